@@ -1,0 +1,1 @@
+"""Scenario files to start from: `symorb examples` lists and copies them."""

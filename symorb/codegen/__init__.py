@@ -1,0 +1,1 @@
+"""From a derived routine to a numba module: reduce, print, render, and cache."""

@@ -1,0 +1,81 @@
+"""numba with a disk cache that can be trusted.
+
+numba's own cache watches one file, so it misses an edited helper; it also loads damaged machine code, and two
+processes can corrupt its index. Here an entry is one sealed file, named by the function's own source file, by the
+helpers that it can inline and by the compiler and processor.
+"""
+
+import functools
+import logging
+import pickle
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from numba.core import caching, ccallback, compiler, serialize, sigutils
+
+from symorb import files
+
+_RUNTIME = Path(__file__).parent
+# No allocation in compiled code, so no reference counting either. Only contraction to fused multiply-add is allowed:
+# the other fast-math flags would remove the checks for NaN and the compensated sums.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+KERNEL_HELPERS = ("compiling.py", "lanes.py", "elementary.py", "kernel.py")
+
+
+@functools.cache
+def _helpers_digest(names: tuple[str, ...] | None) -> str:
+    return files.sources_digest(_RUNTIME.glob("*.py") if names is None else [_RUNTIME / name for name in names])
+
+
+class _SealedCache(caching.NullCache):
+    def __init__(self, function: Callable[..., Any], helpers: tuple[str, ...] | None) -> None:
+        self._function = function
+        self._helpers = helpers
+
+    def _entry(self, signature: Any, codegen: Any) -> str:
+        function = self._function
+        source = function.__globals__.get("__source__") or Path(function.__code__.co_filename).read_bytes()
+        versions = (numba.__version__, llvmlite.__version__, sys.version, codegen.magic_tuple())
+        arguments = sigutils.normalize_signature(signature)[0]
+        identity = repr((function.__module__, function.__qualname__, [str(a) for a in arguments], versions))
+        return f"compiled/{function.__name__}-{files.digest(source, _helpers_digest(self._helpers), identity)[:32]}.bin"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        stored = files.read_cached(self._entry(sig, target_context.codegen()))
+        if stored is None:
+            logging.getLogger("symorb").info("Compiling for the first run; later runs start at once.")
+            return None
+        target_context.refresh()
+        return compiler.CompileResult._rebuild(target_context, *pickle.loads(stored))
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        files.write_cached(self._entry(sig, data.codegen), serialize.dumps(data._reduce()))
+
+
+def entry_point(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls. It releases the GIL."""
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher._cache = _SealedCache(function, None)
+    return dispatcher
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only compiled code calls."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper on the hot path, where a call would cost as much as the work."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+def c_function(function: Callable[..., Any], signature: Any, helpers: tuple[str, ...] | None = None) -> Any:
+    """Compile a function to be called through its `address`, so that its callers never recompile."""
+    compiled = ccallback.CFunc(function, sigutils.normalize_signature(signature), locals={}, options=dict(_OPTIONS))
+    compiled._cache = _SealedCache(function, helpers)
+    compiled.compile()
+    return compiled

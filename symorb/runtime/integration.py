@@ -1,0 +1,133 @@
+"""Python's side of the integrator: it owns the memory, and serves the compiled loop between calls."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from symorb.runtime import stepping
+from symorb.runtime import workspace as columns
+from symorb.runtime.kernel import BoundKernel
+from symorb.runtime.lanes import NODES, Array
+from symorb.runtime.rule import RULE
+
+_MOST_CROSSINGS_IN_A_STEP = 4096
+_NO_TIMES = np.empty(0)
+
+
+class Scale(NamedTuple):
+    """How to measure the error of consecutive states that form one vector."""
+
+    count: int
+    floor: float = 1e-100  # errors are relative to the vector's size, or to this if it is larger
+    lenience: float = 1.0  # a factor on the tolerance
+
+
+class Guard(NamedTuple):
+    """What to do when an output of the guard kernel changes sign. Switches come first."""
+
+    action: int
+    wanted_side: float = 0.0  # only crossings to this side count; 0 for both
+    starts_positive: bool = False  # a limit: it fires even at the very start
+
+
+class Problem:
+    """Differential equations and their guards. State 0 is the time; `scales` covers the others."""
+
+    def __init__(
+        self, rates: BoundKernel, guard: BoundKernel, scales: Sequence[Scale], guards: Sequence[Guard], deepest_level: int
+    ) -> None:
+        self.rates, self.guard = rates, guard
+        self.states, self.guards = len(rates.kernel.outputs), len(guards)
+        self.switches = sum(item.action == columns.SWITCH for item in guards)
+        self.books = np.zeros((self.states + self.guards + columns.ORDER + 1, NODES))
+        first = 1
+        for count, floor, lenience in scales:
+            self.books[first : first + count, columns.GROUP_FIRST : columns.CHANGE] = first, first + count, floor, lenience
+            first += count
+        watch = self.books[self.states : self.states + self.guards]
+        watch[:, columns.ACTION : columns.SIDE] = guards
+        watch[:, columns.SIDE] = 1.0
+        self.run = np.zeros(1, columns.RUN)
+        fixed = {"states": self.states, "switches": self.switches, "guards": self.guards, "deepest_level": deepest_level}
+        fixed |= {"rates_kernel": rates.address, "guard_kernel": guard.address, "contraction": 1}
+        for name, value in fixed.items():
+            self.run[name] = value
+        self.kernels = (rates.parameters, rates.fields, guard.parameters, guard.fields)
+
+
+@dataclass(frozen=True)
+class Goal:
+    end_time: float
+    direction: float
+    tolerance: float
+    times: Array = _NO_TIMES  # for output, in the order of travel
+    pause_at_switch: bool = False
+
+
+class Integration:
+    """One stretch of a run. A point is a row: the independent variable, then the states."""
+
+    def __init__(self, problem: Problem, point: Array, anchor: float, goal: Goal) -> None:
+        """Every revolution has a step boundary at the angle `anchor`."""
+        self.problem = problem
+        self._runs, self._books = problem.run.copy(), problem.books.copy()
+        self._rows = columns.new_rows(problem.states, problem.switches, problem.guards)
+        self.run = run = self._runs[0]
+        phase = (point[0] - anchor) * goal.direction / math.tau % 1.0
+        if not 1e-6 < phase < 1 - 1e-6:
+            anchor, phase = point[0], 0.0
+        run["anchor"], run["phase"], run["direction"] = anchor, phase, goal.direction
+        run["end_time"], run["tolerance"], run["pause_at_switch"] = goal.end_time, goal.tolerance, goal.pause_at_switch
+        self.state = self._books[: problem.states, columns.START]
+        self.state[:] = point[1:]
+        self._times = goal.times
+        self._samples = np.empty((len(goal.times), 1 + problem.states))
+        self._crossings = np.empty((16, 3 + problem.states))
+
+    @property
+    def point(self) -> Array:
+        point = np.empty(1 + len(self.state))
+        point[0] = self.run["anchor"] + self.run["direction"] * math.tau * self.run["phase"]
+        point[1:] = self.state
+        return point
+
+    @property
+    def sides(self) -> Array:
+        """The side of each guard, and how far beyond zero it must go to leave it."""
+        return self._books[self.problem.states :, columns.SIDE : columns.SLACK + 1][: self.problem.guards]
+
+    def carry_on_from(self, earlier: "Integration") -> None:
+        """Take over the guards from the stretch before, so that a crossing at the joint counts once."""
+        continued = self._books[self.problem.states :, columns.FROM_START][: self.problem.guards] == 0
+        self.sides[continued] = earlier.sides[continued]
+        self.run["started"] = earlier.run["started"]
+
+    @property
+    def samples(self) -> Array:
+        return self._samples[: self.run["sampled"]]
+
+    def take_crossings(self) -> Array:
+        """Rows of the guard's number, the side that it crossed to, and the point. They are given once."""
+        found = self._crossings[: self.run["crossed"]].copy()
+        self.run["crossed"] = 0
+        return found
+
+    def advance(self, steps: int) -> int:
+        """Take at most so many steps. Return a status of `stepping`. Python, and so Ctrl-C, runs between calls."""
+        run, problem = self.run, self.problem
+        run["step_limit"] = run["steps"] + run["rejections"] + steps
+        while True:
+            records = (self._times, self._samples, self._crossings)
+            status: int = stepping.advance(self._runs, RULE, problem.kernels, self._books, self._rows, records)
+            if status == stepping.NEEDS_DATA:
+                problem.rates.refill()
+                problem.guard.refill()
+            elif status != stepping.NEEDS_ROOM:
+                return status
+            elif len(self._crossings) < _MOST_CROSSINGS_IN_A_STEP:
+                self._crossings = np.concatenate([self._crossings] * 4)
+            else:
+                return stepping.GOING if run["crossed"] else status

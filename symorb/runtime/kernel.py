@@ -1,0 +1,177 @@
+"""The one calling convention of all generated code.
+
+    kernel(inputs, outputs, parameters, fields)
+
+`inputs` and `outputs` are rows of NODES floats, and `parameters` holds one float each. `fields` holds a flag and then,
+for each tabulated function, the addresses of its routine and of its data. A routine takes one set of lanes:
+
+    missing = routine(data, arguments, results)
+
+It returns 1 if its table lacks a piece, which raises the flag. The caller then returns to Python, which fills the
+table and asks again: tables stay small on long runs, and no Python runs under compiled code.
+"""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numpy.typing import ArrayLike
+
+from symorb.errors import InputError, SolverError, unknown
+from symorb.runtime.compiling import KERNEL_HELPERS, c_function, entry_point
+from symorb.runtime.lanes import ADDRESSES, FLOATS, LANES, NODES, Array, primitive, start_of
+
+KERNEL_SIGNATURE = types.void(FLOATS, FLOATS, FLOATS, ADDRESSES)
+ROUTINE_SIGNATURE = types.int64(FLOATS, FLOATS, FLOATS)
+_INT64 = ir.IntType(64)
+
+
+@primitive(types.none)
+def call(context: Any, builder: Any, sig: Any, values: Any) -> Any:
+    """call(address, inputs, outputs, parameters, fields): run a kernel."""
+    declared = ir.FunctionType(ir.VoidType(), [value.type for value in values[1:]])
+    builder.call(builder.inttoptr(values[0], declared.as_pointer()), values[1:])
+    return context.get_dummy_value()
+
+
+@primitive(lambda fields, slot, arguments, blanks: types.UniTuple(LANES, len(blanks)))
+def look_up(context: Any, builder: Any, sig: Any, values: Any) -> Any:
+    """look_up(fields, slot, arguments, labels): call a field's routine. It gives one result for each label."""
+    fields, slot, arguments, _ = values
+    floats = context.get_value_type(FLOATS)
+    given, results = cgutils.alloca_once_value(builder, arguments), cgutils.alloca_once(builder, context.get_value_type(sig.return_type))
+    entry = builder.gep(fields, [builder.mul(context.cast(builder, slot, sig.args[1], types.int64), _INT64(2))])
+    routine, data = (builder.load(builder.gep(entry, [_INT64(offset)])) for offset in (1, 2))
+    missing = builder.call(
+        builder.inttoptr(routine, ir.FunctionType(_INT64, [floats] * 3).as_pointer()),
+        [builder.inttoptr(data, floats), builder.bitcast(given, floats), builder.bitcast(results, floats)],
+    )
+    builder.store(builder.or_(builder.load(fields), missing), fields)
+    return builder.load(results)
+
+
+class Table:
+    """The routine and the data behind one derivative order of a tabulated function."""
+
+    def __init__(self, routine: Callable[..., int], data: Array) -> None:
+        self.address: int = _compiled_routine(routine).address
+        self.data = data
+
+    def refill(self) -> None:
+        """Supply the pieces that the routine found missing. A complete table has none."""
+
+
+@functools.cache
+def _compiled_routine(routine: Callable[..., int]) -> Any:
+    return c_function(routine, ROUTINE_SIGNATURE)
+
+
+Field = Callable[[int], Table]  # from the order of derivative
+
+
+class Kernel:
+    """A generated function. Call it with its inputs and parameters by name; inputs may be arrays."""
+
+    def __init__(
+        self,
+        function: Callable[..., None],
+        inputs: tuple[str, ...],
+        parameters: tuple[str, ...],
+        outputs: tuple[str, ...],
+        fields: tuple[tuple[str, int], ...],
+    ) -> None:
+        self.function = function
+        self.inputs, self.parameters, self.outputs, self.fields = inputs, parameters, outputs, fields
+        self.__doc__ = function.__doc__
+
+    @functools.cached_property
+    def compiled(self) -> Any:
+        return c_function(self.function, KERNEL_SIGNATURE, KERNEL_HELPERS)
+
+    def bind(self, values: Mapping[str, Any], fields: Mapping[str, Field] | None = None) -> "BoundKernel":
+        """Fix the parameters and tables. Names that this kernel does not use are passed over."""
+        fields = fields or {}
+        try:
+            parameters = np.array([values[name] for name in self.parameters], dtype=float)
+            return BoundKernel(self, parameters, [fields[name](order) for name, order in self.fields])
+        except KeyError as error:
+            raise InputError(f"{self.function.__name__} needs a value for {error.args[0]!r}") from None
+
+    def __call__(self, /, **values: Any) -> dict[str, Array]:
+        valid = (*self.inputs, *self.parameters, *(name for name, _ in self.fields))
+        for name in values:
+            if name not in valid:
+                raise InputError(unknown("argument", name, valid))
+        return self.bind(values, values).named(values)
+
+
+def kernel(
+    inputs: tuple[str, ...],
+    parameters: tuple[str, ...],
+    outputs: tuple[str, ...],
+    fields: tuple[tuple[str, int], ...] = (),
+) -> Callable[[Callable[..., None]], Kernel]:
+    """Mark a generated function. It compiles when it is first used."""
+    return lambda function: Kernel(function, inputs, parameters, outputs, fields)
+
+
+class BoundKernel:
+    """A kernel with its numbers. One thread uses it at a time."""
+
+    def __init__(self, kernel: Kernel, parameters: Array, tables: Sequence[Table]) -> None:
+        self.kernel, self.parameters, self.tables = kernel, parameters, tables
+        self.address: int = kernel.compiled.address
+        pairs = [address for table in tables for address in (table.address, table.data.ctypes.data)]
+        self.fields = np.array([0, *pairs], dtype=np.int64)
+
+    def refill(self) -> None:
+        for table in self.tables:
+            table.refill()
+        self.fields[0] = 0
+
+    def __call__(self, inputs: Array) -> Array:
+        """Outputs for inputs, both with one row for each point."""
+        outputs = np.empty((len(inputs), len(self.kernel.outputs)))
+        scratch = np.empty((inputs.shape[1] + outputs.shape[1], NODES))
+        done = stalls = 0
+        inputs = np.ascontiguousarray(inputs, dtype=float)
+        while (reached := _evaluate(self.address, self.parameters, self.fields, inputs, outputs, scratch, done, NODES if stalls < 8 else 1)) < len(inputs):
+            # Points far apart can evict each other's pieces; one point at a time cannot.
+            stalls = stalls + 1 if reached == done else 0
+            if stalls > 32:
+                raise SolverError("a table could not be filled for the point asked")
+            done = reached
+            self.refill()
+        return outputs
+
+    def named(self, values: Mapping[str, ArrayLike]) -> dict[str, Array]:
+        """Outputs by name for inputs by name, which broadcast against each other."""
+        absent = [name for name in self.kernel.inputs if name not in values]
+        if absent:
+            raise InputError(f"{self.kernel.function.__name__} needs a value for {absent[0]!r}")
+        columns = np.broadcast_arrays(*(np.asarray(values[name], dtype=float) for name in self.kernel.inputs))
+        outputs = self(np.stack(columns, axis=-1).reshape(-1, len(columns)))
+        return {name: outputs[:, i].reshape(columns[0].shape)[()] for i, name in enumerate(self.kernel.outputs)}
+
+
+@entry_point
+def _evaluate(
+    address: int, parameters: Array, fields: Any, inputs: Array, outputs: Array, scratch: Array, first: int, batch: int
+) -> int:
+    count, rows = inputs.shape
+    for start in range(first, count, batch):
+        filled = min(batch, count - start)
+        for row in range(rows):
+            for node in range(NODES):
+                scratch[row, node] = inputs[start + min(node, filled - 1), row]
+        call(address, start_of(scratch), start_of(scratch[rows:]), start_of(parameters), start_of(fields))
+        if fields[0]:
+            return start
+        for node in range(filled):
+            for row in range(outputs.shape[1]):
+                outputs[start + node, row] = scratch[rows + row, node]
+    return count

@@ -1,0 +1,91 @@
+"""Where a guard function changes sign inside a solved step.
+
+The search samples the true function along the dense output, and zooms wherever the samples cross zero or bend enough
+to hide a pair of crossings. It needs no smoothness, so kinks and grazing passes are found too.
+"""
+
+import math
+
+from symorb.runtime.compiling import helper, inlined
+from symorb.runtime.dense import PLACES, interpolate
+from symorb.runtime.kernel import call
+from symorb.runtime.lanes import NODES, WIDTH, get, larger, largest, load, put, spread, store
+from symorb.runtime.rule import UNIFORM
+from symorb.runtime.workspace import NEXT_ROOT, NEXT_SLOPE, TRIAL_SIDE, TRIAL_SLACK, ZOOMS, Run, Work
+
+NO_ROOT = math.inf
+_DIP_ZOOMS = 4  # a pair of crossings closer than 31**-4 of a step counts as a touch
+_MOST_ZOOMS = 400  # a function that is only rounding noise bends everywhere
+_LOW, _HIGH, _CURSOR = range(3)
+
+
+@inlined
+def may_cross(work: Work, guard: int) -> bool:
+    """Whether the values at the nodes come nearer to zero than they move from node to node."""
+    side = get(work.watch, guard, TRIAL_SIDE)
+    excess = spread(-math.inf)
+    for node in (0, WIDTH, 2 * WIDTH, NODES - WIDTH - 2):
+        before = load(work.guards, guard, node)
+        value = load(work.guards, guard, node + 1)
+        after = load(work.guards, guard, node + 2)
+        excess = larger(excess, 2.0 * larger(abs(after - value), abs(value - before)) - side * value)
+    return largest(excess) >= 0.0
+
+
+@inlined
+def _sample(run: Run, work: Work, guard: int, start: float, span: float, depth: int, low: float, high: float) -> None:
+    for node in range(0, NODES, WIDTH):
+        store(work.scratch, PLACES, node, low + (high - low) * load(work.rule, UNIFORM, node))
+    interpolate(run, work, start, span, NODES)
+    call(run.guard_kernel, work.probes, work.guards, work.guard_parameters, work.guard_fields)
+    for node in range(0, NODES, WIDTH):
+        values = get(work.watch, guard, TRIAL_SIDE) * load(work.guards, guard, node)
+        store(work.zooms, depth, node, values)
+    put(work.zooms, ZOOMS + depth, _LOW, low)
+    put(work.zooms, ZOOMS + depth, _HIGH, high)
+    put(work.zooms, ZOOMS + depth, _CURSOR, 1)
+
+
+@inlined
+def _bend(work: Work, depth: int, centre: int) -> float:
+    centre = min(max(centre, 1), NODES - 2)
+    return abs(get(work.zooms, depth, centre - 1) - 2.0 * get(work.zooms, depth, centre) + get(work.zooms, depth, centre + 1))
+
+
+@helper
+def find_next_root(run: Run, work: Work, guard: int, start: float, span: float, low: float, high: float) -> None:
+    """Set the guard's NEXT_ROOT to the first fraction in (low, high] at which it leaves its side, or to NO_ROOT.
+
+    A guard that has just crossed lies within rounding of zero, so it must go a slack beyond zero to cross back.
+    """
+    put(work.watch, guard, NEXT_ROOT, NO_ROOT)
+    slack = get(work.watch, guard, TRIAL_SLACK)
+    depth = -1
+    for zooms in range(1 << 30):
+        depth += 1
+        _sample(run, work, guard, start, span, depth, low, high)
+        while True:
+            cursor = int(get(work.zooms, ZOOMS + depth, _CURSOR))
+            if cursor == NODES:
+                depth -= 1
+                if depth < 0:
+                    return
+                continue
+            put(work.zooms, ZOOMS + depth, _CURSOR, cursor + 1)
+            left, right = get(work.zooms, depth, cursor - 1), get(work.zooms, depth, cursor)
+            if left > slack:
+                slack = 0.0
+            crossed = right < -slack
+            if not crossed:
+                dips = min(left, right) - max(_bend(work, depth, cursor - 1), _bend(work, depth, cursor)) < -slack
+                if not dips or depth + 1 >= _DIP_ZOOMS or zooms > _MOST_ZOOMS:
+                    continue
+            origin = get(work.zooms, ZOOMS + depth, _LOW)
+            width = (get(work.zooms, ZOOMS + depth, _HIGH) - origin) / (NODES - 1)
+            low, high = origin + (cursor - 1) * width, origin + cursor * width
+            if depth == 0:
+                put(work.watch, guard, NEXT_SLOPE, abs((right - left) / (width * span)))
+            if depth + 1 < ZOOMS:
+                break
+            put(work.watch, guard, NEXT_ROOT, low + (width * (left + slack) / (left - right) if left > -slack else 0.0))
+            return

@@ -1,0 +1,1 @@
+"""The physics, and the operators that derive everything else from it. Only sympy is used here."""

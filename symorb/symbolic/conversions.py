@@ -1,0 +1,102 @@
+"""From a state to elements and back. Elements of the inverse are defined here; the forward map is the element set."""
+
+import sympy
+from sympy import Expr, ImmutableMatrix, Piecewise, Symbol, atan2, sqrt
+
+from symorb.symbolic import symbols as s
+from symorb.symbolic.calculation import Calculation, Module, Routine
+from symorb.symbolic.elements import EQUINOCTIAL, KEPLERIAN, ElementSet, equinoctial_axes, orbital_frame
+from symorb.symbolic.figure import Figure, norm
+from symorb.symbolic.symbols import POSITION, VELOCITY, mu, quantity
+
+# +1, or -1 for axes turned half round about x, in which a retrograde orbit is prograde.
+turn = quantity("turn")
+CARTESIAN = POSITION + VELOCITY
+_POSITION, _VELOCITY = ImmutableMatrix(POSITION), ImmutableMatrix(VELOCITY)
+_ROUNDING = sympy.Float(1e-13)  # below it, an eccentricity or a tilt has no direction
+
+
+def turned(vector: ImmutableMatrix) -> ImmutableMatrix:
+    """A vector, or the columns of a matrix, between the inertial and the turned axes."""
+    return sympy.diag(1, turn, turn) * vector
+
+
+def measures() -> dict[Symbol, Expr]:
+    """The other symbols of a force, from Cartesian coordinates."""
+    return {s.r: norm(_POSITION), s.v: norm(_VELOCITY), s.vr: _POSITION.dot(_VELOCITY) / norm(_POSITION)}
+
+
+def _integrals(position: ImmutableMatrix, velocity: ImmutableMatrix) -> tuple[ImmutableMatrix, ImmutableMatrix]:
+    """The angular momentum and the eccentricity vector."""
+    momentum = position.cross(velocity)
+    return momentum, velocity.cross(momentum) / mu - position / s.r
+
+
+def osculating() -> dict[str, Expr]:
+    """Keplerian elements by name. In the equator the node is on x; on a circle the perigee is at the node."""
+    momentum, eccentricity = _integrals(_POSITION, _VELOCITY)
+    tilt = sqrt(momentum[0] ** 2 + momentum[1] ** 2)
+    inclination = atan2(tilt, momentum[2])
+    node = Piecewise((atan2(momentum[0], -momentum[1]), tilt > _ROUNDING * norm(momentum)), (0, True))
+    axes = orbital_frame(node, inclination, 0)
+    latitude = atan2(_POSITION.dot(axes[:, 1]), _POSITION.dot(axes[:, 0]))
+    size = norm(eccentricity)
+    perigee = Piecewise((atan2(eccentricity.dot(axes[:, 1]), eccentricity.dot(axes[:, 0])), size > _ROUNDING), (0, True))
+    semi_latus_rectum = momentum.dot(momentum) / mu
+    return {
+        "a": 1 / (2 / s.r - s.v**2 / mu),
+        "e": size,
+        "i": inclination,
+        "raan": node,
+        "argp": perigee,
+        "true_anomaly": latitude - perigee,
+        "p": semi_latus_rectum,
+        "u": latitude,
+        "perigee_altitude": semi_latus_rectum / (1 + size) - s.R,
+        "apogee_altitude": semi_latus_rectum / (1 - size) - s.R,
+    }
+
+
+def _equinoctial() -> dict[str, Expr]:
+    position = turned(_POSITION)
+    momentum, eccentricity = _integrals(position, turned(_VELOCITY))
+    divisor = norm(momentum) + momentum[2]
+    tilt = -momentum[1] / divisor, momentum[0] / divisor
+    axes = equinoctial_axes(*tilt)
+    in_plane = [eccentricity.dot(axes[:, 0]), eccentricity.dot(axes[:, 1])]
+    longitude = atan2(position.dot(axes[:, 1]), position.dot(axes[:, 0]))
+    values = [momentum.dot(momentum) / mu, *in_plane, *tilt, longitude]
+    return dict(zip(map(str, EQUINOCTIAL.variables), values, strict=True))
+
+
+def _of_state(name: str, summary: str, outputs: dict[str, Expr], inputs: tuple[Symbol, ...] = CARTESIAN) -> Routine:
+    steps = Calculation()
+    known = {symbol: steps.let(value, symbol.name) for symbol, value in measures().items()}
+    return steps.routine(name, summary, inputs, {label: value.xreplace(known) for label, value in outputs.items()})
+
+
+def _to_state(name: str, elements: ElementSet, is_turned: bool) -> Routine:
+    steps = Calculation()
+    known = {s.w: steps.let(1 + elements.e_cos_anomaly, "w")}
+    state = elements.state()
+    vectors = [ImmutableMatrix([state[c] for c in vector]).xreplace(known) for vector in (POSITION, VELOCITY)]
+    values = [value for vector in vectors for value in (turned(vector) if is_turned else vector)]
+    outputs = dict(zip(map(str, CARTESIAN), values, strict=True))
+    return steps.routine(name, f"The state for {elements.name} elements.", elements.variables, outputs)
+
+
+def conversions() -> Module:
+    return Module(
+        "Conversions between Cartesian states and elements.",
+        (
+            _to_state("from_keplerian", KEPLERIAN, is_turned=False),
+            _to_state("from_equinoctial", EQUINOCTIAL, is_turned=True),
+            _of_state("to_keplerian", "Osculating elements of a state.", osculating()),
+            _of_state("to_equinoctial", "Modified equinoctial elements of a state.", _equinoctial()),
+        ),
+    )
+
+
+def ground(figure: Figure) -> Module:
+    outputs = {"latitude": figure.latitude, "longitude": figure.longitude, "height": figure.height}
+    return Module("The point under a position.", (_of_state("ground", "Geodetic coordinates.", outputs, (s.t, *POSITION)),))

@@ -1,0 +1,117 @@
+"""Sets of orbital elements. Each is defined by the conic and the orientation that its variables stand for."""
+
+from dataclasses import dataclass
+
+from sympy import Expr, ImmutableMatrix, Symbol, cos, sin, sqrt
+
+from symorb.errors import InputError, unknown
+from symorb.symbolic import symbols as s
+from symorb.symbolic.symbols import A, L, Omega, a, e, f, g, h, i, k, mu, omega, p, phi, psi, q, theta, u, w
+
+
+@dataclass(frozen=True)
+class ElementSet:
+    """The definition of a set of elements, from which its Gauss equations are derived.
+
+    `semi_latus_rectum`, `e_cos_anomaly` and `e_sin_anomaly` are p, e cos(true anomaly) and e sin(true anomaly) in
+    the `variables`. The columns of `frame` are the radial, transverse and normal unit vectors. `fast` is the variable
+    that runs round the orbit. A set of seven variables also gives `still_frame`, the frame that must not spin about
+    its third axis.
+    """
+
+    name: str
+    variables: tuple[Symbol, ...]
+    fast: Symbol
+    semi_latus_rectum: Expr
+    e_cos_anomaly: Expr
+    e_sin_anomaly: Expr
+    frame: ImmutableMatrix
+    still_frame: ImmutableMatrix | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "variables", tuple(self.variables))
+        object.__setattr__(self, "frame", ImmutableMatrix(self.frame))
+        if self.still_frame is not None:
+            object.__setattr__(self, "still_frame", ImmutableMatrix(self.still_frame))
+        needed = 6 if self.still_frame is None else 7
+        if len(set(self.variables)) != needed or self.fast not in self.variables or self.frame.shape != (3, 3):
+            raise InputError(f"the element set {self.name!r} needs {needed} variables, `fast` among them, and a 3 by 3 frame")
+
+    @property
+    def slow(self) -> tuple[Symbol, ...]:
+        return tuple(variable for variable in self.variables if variable != self.fast)
+
+    def state(self) -> dict[Symbol, Expr]:
+        """What each symbol of a force stands for. `w` abbreviates p/r = 1 + e cos(true anomaly)."""
+        radius, radial_speed, transverse_speed = conic(self.semi_latus_rectum, w, self.e_sin_anomaly)
+        position = self.frame[:, 0] * radius
+        velocity = self.frame[:, 0] * radial_speed + self.frame[:, 1] * transverse_speed
+        speed = sqrt(mu / self.semi_latus_rectum) * sqrt(w**2 + self.e_sin_anomaly**2)
+        cartesian = dict(zip(s.POSITION + s.VELOCITY, [*position, *velocity], strict=True))
+        return cartesian | {s.r: radius, s.vr: radial_speed, s.v: speed}
+
+
+def conic(semi_latus_rectum: Expr, p_over_r: Expr, e_sin_anomaly: Expr) -> tuple[Expr, Expr, Expr]:
+    """The radius, the radial speed and the transverse speed that osculating elements stand for."""
+    speed = sqrt(mu / semi_latus_rectum)
+    return semi_latus_rectum / p_over_r, speed * e_sin_anomaly, speed * p_over_r
+
+
+def about_z(angle: Expr) -> ImmutableMatrix:
+    return ImmutableMatrix([[cos(angle), -sin(angle), 0], [sin(angle), cos(angle), 0], [0, 0, 1]])
+
+
+def orbital_frame(node: Expr, inclination: Expr, argument_of_latitude: Expr) -> ImmutableMatrix:
+    """The radial, transverse and normal unit vectors, as columns."""
+    tilt = ImmutableMatrix([[1, 0, 0], [0, cos(inclination), -sin(inclination)], [0, sin(inclination), cos(inclination)]])
+    return about_z(node) * tilt * about_z(argument_of_latitude)
+
+
+def equinoctial_axes(tilt_x: Expr, tilt_y: Expr) -> ImmutableMatrix:
+    """The turn about the line of nodes by the inclination, where (tilt_x, tilt_y) = tan(i/2) (cos node, sin node)."""
+    cross = ImmutableMatrix([[0, 0, tilt_y], [0, 0, -tilt_x], [-tilt_y, tilt_x, 0]])
+    return ImmutableMatrix.eye(3) + 2 * (cross + cross * cross) / (1 + tilt_x**2 + tilt_y**2)
+
+
+def _from_vector(along: Expr, across: Expr, angle: Expr) -> tuple[Expr, Expr]:
+    """e cos and e sin of the true anomaly, from the eccentricity vector in the axes that `angle` is counted from."""
+    return along * cos(angle) + across * sin(angle), along * sin(angle) - across * cos(angle)
+
+
+def _keplerian(name: str, axis: Symbol, order: tuple[Symbol, ...]) -> ElementSet:
+    frame = orbital_frame(Omega, i, omega + theta)
+    return ElementSet(name, order, theta, axis * (1 - e**2), e * cos(theta), e * sin(theta), frame)
+
+
+KEPLERIAN = _keplerian("keplerian", a, (a, e, i, Omega, omega, theta))
+ANOMALY = _keplerian("anomaly", A, (A, e, omega, i, Omega, theta))
+LATITUDE = ElementSet(
+    "latitude", (Omega, i, p, e, omega, u), u, p, e * cos(u - omega), e * sin(u - omega), orbital_frame(Omega, i, u)
+)
+NEAR_CIRCULAR = ElementSet(
+    "near_circular", (A, q, k, i, Omega, u), u, A * (1 - q**2 - k**2), *_from_vector(q, k, u), orbital_frame(Omega, i, u)
+)
+ROTATING_AXIS = ElementSet(
+    "rotating_axis",
+    (A, q, k, i, Omega, psi, phi),
+    phi,
+    A * (1 - q**2 - k**2),
+    *_from_vector(q, k, phi),
+    orbital_frame(Omega, i, phi + psi),
+    still_frame=orbital_frame(Omega, i, psi),
+)
+EQUINOCTIAL = ElementSet("equinoctial", (p, f, g, h, k, L), L, p, *_from_vector(f, g, L), equinoctial_axes(h, k) * about_z(L))
+
+BUILT_IN = {item.name: item for item in (KEPLERIAN, ANOMALY, LATITUDE, NEAR_CIRCULAR, ROTATING_AXIS, EQUINOCTIAL)}
+CARTESIAN = "cartesian"
+
+
+def element_set(choice: ElementSet | str) -> ElementSet:
+    if isinstance(choice, ElementSet):
+        return choice
+    name = str(choice).lower()
+    if name == CARTESIAN:
+        raise InputError("Cartesian coordinates have no slow variables; choose a set of elements, such as 'keplerian'")
+    if name not in BUILT_IN:
+        raise InputError(unknown("element set", choice, [*BUILT_IN, CARTESIAN]))
+    return BUILT_IN[name]

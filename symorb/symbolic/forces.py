@@ -1,0 +1,165 @@
+"""Every force, written once. Edit one here, and every equation, average and transfer that uses it follows."""
+
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr, ImmutableMatrix, Piecewise, Symbol, cos, exp, pi, sin
+
+from symorb.symbolic.figure import Figure, norm, position_of, spin
+from symorb.symbolic.functions import Floor, Legendre, tabulated
+from symorb.symbolic.shadow import sunlit_share
+from symorb.symbolic.switches import as_branches
+from symorb.symbolic.symbols import POSITION, VELOCITY, R, m, mu, quantity, r, t, v, vr
+
+_NOTHING = ImmutableMatrix([0, 0, 0])
+_POSITION, _VELOCITY = ImmutableMatrix(POSITION), ImmutableMatrix(VELOCITY)
+
+
+@dataclass(frozen=True)
+class Term:
+    """A perturbing acceleration: one part in inertial axes plus one in radial, transverse and normal axes."""
+
+    xyz: ImmutableMatrix = _NOTHING
+    stw: ImmutableMatrix = _NOTHING
+    mass_rate: Expr = sympy.S.Zero
+
+    def __add__(self, other: "Term") -> "Term":
+        return Term(self.xyz + other.xyz, self.stw + other.stw, self.mass_rate + other.mass_rate)
+
+    @property
+    def parts(self) -> tuple[Expr, ...]:
+        return (*self.xyz, *self.stw, self.mass_rate)
+
+    @classmethod
+    def from_parts(cls, parts: list[Expr]) -> "Term":
+        return cls(ImmutableMatrix(parts[:3]), ImmutableMatrix(parts[3:6]), parts[6])
+
+    def replaced(self, replacements: dict[Expr, Expr]) -> "Term":
+        return self.from_parts([sympy.sympify(part.xreplace(replacements), strict=True) for part in self.parts])
+
+
+def from_potential(potential: Expr) -> Term:
+    """The gradient. The part through `r` is radial, and keeping it so saves most of the work for elements."""
+    potential = as_branches(potential)
+    return Term(ImmutableMatrix([potential.diff(c) for c in POSITION]), ImmutableMatrix([potential.diff(r), 0, 0]))
+
+
+def from_components(xyz: tuple[Expr, ...] = (0, 0, 0), stw: tuple[Expr, ...] = (0, 0, 0)) -> Term:
+    return Term.from_parts([as_branches(sympy.sympify(part, strict=True)) for part in (*xyz, *stw, 0)])
+
+
+# Gravity
+
+
+def zonal_coefficient(degree: int) -> Symbol:
+    return quantity(f"J{degree}")
+
+
+def zonal(figure: Figure, highest_degree: int) -> Term:
+    sine_of_latitude = figure.above_equator / r
+    harmonics = [
+        -mu / r * zonal_coefficient(n) * (R / r) ** n * Legendre(n, 0, sine_of_latitude)
+        for n in range(2, highest_degree + 1)
+    ]
+    return from_potential(sympy.Add(*harmonics))
+
+
+field_mu = quantity("field_mu", "km^3/s^2", positive=True)
+field_radius = quantity("field_radius", "km", positive=True)
+
+
+def gravity_field(figure: Figure) -> Term:
+    """Spherical harmonics from degree 2 on. The coefficients, and so the degree, are in the table."""
+    (harmonics,) = tabulated("harmonics", *(figure.fixed_position / field_radius))
+    return from_potential(field_mu / field_radius * harmonics)
+
+
+def attraction_of(body: str) -> Symbol:
+    return quantity(f"mu_{body}", "km^3/s^2", positive=True)
+
+
+def tide(gravitational_parameter: Expr, place: ImmutableMatrix) -> Term:
+    """A third body's pull on the spacecraft, less its pull on the central body."""
+    return from_potential(gravitational_parameter * (1 / norm(place - _POSITION) - _POSITION.dot(place) / norm(place) ** 3))
+
+
+def third_bodies(bodies: tuple[str, ...]) -> Term:
+    return sum((tide(attraction_of(body), position_of(body)) for body in bodies), Term())
+
+
+# Drag
+
+cd = quantity("cd", positive=True)
+drag_area = quantity("drag_area", "km^2", positive=True)
+corotation = quantity("corotation")
+rho0 = quantity("rho0", "kg/km^3", positive=True)
+h0 = quantity("h0", "km")
+H = quantity("H", "km", positive=True)
+utc_days = quantity("utc_days", "days of UTC from 2000-01-01, at the epoch")
+_SECONDS_A_DAY = 86400
+
+
+def exponential_density(figure: Figure) -> Expr:
+    return rho0 * exp(-(figure.height - h0) / H)
+
+
+def tabulated_density(figure: Figure) -> Expr:
+    return exp(tabulated("log_density", figure.height)[0])
+
+
+def weather_density(figure: Figure) -> Expr:
+    """A thermosphere that changes from one day to the next, and within a day with latitude, local time and longitude."""
+    days = utc_days + t / _SECONDS_A_DAY
+    local_time = 2 * pi * days + figure.longitude
+    place = figure.height, figure.latitude, local_time, figure.longitude
+    return exp(tabulated("thermosphere", Floor(days), *place, labels=1)[0])
+
+
+def drag(figure: Figure, density: Expr) -> Term:
+    wind = corotation * spin * figure.pole.cross(_POSITION)
+    airflow = _VELOCITY - wind
+    return Term(xyz=-cd * drag_area / (2 * m) * density * norm(airflow) * airflow)
+
+
+# Sunlight
+
+cr = quantity("cr", positive=True)
+srp_area = quantity("srp_area", "km^2", positive=True)
+sun_push = quantity("sun_push", "kg km/s^2", positive=True)  # the pressure times the square of the distance
+
+
+def radiation(shadow: str) -> Term:
+    from_sun = _POSITION - position_of("sun")
+    return Term(xyz=sunlit_share(shadow) * sun_push * cr * srp_area / m * from_sun / norm(from_sun) ** 3)
+
+
+# Thrust
+
+thrust_force = quantity("thrust", "kg km/s^2", positive=True)
+exhaust_speed = quantity("exhaust_speed", "km/s", positive=True)
+thrust_acceleration = quantity("acceleration", "km/s^2", positive=True)
+dry_mass = quantity("dry_mass", "kg")
+
+
+def engine(has_mass_flow: bool) -> tuple[Expr, Expr]:
+    """The acceleration and the rate of the mass at full throttle."""
+    return (thrust_force / m, -thrust_force / exhaust_speed) if has_mass_flow else (thrust_acceleration, sympy.S.Zero)
+
+
+def by_angles(pitch: Expr, yaw: Expr, from_velocity: bool = False) -> Term:
+    """A unit direction. Pitch turns it outward from the transverse direction or the velocity, yaw toward the normal."""
+    outward, forward = sin(pitch) * cos(yaw), cos(pitch) * cos(yaw)
+    if from_velocity:
+        climb, level = vr / v, norm(_POSITION.cross(_VELOCITY)) / (r * v)
+        outward, forward = outward * level + forward * climb, forward * level - outward * climb
+    return from_components(stw=(outward, forward, sin(yaw)))
+
+
+def thrust(direction: Term, throttle: Expr, condition: Expr, has_mass_flow: bool, is_unit: bool) -> Term:
+    """`direction` has one of its two parts."""
+    acceleration, mass_rate = engine(has_mass_flow)
+    length = 1 if is_unit else norm(direction.xyz + direction.stw)
+    running = as_branches(condition & (m >= dry_mass) if has_mass_flow else condition)
+    throttle = as_branches(throttle)
+    parts = [throttle * acceleration * part / length for part in direction.parts[:6]] + [throttle * mass_rate]
+    return Term.from_parts([Piecewise((part, running), (0, True)) for part in parts])

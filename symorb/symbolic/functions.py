@@ -1,0 +1,85 @@
+"""Functions that sympy lacks. Each knows its derivatives; the code generator knows how to evaluate it."""
+
+import functools
+from typing import Any, ClassVar
+
+import sympy
+from sympy import Expr, Function, Piecewise
+
+
+class Tabulated(Function):
+    """One component of a table's function, or a derivative of it. A routine of the runtime gives its values."""
+
+    field: ClassVar[str]
+    component: ClassVar[int]
+    components: ClassVar[int]
+    axes: ClassVar[tuple[int, ...]]  # the arguments by which it has been differentiated, in order
+    labels: ClassVar[int]  # so many leading arguments are whole numbers that choose a table
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        if argindex <= self.labels:
+            return sympy.S.Zero
+        axes = tuple(sorted((*self.axes, argindex - 1)))
+        return _tabulated(self.field, self.component, self.components, axes, self.labels)(*self.args)
+
+    def sibling(self, component: int, axes: tuple[int, ...]) -> Expr:
+        return _tabulated(self.field, component, self.components, axes, self.labels)(*self.args)
+
+    def _eval_is_real(self) -> bool:
+        return True
+
+
+@functools.cache
+def _tabulated(field: str, component: int, components: int, axes: tuple[int, ...], labels: int) -> Any:
+    name = field + (f"_{component}" if components > 1 else "") + ("_d" + "".join(map(str, axes)) if axes else "")
+    attributes = {"field": field, "component": component, "components": components, "axes": axes, "labels": labels}
+    return type(Tabulated)(name, (Tabulated,), attributes)
+
+
+def tabulated(field: str, *arguments: Expr, components: int = 1, labels: int = 0) -> tuple[Expr, ...]:
+    return tuple(_tabulated(field, component, components, (), labels)(*arguments) for component in range(components))
+
+
+class Legendre(Function):
+    """Legendre(degree, order, x): a derivative of a Legendre polynomial.
+
+    Multiplied out, a high degree loses its digits to cancellation; the recurrence does not.
+    """
+
+    @classmethod
+    def eval(cls, degree: Expr, order: Expr, x: Expr) -> Expr | None:
+        return sympy.S.Zero if order > degree else sympy.factorial2(2 * degree - 1) if order == degree else None
+
+    def fdiff(self, argindex: int = 3) -> Expr:
+        degree, order, x = self.args
+        return Legendre(degree, order + 1, x)
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return self.fdiff() * self.args[2].diff(symbol)
+
+    def by_recurrence(self) -> Expr:
+        n, order, x = self.args
+        return (2 * n - 1) / (n - order) * x * Legendre(n - 1, order, x) - (n + order - 1) / (n - order) * Legendre(n - 2, order, x)
+
+    def multiplied_out(self) -> Expr:
+        degree, order, x = self.args
+        variable = sympy.Symbol("_x")
+        return sympy.legendre(degree, variable).diff(variable, order).xreplace({variable: x})
+
+
+class Clamp(Function):
+    """Clamp(x, low, high). It only keeps a formula finite where it is not used, so steps are not split at its corners."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        x, low, high = self.args
+        return Piecewise((1, (x > low) & (x < high)), (0, True)) if argindex == 1 else sympy.S.Zero
+
+
+class Floor(Function):
+    """The floor, with the derivative that it has between its jumps."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sympy.S.Zero
+
+    def _eval_is_real(self) -> bool:
+        return True

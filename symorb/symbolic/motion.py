@@ -1,0 +1,159 @@
+"""The equations that the integrator solves, in equinoctial elements and in Cartesian coordinates.
+
+A kernel's inputs are the independent variable with its cosine and sine, the time, the other states and the side of
+each switch. Its outputs are the rates of the time and of those states.
+"""
+
+from collections.abc import Sequence
+
+import sympy
+from sympy import Expr, ImmutableMatrix, Symbol, cos, sin, sqrt
+
+from symorb.symbolic import symbols as s
+from symorb.symbolic.calculation import Calculation, Module
+from symorb.symbolic.conversions import CARTESIAN, measures, turned
+from symorb.symbolic.elements import EQUINOCTIAL, about_z, conic, equinoctial_axes
+from symorb.symbolic.figure import Figure, norm
+from symorb.symbolic.forces import Term
+from symorb.symbolic.functions import Clamp
+from symorb.symbolic.gauss import gauss_coefficients
+from symorb.symbolic.switches import as_branches, freeze, side
+
+cos_L, sin_L = s.quantity("cos_L"), s.quantity("sin_L")
+_ON_CIRCLE = {cos(s.L): cos_L, sin(s.L): sin_L}
+_SWEEP = tuple(s.quantity(name) for name in ("sweep", "cos_sweep", "sin_sweep"))
+_LEAST_W = sympy.Rational(1, 50)  # below it, r = p/w has lost two digits
+_MOST_TILT_SQUARED = 9  # tan(i/2)**2 at i = 143 degrees
+
+
+class Formulation:
+    """One choice of states, with the steps that give everything a force can depend on."""
+
+    variable: tuple[Symbol, ...]
+    states: tuple[Symbol, ...]
+
+    def __init__(self, steps: Calculation) -> None:
+        self.steps = steps
+        self.known: dict[Symbol, Expr] = {}
+
+    def of_state(self, expression: Expr, name: str = "") -> Expr:
+        return self.steps.let(expression.xreplace(self.known), name)
+
+    def time_rates(self, term: Term) -> list[Expr]:
+        """The rates of `states` in time, and then that of the independent variable."""
+        raise NotImplementedError
+
+    def fitness(self) -> Expr:
+        """Positive while these states are well conditioned."""
+        return sympy.S.One
+
+
+class Equinoctial(Formulation):
+    """Modified equinoctial elements, against the true longitude."""
+
+    variable = (s.L, cos_L, sin_L)
+    states = EQUINOCTIAL.slow
+
+    def __init__(self, steps: Calculation, given: dict[Expr, Expr] | None = None) -> None:
+        """`given` says what stands for the elements and for the cosine and sine of L, if not they themselves."""
+        super().__init__(steps)
+        self._given = _ON_CIRCLE | (given or {})
+        self.w = steps.let((1 + EQUINOCTIAL.e_cos_anomaly).xreplace(self._given), "w")
+        e_sin = steps.let(EQUINOCTIAL.e_sin_anomaly.xreplace(self._given), "e_sin_anomaly")
+        shape = conic(self._given.get(s.p, s.p), self.w, e_sin)
+        radius, radial, transverse = steps.let_all(shape, ("r", "vr", "vt"))
+        axes = turned(equinoctial_axes(s.h, s.k).applyfunc(sympy.factor)).xreplace(self._given).applyfunc(steps.let)
+        frame = axes * about_z(s.L).xreplace(self._given)
+        names = [f"{direction}_{axis}" for axis in "xyz" for direction in ("radial", "transverse", "normal")]
+        self.frame = ImmutableMatrix(3, 3, steps.let_all(frame, names))
+        cartesian = [*(self.frame[:, 0] * radius), *(self.frame[:, 0] * radial + self.frame[:, 1] * transverse)]
+        self.known = dict(zip(CARTESIAN, steps.let_all(cartesian, CARTESIAN), strict=True))
+        self.known |= {s.r: radius, s.vr: radial, s.v: steps.let(sqrt(radial**2 + transverse**2), "v")}
+
+    def stw(self, term: Term) -> list[Expr]:
+        inertial = ImmutableMatrix([self.of_state(part, f"force_{axis}") for part, axis in zip(term.xyz, "xyz", strict=True)])
+        return self.steps.let_all(term.stw.xreplace(self.known) + self.frame.T * inertial, s.STW)
+
+    def gauss(self) -> sympy.Matrix:
+        """Rows for p, f, g, h, k and L; columns per S, T and W, and unperturbed."""
+        return gauss_coefficients(EQUINOCTIAL).xreplace(self._given | {s.w: self.w})
+
+    def time_rates(self, term: Term) -> list[Expr]:
+        return list(self.gauss() * ImmutableMatrix([*self.stw(term), 1]))
+
+    def fitness(self) -> Expr:
+        return Clamp(self.w - _LEAST_W, -sympy.oo, _MOST_TILT_SQUARED - s.h**2 - s.k**2)
+
+
+class Cartesian(Formulation):
+    """Position and velocity, against a sweep that advances by about one while the position changes by its own size."""
+
+    variable = _SWEEP
+    states = CARTESIAN
+
+    def __init__(self, steps: Calculation) -> None:
+        super().__init__(steps)
+        self.known = {symbol: steps.let(value, symbol.name) for symbol, value in measures().items()}
+
+    def time_rates(self, term: Term) -> list[Expr]:
+        position, velocity = ImmutableMatrix(s.POSITION), ImmutableMatrix(s.VELOCITY)
+        momentum = position.cross(velocity).applyfunc(self.steps.let)
+        radial, normal = (vector.applyfunc(self.of_state) for vector in (position / s.r, momentum / norm(momentum)))
+        frame = radial.row_join(normal.cross(radial)).row_join(normal)
+        local = (term.stw - ImmutableMatrix([s.mu / s.r**2, 0, 0])).applyfunc(self.of_state)
+        acceleration = term.xyz.applyfunc(self.of_state) + frame * local
+        pace = self.of_state(sqrt(s.v**2 + s.mu / s.r) / s.r)
+        return [*velocity, *self.steps.let_all(acceleration, ("ax", "ay", "az")), pace]
+
+
+FORMULATIONS: dict[str, type[Formulation]] = {"equinoctial": Equinoctial, "cartesian": Cartesian}
+
+
+class Motion:
+    """A force in a formulation, with its switches frozen."""
+
+    def __init__(self, term: Term, formulation: str) -> None:
+        self.steps = Calculation()
+        self.form = FORMULATIONS[formulation](self.steps)
+        parts, self.switches = freeze(term.parts)
+        self.term = Term.from_parts(parts)
+        self.states = self.form.states + ((s.m,) if term.mass_rate != 0 else ())
+        self.sides = tuple(map(side, range(len(self.switches))))
+
+    def inputs(self, more_states: Sequence[Symbol] = ()) -> tuple[Symbol, ...]:
+        return (*self.form.variable, s.t, *self.states, *more_states, *self.sides)
+
+    def rates(self) -> tuple[Expr, list[Expr]]:
+        """The time per unit of the independent variable, and the rates of the states in time."""
+        *rates, pace = self.form.time_rates(self.term)
+        if s.m in self.states:
+            rates.append(self.form.of_state(self.term.mass_rate))
+        return self.steps.let(1 / pace, f"dt_d{self.form.variable[0]}"), rates
+
+    def per_variable(self, time_rate: Expr, states: Sequence[Symbol], rates: Sequence[Expr]) -> dict[str, Expr]:
+        pairs = zip((s.t, *states), (1, *rates), strict=True)
+        return {f"d{state}_d{self.form.variable[0]}": rate * time_rate for state, rate in pairs}
+
+
+def equations_of_motion(term: Term, formulation: str) -> Module:
+    motion = Motion(term, formulation)
+    time_rate, rates = motion.rates()
+    outputs = motion.per_variable(time_rate, motion.states, rates)
+    summary = str(type(motion.form).__doc__)
+    return Module(f"Equations of motion in {formulation} form.", (motion.steps.routine("rates", summary, motion.inputs(), outputs),))
+
+
+def watched(term: Term) -> Term:
+    """A stand-in with the same switches and states, so that models which differ only in smooth forces share guards."""
+    return term if freeze(term.parts)[1] or term.mass_rate != 0 else Term()
+
+
+def guards(term: Term, formulation: str, figure: Figure, events: tuple[Expr, ...], extra_states: int = 0) -> Module:
+    motion = Motion(term, formulation)
+    of_state = motion.form.of_state
+    outputs = {f"switch_{n}": of_state(function) for n, function in enumerate(motion.switches)}
+    outputs |= {"surface": of_state(figure.height / s.r), "fitness": motion.form.fitness()}
+    outputs |= {f"event_{n}": of_state(as_branches(function)) for n, function in enumerate(events)}
+    inputs = motion.inputs([Symbol(f"unused_{n}") for n in range(extra_states)])
+    summary = "Functions whose change of sign ends a step, ends the run or is an event."
+    return Module(f"Guards of motion in {formulation} form.", (motion.steps.routine("guards", summary, inputs, outputs),))

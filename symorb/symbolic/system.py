@@ -1,0 +1,109 @@
+"""Named expressions and differential equations, as users see them: mappings that print like a book."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from symorb.errors import InputError, quoted, unknown
+from symorb.symbolic.printing import as_latex, as_text
+
+
+class Formulas(Mapping[Symbol, Expr]):
+    """Expressions by symbol or by name. They print with their abbreviations, and are looked up without them."""
+
+    def __init__(
+        self,
+        formulas: Mapping[Symbol, Expr],
+        abbreviations: Mapping[Symbol, Expr] | None = None,
+        notes: tuple[str, ...] = (),
+    ) -> None:
+        """An abbreviation may use those before it."""
+        self.abbreviated = {symbol: as_expression(value) for symbol, value in formulas.items()}
+        self.notes = notes
+        self.abbreviations: dict[Symbol, Expr] = {}
+        needed = set().union(*(value.free_symbols for value in self.abbreviated.values()))
+        for symbol, value in reversed(list((abbreviations or {}).items())):
+            if symbol in needed:
+                needed |= value.free_symbols
+                self.abbreviations = {symbol: value, **self.abbreviations}
+
+    def in_full(self, expression: Expr) -> Expr:
+        for symbol, value in reversed(self.abbreviations.items()):
+            expression = expression.xreplace({symbol: value})
+        return expression
+
+    def symbol(self, name: Symbol | str) -> Symbol:
+        for symbol in self.abbreviated:
+            if symbol.name == str(name):
+                return symbol
+        raise _UnknownName(unknown("variable", str(name), map(str, self.abbreviated)))
+
+    def __getitem__(self, name: Symbol | str) -> Expr:
+        return self.in_full(self.abbreviated[self.symbol(name)])
+
+    def __iter__(self) -> Iterator[Symbol]:
+        return iter(self.abbreviated)
+
+    def __len__(self) -> int:
+        return len(self.abbreviated)
+
+    def _left_side(self, symbol: Symbol, latex: bool) -> str:
+        return as_latex(symbol) if latex else as_text(symbol)
+
+    def __repr__(self) -> str:
+        lines = [f"{self._left_side(symbol, False)} = {as_text(value)}" for symbol, value in self.abbreviated.items()]
+        if self.abbreviations:
+            lines += ["where", *(f"  {symbol} = {as_text(value)}" for symbol, value in self.abbreviations.items())]
+        return "\n".join([*lines, *(f"({note})" for note in self.notes)])
+
+    def latex(self) -> str:
+        rows = [f"{self._left_side(symbol, True)} &= {as_latex(value)}" for symbol, value in self.abbreviated.items()]
+        rows += [f"{as_latex(symbol)} &= {as_latex(value)}" for symbol, value in self.abbreviations.items()]
+        return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
+
+
+class _UnknownName(InputError, KeyError):
+    __str__ = Exception.__str__  # KeyError would put the message in quotes
+
+
+class System(Formulas):
+    """Differential equations: the rate of each variable with respect to `independent`."""
+
+    def __init__(
+        self,
+        rates: Mapping[Symbol, Expr],
+        independent: Symbol,
+        abbreviations: Mapping[Symbol, Expr] | None = None,
+        notes: tuple[str, ...] = (),
+    ) -> None:
+        super().__init__(rates, abbreviations, notes)
+        self.independent = independent
+
+    def with_independent(self, variable: Symbol | str) -> "System":
+        """The same motion with one of the variables as independent, and the old independent as a variable."""
+        if str(variable) == self.independent.name:
+            return self
+        chosen = self.symbol(variable)
+        if self.abbreviated[chosen] == 0:
+            raise InputError(f"{chosen} is constant, so it cannot be the independent variable; choose one that moves")
+        pace = Symbol(f"d{self.independent}_d{chosen}", real=True)
+        rates = {symbol: rate * pace for symbol, rate in self.abbreviated.items() if symbol != chosen}
+        return System(rates | {self.independent: pace}, chosen, self.abbreviations | {pace: 1 / self.abbreviated[chosen]}, self.notes)
+
+    def _left_side(self, symbol: Symbol, latex: bool) -> str:
+        if latex:
+            return f"\\frac{{d {as_latex(symbol)}}}{{d {as_latex(self.independent)}}}"
+        return f"d{symbol}/d{self.independent}"
+
+
+def as_expression(value: Any) -> Expr:
+    """A number or a sympy object as an expression. Text is refused: sympify would run it as code."""
+    try:
+        return sympy.sympify(value, strict=True)
+    except sympy.SympifyError:
+        raise InputError(f"{quoted(value)} is not a sympy expression or a number") from None
