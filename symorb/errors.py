@@ -11,9 +11,10 @@ class SymorbError(Exception):
 class InputError(SymorbError, ValueError):
     """The input is wrong. The message names the cause and the remedy. The command line exits with 2."""
 
-    def __init__(self, message: str, key: str | None = None) -> None:
+    def __init__(self, message: str, key: str | None = None, is_located: bool = False) -> None:
         super().__init__(message)
         self.key = key  # lets a file reader point at the line
+        self.is_located = is_located  # the message already names its file
 
 
 class SolverError(SymorbError, RuntimeError):

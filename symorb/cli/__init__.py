@@ -1,0 +1,23 @@
+"""The command line. Exit status: 0 done, 1 no solution or a failed check, 2 bad input, 130 interrupted."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from symorb.errors import InputError, SymorbError
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    try:
+        from symorb.cli.commands import app
+        from symorb.cli.console import attended
+
+        with attended():
+            app(arguments, prog_name="symorb")
+    except SymorbError as error:
+        print("error: " + "".join(c if c.isprintable() else " " for c in str(error)), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -70,7 +70,10 @@ class _Printer:
         if node.is_Add:
             terms = sorted(node.args, key=lambda term: bool(term.as_coeff_Mul()[0] < 0))
             self.operations += len(terms) - 1
-            rest = [f" - {self._negated(t)}" if t.as_coeff_Mul()[0] < 0 else f" + {self.text(t, _PRODUCT)}" for t in terms[1:]]
+            rest = [
+                f" - {self._negated(t)}" if t.as_coeff_Mul()[0] < 0 else f" + {self.text(t, _PRODUCT)}"
+                for t in terms[1:]
+            ]
             return self.text(terms[0], _PRODUCT) + "".join(rest), _SUM
         if node.is_Mul and node.args[0] == -1:
             return f"-{self._negated(node)}", _PRODUCT

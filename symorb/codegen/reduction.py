@@ -14,7 +14,14 @@ from symorb.symbolic.functions import Clamp, Floor, Legendre, Tabulated
 from symorb.symbolic.switches import as_branches
 
 COPY = "{0}"
-_CALLS = {sympy.exp: "exp", sympy.log: "log", sympy.asin: "asin", sympy.acos: "acos", sympy.atan2: "atan2", Floor: "floor"}
+_CALLS = {
+    sympy.exp: "exp",
+    sympy.log: "log",
+    sympy.asin: "asin",
+    sympy.acos: "acos",
+    sympy.atan2: "atan2",
+    Floor: "floor",
+}
 _LOGIC = {boolalg.And: " & ", boolalg.Or: " | "}
 _LARGEST_UNROLLED_POWER = 1024
 
@@ -72,7 +79,7 @@ class _Lowering:
 
     def emit(self, form: str, *operands: Expr, names: tuple[str, ...] = ("",)) -> tuple[Symbol, ...]:
         if (form, operands) not in self._emitted:
-            targets = tuple(Local(f"{name or '_'}#{len(self.statements)}") for name in names)
+            targets = tuple(Local(f"{name or '_'}#{len(self.statements)}.{n}") for n, name in enumerate(names))
             self.statements.append(Statement(targets, form, operands))
             self._emitted[form, operands] = targets
         return self._emitted[form, operands]
@@ -83,7 +90,9 @@ class _Lowering:
     def define(self, step: Symbol, body: Expr) -> None:
         value = self.lower(body)
         anonymous = isinstance(step, Local) and step.is_anonymous
-        self._lowered[step] = value if anonymous and value.is_Atom else self.one(COPY, value, name="" if anonymous else step.name)
+        self._lowered[step] = (
+            value if anonymous and value.is_Atom else self.one(COPY, value, name="" if anonymous else step.name)
+        )
 
     def lower(self, node: Basic) -> Expr:
         if node not in self._lowered:
@@ -100,7 +109,9 @@ class _Lowering:
         if node.is_number and not node.has(Tabulated, Clamp, Floor, Legendre, _Expm1):
             return sympy.Float(as_float(node))
         if node.is_Add or node.is_Mul:
-            return node.func(*(self._atom(part) if node.is_Mul and part.is_Add else self.lower(part) for part in node.args))
+            return node.func(
+                *(self._atom(part) if node.is_Mul and part.is_Add else self.lower(part) for part in node.args)
+            )
         if node.is_Pow:
             return self._power(node.base, node.exp)
         if isinstance(node, Legendre):
@@ -139,7 +150,9 @@ class _Lowering:
         elif (branches := as_branches(node)).func != node.func:
             return self._atom(branches)
         else:
-            raise InputError(f"the function {quoted(node.func.__name__)} cannot be compiled; write it with elementary functions")
+            raise InputError(
+                f"the function {quoted(node.func.__name__)} cannot be compiled; write it with elementary functions"
+            )
         return self.one(form, *map(self.lower, node.args))
 
     def _atom(self, node: Basic) -> Expr:

@@ -13,7 +13,9 @@ from symorb.symbolic.symbols import UNITS
 
 
 def _described(symbols: Iterable[Symbol]) -> str:
-    return ", ".join(identifier(s.name) + (f" [{UNITS[s.name]}]" if UNITS.get(s.name) else "") for s in symbols) or "none"
+    return (
+        ", ".join(identifier(s.name) + (f" [{UNITS[s.name]}]" if UNITS.get(s.name) else "") for s in symbols) or "none"
+    )
 
 
 def render(module: Module, source: str, values: Mapping[str, float] | None = None) -> str:
@@ -41,7 +43,9 @@ def render(module: Module, source: str, values: Mapping[str, float] | None = Non
         undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
     )
     environment.filters["literal"] = ascii
-    template = environment.from_string(resources.files("symorb.templates").joinpath("module.py.jinja").read_text("utf-8"))
+    template = environment.from_string(
+        resources.files("symorb.templates").joinpath("module.py.jinja").read_text("utf-8")
+    )
     used = {name for k in kernels for name in k["parameters"]}
     return template.render(
         summary=module.summary,

@@ -71,7 +71,9 @@ class Recipe:
         module = self.derive(*self.arguments)
         derived = time.perf_counter()
         text = render(module, self.source, values)
-        _log.debug("%s: derived in %.2f s, rendered in %.2f s", self.source, derived - start, time.perf_counter() - derived)
+        _log.debug(
+            "%s: derived in %.2f s, rendered in %.2f s", self.source, derived - start, time.perf_counter() - derived
+        )
         return text
 
 

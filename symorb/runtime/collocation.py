@@ -137,7 +137,9 @@ def _truncation(run: Run, work: Work, span: float) -> float:
 
 
 @inlined
-def _amplitude(rule: Pointer, row: int, even_outer: Lanes, even_inner: Lanes, odd_outer: Lanes, odd_inner: Lanes) -> float:
+def _amplitude(
+    rule: Pointer, row: int, even_outer: Lanes, even_inner: Lanes, odd_outer: Lanes, odd_inner: Lanes
+) -> float:
     even = total(even_outer * load(rule, row, 0) + even_inner * load(rule, row, WIDTH))
     odd = total(odd_outer * load(rule, row + 1, 0) + odd_inner * load(rule, row + 1, WIDTH))
     return max(abs(even), abs(odd))
@@ -183,7 +185,9 @@ def solve_step(run: Run, work: Work, start: float, span: float) -> float:
         change = largest(changes)
         contraction = run.contraction if count == 1 else change / previous
         # The time is a pass behind the other states, but nothing feeds on its error except time-dependent forces.
-        time_settled = largest(load(work.ledger, 0, CHANGE)) * get(work.ledger, 0, WEIGHT) * _CARRIED_SHARE <= run.tolerance
+        time_settled = (
+            largest(load(work.ledger, 0, CHANGE)) * get(work.ledger, 0, WEIGHT) * _CARRIED_SHARE <= run.tolerance
+        )
         if change <= run.tolerance and time_settled:
             at_rounding = change <= _ROUNDING or (count > 2 and contraction > 0.7)
             if at_rounding or change * contraction <= _CARRIED_SHARE * run.tolerance:

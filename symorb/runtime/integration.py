@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from symorb.runtime.lanes import NODES, Array
 from symorb.runtime.rule import RULE
 
 _MOST_CROSSINGS_IN_A_STEP = 4096
-_NO_TIMES = np.empty(0)
+NO_TIMES = np.empty(0)
 
 
 class Scale(NamedTuple):
@@ -37,7 +36,12 @@ class Problem:
     """Differential equations and their guards. State 0 is the time; `scales` covers the others."""
 
     def __init__(
-        self, rates: BoundKernel, guard: BoundKernel, scales: Sequence[Scale], guards: Sequence[Guard], deepest_level: int
+        self,
+        rates: BoundKernel,
+        guard: BoundKernel,
+        scales: Sequence[Scale],
+        guards: Sequence[Guard],
+        deepest_level: int,
     ) -> None:
         self.rates, self.guard = rates, guard
         self.states, self.guards = len(rates.kernel.outputs), len(guards)
@@ -45,25 +49,34 @@ class Problem:
         self.books = np.zeros((self.states + self.guards + columns.ORDER + 1, NODES))
         first = 1
         for count, floor, lenience in scales:
-            self.books[first : first + count, columns.GROUP_FIRST : columns.CHANGE] = first, first + count, floor, lenience
+            self.books[first : first + count, columns.GROUP_FIRST : columns.CHANGE] = (
+                first,
+                first + count,
+                floor,
+                lenience,
+            )
             first += count
         watch = self.books[self.states : self.states + self.guards]
         watch[:, columns.ACTION : columns.SIDE] = guards
         watch[:, columns.SIDE] = 1.0
         self.run = np.zeros(1, columns.RUN)
-        fixed = {"states": self.states, "switches": self.switches, "guards": self.guards, "deepest_level": deepest_level}
+        fixed = {
+            "states": self.states,
+            "switches": self.switches,
+            "guards": self.guards,
+            "deepest_level": deepest_level,
+        }
         fixed |= {"rates_kernel": rates.address, "guard_kernel": guard.address, "contraction": 1}
         for name, value in fixed.items():
             self.run[name] = value
         self.kernels = (rates.parameters, rates.fields, guard.parameters, guard.fields)
 
 
-@dataclass(frozen=True)
-class Goal:
+class Goal(NamedTuple):
     end_time: float
     direction: float
     tolerance: float
-    times: Array = _NO_TIMES  # for output, in the order of travel
+    times: Array = NO_TIMES  # for output, in the order of travel
     pause_at_switch: bool = False
 
 

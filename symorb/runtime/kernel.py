@@ -12,8 +12,9 @@ table and asks again: tables stay small on long runs, and no Python runs under c
 """
 
 import functools
+import threading
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -43,7 +44,10 @@ def look_up(context: Any, builder: Any, sig: Any, values: Any) -> Any:
     """look_up(fields, slot, arguments, labels): call a field's routine. It gives one result for each label."""
     fields, slot, arguments, _ = values
     floats = context.get_value_type(FLOATS)
-    given, results = cgutils.alloca_once_value(builder, arguments), cgutils.alloca_once(builder, context.get_value_type(sig.return_type))
+    given, results = (
+        cgutils.alloca_once_value(builder, arguments),
+        cgutils.alloca_once(builder, context.get_value_type(sig.return_type)),
+    )
     entry = builder.gep(fields, [builder.mul(context.cast(builder, slot, sig.args[1], types.int64), _INT64(2))])
     routine, data = (builder.load(builder.gep(entry, [_INT64(offset)])) for offset in (1, 2))
     missing = builder.call(
@@ -71,6 +75,20 @@ def _compiled_routine(routine: Callable[..., int]) -> Any:
 
 
 Field = Callable[[int], Table]  # from the order of derivative
+_Made = TypeVar("_Made")
+
+
+def per_thread(make: Callable[..., _Made], limit: int = 16) -> Callable[..., _Made]:
+    """Remember what `make` returns, apart for each thread: routines write to their tables."""
+    local = threading.local()
+
+    @functools.wraps(make)
+    def remembered(*arguments: Any) -> _Made:
+        if not hasattr(local, "make"):
+            local.make = functools.lru_cache(limit)(make)
+        return local.make(*arguments)
+
+    return remembered
 
 
 class Kernel:
@@ -83,8 +101,9 @@ class Kernel:
         parameters: tuple[str, ...],
         outputs: tuple[str, ...],
         fields: tuple[tuple[str, int], ...],
+        defaults: Mapping[str, float],
     ) -> None:
-        self.function = function
+        self.function, self.defaults = function, defaults
         self.inputs, self.parameters, self.outputs, self.fields = inputs, parameters, outputs, fields
         self.__doc__ = function.__doc__
 
@@ -104,9 +123,9 @@ class Kernel:
     def __call__(self, /, **values: Any) -> dict[str, Array]:
         valid = (*self.inputs, *self.parameters, *(name for name, _ in self.fields))
         for name in values:
-            if name not in valid:
+            if name not in valid and not callable(values[name]):
                 raise InputError(unknown("argument", name, valid))
-        return self.bind(values, values).named(values)
+        return self.bind({**self.defaults, **values}, values).named(values)
 
 
 def kernel(
@@ -114,9 +133,10 @@ def kernel(
     parameters: tuple[str, ...],
     outputs: tuple[str, ...],
     fields: tuple[tuple[str, int], ...] = (),
+    defaults: Mapping[str, float] | None = None,
 ) -> Callable[[Callable[..., None]], Kernel]:
     """Mark a generated function. It compiles when it is first used."""
-    return lambda function: Kernel(function, inputs, parameters, outputs, fields)
+    return lambda function: Kernel(function, inputs, parameters, outputs, fields, defaults or {})
 
 
 class BoundKernel:
@@ -139,7 +159,11 @@ class BoundKernel:
         scratch = np.empty((inputs.shape[1] + outputs.shape[1], NODES))
         done = stalls = 0
         inputs = np.ascontiguousarray(inputs, dtype=float)
-        while (reached := _evaluate(self.address, self.parameters, self.fields, inputs, outputs, scratch, done, NODES if stalls < 8 else 1)) < len(inputs):
+        while (
+            reached := _evaluate(
+                self.address, self.parameters, self.fields, inputs, outputs, scratch, done, NODES if stalls < 8 else 1
+            )
+        ) < len(inputs):
             # Points far apart can evict each other's pieces; one point at a time cannot.
             stalls = stalls + 1 if reached == done else 0
             if stalls > 32:

@@ -84,7 +84,9 @@ class Emitted:
 
     def reinterpreted(self) -> "Emitted":
         """The same bits as integers, or back as floats."""
-        return Emitted(self.builder, self.builder.bitcast(self.value, _INTEGERS if self.value.type == _VECTOR else _VECTOR))
+        return Emitted(
+            self.builder, self.builder.bitcast(self.value, _INTEGERS if self.value.type == _VECTOR else _VECTOR)
+        )
 
     def __add__(self, other: "Emitted | float") -> "Emitted":
         return self.binary("fadd", other, flags=["contract"])

@@ -86,7 +86,9 @@ def move_on(run: Run, work: Work, end_phase: float, error: float) -> None:
 
 @inlined
 def _has_history(run: Run, work: Work, slot: int) -> bool:
-    return slot != NO_SLOT and get(work.mesh, DEPTH, slot) > 0 and get(work.mesh, LAST_VISIT, slot) == run.revolution - 1
+    return (
+        slot != NO_SLOT and get(work.mesh, DEPTH, slot) > 0 and get(work.mesh, LAST_VISIT, slot) == run.revolution - 1
+    )
 
 
 @inlined

@@ -49,7 +49,9 @@ def _sample(run: Run, work: Work, guard: int, start: float, span: float, depth: 
 @inlined
 def _bend(work: Work, depth: int, centre: int) -> float:
     centre = min(max(centre, 1), NODES - 2)
-    return abs(get(work.zooms, depth, centre - 1) - 2.0 * get(work.zooms, depth, centre) + get(work.zooms, depth, centre + 1))
+    return abs(
+        get(work.zooms, depth, centre - 1) - 2.0 * get(work.zooms, depth, centre) + get(work.zooms, depth, centre + 1)
+    )
 
 
 @helper

@@ -145,7 +145,9 @@ def _cross(run: Run, work: Work, start: float, span: float, limit: float, crossi
         action = get(work.watch, guard, ACTION)
         if action == SWITCH:
             return fraction, guard, count
-        at_outset = run.started < 2 and abs(fraction * span) < _SAME_PLACE_RAD and not get(work.watch, guard, FROM_START)
+        at_outset = (
+            run.started < 2 and abs(fraction * span) < _SAME_PLACE_RAD and not get(work.watch, guard, FROM_START)
+        )
         if side * get(work.watch, guard, WANTED) >= 0.0 and not at_outset:
             if count < len(crossings):
                 interpolate_at(run, work, start, span, fraction)

@@ -95,7 +95,10 @@ class Calculation:
         changes = {symbol: sympy.sympify(change, strict=True) for symbol, change in direction.items() if change != 0}
         for step in self._needed(results):
             moving = [argument for argument in ordered(self.steps[step].free_symbols) if argument in changes]
-            if step not in direction and (change := sympy.Add(*(self._partial(step, a) * changes[a] for a in moving))) != 0:
+            if (
+                step not in direction
+                and (change := sympy.Add(*(self._partial(step, a) * changes[a] for a in moving))) != 0
+            ):
                 changes[step] = self.let(change)
         return [changes.get(result, sympy.S.Zero) for result in results]
 

@@ -5,7 +5,7 @@ from sympy import Expr, ImmutableMatrix, Piecewise, Symbol, atan2, sqrt
 
 from symorb.symbolic import symbols as s
 from symorb.symbolic.calculation import Calculation, Module, Routine
-from symorb.symbolic.elements import EQUINOCTIAL, KEPLERIAN, ElementSet, equinoctial_axes, orbital_frame
+from symorb.symbolic.elements import EQUINOCTIAL, KEPLERIAN, ElementSet, conic, equinoctial_axes, orbital_frame
 from symorb.symbolic.figure import Figure, norm
 from symorb.symbolic.symbols import POSITION, VELOCITY, mu, quantity
 
@@ -41,7 +41,9 @@ def osculating() -> dict[str, Expr]:
     axes = orbital_frame(node, inclination, 0)
     latitude = atan2(_POSITION.dot(axes[:, 1]), _POSITION.dot(axes[:, 0]))
     size = norm(eccentricity)
-    perigee = Piecewise((atan2(eccentricity.dot(axes[:, 1]), eccentricity.dot(axes[:, 0])), size > _ROUNDING), (0, True))
+    perigee = Piecewise(
+        (atan2(eccentricity.dot(axes[:, 1]), eccentricity.dot(axes[:, 0])), size > _ROUNDING), (0, True)
+    )
     semi_latus_rectum = momentum.dot(momentum) / mu
     return {
         "a": 1 / (2 / s.r - s.v**2 / mu),
@@ -66,7 +68,8 @@ def _equinoctial() -> dict[str, Expr]:
     in_plane = [eccentricity.dot(axes[:, 0]), eccentricity.dot(axes[:, 1])]
     longitude = atan2(position.dot(axes[:, 1]), position.dot(axes[:, 0]))
     values = [momentum.dot(momentum) / mu, *in_plane, *tilt, longitude]
-    return dict(zip(map(str, EQUINOCTIAL.variables), values, strict=True))
+    shape = {"w": values[0] / s.r, "e": norm(eccentricity), "apogee_longitude": atan2(-in_plane[1], -in_plane[0])}
+    return dict(zip(map(str, EQUINOCTIAL.variables), values, strict=True)) | shape
 
 
 def _of_state(name: str, summary: str, outputs: dict[str, Expr], inputs: tuple[Symbol, ...] = CARTESIAN) -> Routine:
@@ -77,9 +80,10 @@ def _of_state(name: str, summary: str, outputs: dict[str, Expr], inputs: tuple[S
 
 def _to_state(name: str, elements: ElementSet, is_turned: bool) -> Routine:
     steps = Calculation()
-    known = {s.w: steps.let(1 + elements.e_cos_anomaly, "w")}
-    state = elements.state()
-    vectors = [ImmutableMatrix([state[c] for c in vector]).xreplace(known) for vector in (POSITION, VELOCITY)]
+    shape = (elements.semi_latus_rectum, 1 + elements.e_cos_anomaly, elements.e_sin_anomaly)
+    radius, radial_speed, transverse_speed = conic(*steps.let_all(shape, ("p", "w", "e_sin_anomaly")))
+    radial, transverse = (elements.frame[:, n].applyfunc(steps.let) for n in (0, 1))
+    vectors = [radial * radius, radial * radial_speed + transverse * transverse_speed]
     values = [value for vector in vectors for value in (turned(vector) if is_turned else vector)]
     outputs = dict(zip(map(str, CARTESIAN), values, strict=True))
     return steps.routine(name, f"The state for {elements.name} elements.", elements.variables, outputs)
@@ -99,4 +103,6 @@ def conversions() -> Module:
 
 def ground(figure: Figure) -> Module:
     outputs = {"latitude": figure.latitude, "longitude": figure.longitude, "height": figure.height}
-    return Module("The point under a position.", (_of_state("ground", "Geodetic coordinates.", outputs, (s.t, *POSITION)),))
+    return Module(
+        "The point under a position.", (_of_state("ground", "Geodetic coordinates.", outputs, (s.t, *POSITION)),)
+    )

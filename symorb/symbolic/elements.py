@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from sympy import Expr, ImmutableMatrix, Symbol, cos, sin, sqrt
 
 from symorb.errors import InputError, unknown
-from symorb.symbolic import symbols as s
-from symorb.symbolic.symbols import A, L, Omega, a, e, f, g, h, i, k, mu, omega, p, phi, psi, q, theta, u, w
+from symorb.symbolic.symbols import A, L, Omega, a, e, f, g, h, i, k, mu, omega, p, phi, psi, q, theta, u
 
 
 @dataclass(frozen=True)
@@ -35,20 +34,13 @@ class ElementSet:
             object.__setattr__(self, "still_frame", ImmutableMatrix(self.still_frame))
         needed = 6 if self.still_frame is None else 7
         if len(set(self.variables)) != needed or self.fast not in self.variables or self.frame.shape != (3, 3):
-            raise InputError(f"the element set {self.name!r} needs {needed} variables, `fast` among them, and a 3 by 3 frame")
+            raise InputError(
+                f"the element set {self.name!r} needs {needed} variables, `fast` among them, and a 3 by 3 frame"
+            )
 
     @property
     def slow(self) -> tuple[Symbol, ...]:
         return tuple(variable for variable in self.variables if variable != self.fast)
-
-    def state(self) -> dict[Symbol, Expr]:
-        """What each symbol of a force stands for. `w` abbreviates p/r = 1 + e cos(true anomaly)."""
-        radius, radial_speed, transverse_speed = conic(self.semi_latus_rectum, w, self.e_sin_anomaly)
-        position = self.frame[:, 0] * radius
-        velocity = self.frame[:, 0] * radial_speed + self.frame[:, 1] * transverse_speed
-        speed = sqrt(mu / self.semi_latus_rectum) * sqrt(w**2 + self.e_sin_anomaly**2)
-        cartesian = dict(zip(s.POSITION + s.VELOCITY, [*position, *velocity], strict=True))
-        return cartesian | {s.r: radius, s.vr: radial_speed, s.v: speed}
 
 
 def conic(semi_latus_rectum: Expr, p_over_r: Expr, e_sin_anomaly: Expr) -> tuple[Expr, Expr, Expr]:
@@ -63,7 +55,9 @@ def about_z(angle: Expr) -> ImmutableMatrix:
 
 def orbital_frame(node: Expr, inclination: Expr, argument_of_latitude: Expr) -> ImmutableMatrix:
     """The radial, transverse and normal unit vectors, as columns."""
-    tilt = ImmutableMatrix([[1, 0, 0], [0, cos(inclination), -sin(inclination)], [0, sin(inclination), cos(inclination)]])
+    tilt = ImmutableMatrix(
+        [[1, 0, 0], [0, cos(inclination), -sin(inclination)], [0, sin(inclination), cos(inclination)]]
+    )
     return about_z(node) * tilt * about_z(argument_of_latitude)
 
 
@@ -89,7 +83,12 @@ LATITUDE = ElementSet(
     "latitude", (Omega, i, p, e, omega, u), u, p, e * cos(u - omega), e * sin(u - omega), orbital_frame(Omega, i, u)
 )
 NEAR_CIRCULAR = ElementSet(
-    "near_circular", (A, q, k, i, Omega, u), u, A * (1 - q**2 - k**2), *_from_vector(q, k, u), orbital_frame(Omega, i, u)
+    "near_circular",
+    (A, q, k, i, Omega, u),
+    u,
+    A * (1 - q**2 - k**2),
+    *_from_vector(q, k, u),
+    orbital_frame(Omega, i, u),
 )
 ROTATING_AXIS = ElementSet(
     "rotating_axis",
@@ -100,7 +99,9 @@ ROTATING_AXIS = ElementSet(
     orbital_frame(Omega, i, phi + psi),
     still_frame=orbital_frame(Omega, i, psi),
 )
-EQUINOCTIAL = ElementSet("equinoctial", (p, f, g, h, k, L), L, p, *_from_vector(f, g, L), equinoctial_axes(h, k) * about_z(L))
+EQUINOCTIAL = ElementSet(
+    "equinoctial", (p, f, g, h, k, L), L, p, *_from_vector(f, g, L), equinoctial_axes(h, k) * about_z(L)
+)
 
 BUILT_IN = {item.name: item for item in (KEPLERIAN, ANOMALY, LATITUDE, NEAR_CIRCULAR, ROTATING_AXIS, EQUINOCTIAL)}
 CARTESIAN = "cartesian"

@@ -44,7 +44,9 @@ class Figure:
         pole = self.pole
         # The shortest turn that takes the pole to z; then the daily rotation; then polar motion, under 1 arcsecond.
         slide = (POSITION[2] + self.above_equator) / (1 + pole[2])
-        intermediate = ImmutableMatrix([POSITION[0] - pole[0] * slide, POSITION[1] - pole[1] * slide, self.above_equator])
+        intermediate = ImmutableMatrix(
+            [POSITION[0] - pole[0] * slide, POSITION[1] - pole[1] * slide, self.above_equator]
+        )
         wobble = ImmutableMatrix([[1, 0, wobble_x], [0, 1, -wobble_y], [-wobble_x, wobble_y, 1]])
         return wobble * (about_z(-(meridian + meridian_rate * t + lead)) * intermediate)
 
@@ -75,6 +77,10 @@ class Figure:
 
 def _orientation() -> tuple[Expr, ...]:
     return tabulated("orientation", epoch + t, components=5)
+
+
+# For equations that are read, not run: the IERS figure with its pole fixed on z.
+WITHOUT_PRECESSION = dict.fromkeys(_orientation(), 0)
 
 
 def position_of(body: str) -> ImmutableMatrix:

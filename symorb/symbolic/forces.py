@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import sympy
-from sympy import Expr, ImmutableMatrix, Piecewise, Symbol, cos, exp, pi, sin
+from sympy import Expr, ImmutableMatrix, Piecewise, Symbol, cos, exp, log, oo, pi, sin
 
+from symorb.errors import InputError
 from symorb.symbolic.figure import Figure, norm, position_of, spin
-from symorb.symbolic.functions import Floor, Legendre, tabulated
+from symorb.symbolic.functions import Clamp, Floor, Legendre, tabulated
 from symorb.symbolic.shadow import sunlit_share
 from symorb.symbolic.switches import as_branches
 from symorb.symbolic.symbols import POSITION, VELOCITY, R, m, mu, quantity, r, t, v, vr
@@ -40,6 +41,8 @@ class Term:
 
 def from_potential(potential: Expr) -> Term:
     """The gradient. The part through `r` is radial, and keeping it so saves most of the work for elements."""
+    if potential.has(*VELOCITY, v, vr):
+        raise InputError("a potential cannot depend on the velocity; give such a force as xyz or stw", "potential")
     potential = as_branches(potential)
     return Term(ImmutableMatrix([potential.diff(c) for c in POSITION]), ImmutableMatrix([potential.diff(r), 0, 0]))
 
@@ -80,7 +83,9 @@ def attraction_of(body: str) -> Symbol:
 
 def tide(gravitational_parameter: Expr, place: ImmutableMatrix) -> Term:
     """A third body's pull on the spacecraft, less its pull on the central body."""
-    return from_potential(gravitational_parameter * (1 / norm(place - _POSITION) - _POSITION.dot(place) / norm(place) ** 3))
+    return from_potential(
+        gravitational_parameter * (1 / norm(place - _POSITION) - _POSITION.dot(place) / norm(place) ** 3)
+    )
 
 
 def third_bodies(bodies: tuple[str, ...]) -> Term:
@@ -96,6 +101,7 @@ rho0 = quantity("rho0", "kg/km^3", positive=True)
 h0 = quantity("h0", "km")
 H = quantity("H", "km", positive=True)
 utc_days = quantity("utc_days", "days of UTC from 2000-01-01, at the epoch")
+band_origin, band_step, air_top = quantity("band_origin", "km"), quantity("band_step"), quantity("air_top", "km")
 _SECONDS_A_DAY = 86400
 
 
@@ -108,11 +114,15 @@ def tabulated_density(figure: Figure) -> Expr:
 
 
 def weather_density(figure: Figure) -> Expr:
-    """A thermosphere that changes from one day to the next, and within a day with latitude, local time and longitude."""
+    """A thermosphere that changes from one day to the next, and within a day with latitude, local time and longitude.
+
+    Its table is in bands that widen with height. Above the top, the trace that is left fades out.
+    """
     days = utc_days + t / _SECONDS_A_DAY
     local_time = 2 * pi * days + figure.longitude
-    place = figure.height, figure.latitude, local_time, figure.longitude
-    return exp(tabulated("thermosphere", Floor(days), *place, labels=1)[0])
+    band = log(1 + Clamp(figure.height, 0, air_top) / band_origin) / band_step
+    (logarithm,) = tabulated("thermosphere", Floor(days), band, figure.latitude, local_time, figure.longitude, labels=1)
+    return exp(logarithm - 4 * Clamp(figure.height / air_top - 1, 0, oo))
 
 
 def drag(figure: Figure, density: Expr) -> Term:
@@ -160,6 +170,6 @@ def thrust(direction: Term, throttle: Expr, condition: Expr, has_mass_flow: bool
     acceleration, mass_rate = engine(has_mass_flow)
     length = 1 if is_unit else norm(direction.xyz + direction.stw)
     running = as_branches(condition & (m >= dry_mass) if has_mass_flow else condition)
-    throttle = as_branches(throttle)
+    throttle = as_branches(sympy.Min(1, sympy.Max(0, throttle)))
     parts = [throttle * acceleration * part / length for part in direction.parts[:6]] + [throttle * mass_rate]
     return Term.from_parts([Piecewise((part, running), (0, True)) for part in parts])

@@ -59,7 +59,9 @@ class Legendre(Function):
 
     def by_recurrence(self) -> Expr:
         n, order, x = self.args
-        return (2 * n - 1) / (n - order) * x * Legendre(n - 1, order, x) - (n + order - 1) / (n - order) * Legendre(n - 2, order, x)
+        return (2 * n - 1) / (n - order) * x * Legendre(n - 1, order, x) - (n + order - 1) / (n - order) * Legendre(
+            n - 2, order, x
+        )
 
     def multiplied_out(self) -> Expr:
         degree, order, x = self.args

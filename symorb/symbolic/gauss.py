@@ -45,7 +45,9 @@ def _spin_jacobian(frame: Matrix, variables: tuple[Symbol, ...]) -> Matrix:
 
 def _inverse(matrix: Matrix, name: str) -> Matrix:
     denominators = [sympy.lcm_list([entry.as_numer_denom()[1] for entry in matrix.row(n)]) for n in range(matrix.rows)]
-    cleared = Matrix([[tidy(entry * denominator) for entry in matrix.row(n)] for n, denominator in enumerate(denominators)])
+    cleared = Matrix(
+        [[tidy(entry * denominator) for entry in matrix.row(n)] for n, denominator in enumerate(denominators)]
+    )
     ring = Polynomials(cleared)
     rows = [[ring.of(entry) for entry in cleared.row(n)] for n in range(matrix.rows)]
     adjugate, determinant = DomainMatrix(rows, matrix.shape, ring.ring.to_domain()).adj_det()
@@ -64,7 +66,9 @@ def _in_powers_of_w(coefficient: Expr, p_over_r: Expr) -> Expr:
     by_power = sympy.collect(sympy.expand_mul(whole), w, evaluate=False)
     forms = [whole, sympy.Add(*(tidy(part) * power for power, part in by_power.items()))]
     numerator = (whole * w).xreplace({w: p_over_r})
-    forms += [tidy(numerator / expanded(p_over_r**power)) * w ** (power - 1) for power in range(3 if len(by_power) > 1 else 0)]
+    forms += [
+        tidy(numerator / expanded(p_over_r**power)) * w ** (power - 1) for power in range(3 if len(by_power) > 1 else 0)
+    ]
     return shortest(*forms)
 
 
@@ -79,7 +83,9 @@ def gauss_coefficients(elements: ElementSet) -> Matrix:
     inverse = _inverse(jacobian.applyfunc(tidy), elements.name)[:, :6]
 
     def simplified(entry: Expr, scale: Expr) -> Expr:
-        reduced = sympy.Add(*(term / scale for term in sympy.Add.make_args(entry))).xreplace({p: elements.semi_latus_rectum})
+        reduced = sympy.Add(*(term / scale for term in sympy.Add.make_args(entry))).xreplace(
+            {p: elements.semi_latus_rectum}
+        )
         return scale * _in_powers_of_w(reduced, p_over_r)
 
     # The unperturbed column holds w where e cos(anomaly) would cancel, so it is multiplied out.
@@ -91,7 +97,9 @@ def gauss_coefficients(elements: ElementSet) -> Matrix:
 
 
 def abbreviations(elements: ElementSet) -> dict[Symbol, Expr]:
-    return ({} if elements.semi_latus_rectum == p else {p: elements.semi_latus_rectum}) | {w: 1 + elements.e_cos_anomaly}
+    return ({} if elements.semi_latus_rectum == p else {p: elements.semi_latus_rectum}) | {
+        w: 1 + elements.e_cos_anomaly
+    }
 
 
 def gauss_equations(elements: ElementSet) -> System:

@@ -71,7 +71,9 @@ class Equinoctial(Formulation):
         self.known |= {s.r: radius, s.vr: radial, s.v: steps.let(sqrt(radial**2 + transverse**2), "v")}
 
     def stw(self, term: Term) -> list[Expr]:
-        inertial = ImmutableMatrix([self.of_state(part, f"force_{axis}") for part, axis in zip(term.xyz, "xyz", strict=True)])
+        inertial = ImmutableMatrix(
+            [self.of_state(part, f"force_{axis}") for part, axis in zip(term.xyz, "xyz", strict=True)]
+        )
         return self.steps.let_all(term.stw.xreplace(self.known) + self.frame.T * inertial, s.STW)
 
     def gauss(self) -> sympy.Matrix:
@@ -140,7 +142,10 @@ def equations_of_motion(term: Term, formulation: str) -> Module:
     time_rate, rates = motion.rates()
     outputs = motion.per_variable(time_rate, motion.states, rates)
     summary = str(type(motion.form).__doc__)
-    return Module(f"Equations of motion in {formulation} form.", (motion.steps.routine("rates", summary, motion.inputs(), outputs),))
+    return Module(
+        f"Equations of motion in {formulation} form.",
+        (motion.steps.routine("rates", summary, motion.inputs(), outputs),),
+    )
 
 
 def watched(term: Term) -> Term:
@@ -156,4 +161,6 @@ def guards(term: Term, formulation: str, figure: Figure, events: tuple[Expr, ...
     outputs |= {f"event_{n}": of_state(as_branches(function)) for n, function in enumerate(events)}
     inputs = motion.inputs([Symbol(f"unused_{n}") for n in range(extra_states)])
     summary = "Functions whose change of sign ends a step, ends the run or is an event."
-    return Module(f"Guards of motion in {formulation} form.", (motion.steps.routine("guards", summary, inputs, outputs),))
+    return Module(
+        f"Guards of motion in {formulation} form.", (motion.steps.routine("guards", summary, inputs, outputs),)
+    )

@@ -22,6 +22,7 @@ class Formulas(Mapping[Symbol, Expr]):
         """An abbreviation may use those before it."""
         self.abbreviated = {symbol: as_expression(value) for symbol, value in formulas.items()}
         self.notes = notes
+        self.parameters: dict[Symbol, float] = {}  # the model's numbers, ready for `subs`
         self.abbreviations: dict[Symbol, Expr] = {}
         needed = set().union(*(value.free_symbols for value in self.abbreviated.values()))
         for symbol, value in reversed(list((abbreviations or {}).items())):
@@ -33,6 +34,15 @@ class Formulas(Mapping[Symbol, Expr]):
         for symbol, value in reversed(self.abbreviations.items()):
             expression = expression.xreplace({symbol: value})
         return expression
+
+    def rename(self, replacements: Mapping[Symbol, Expr]) -> None:
+        for table in (self.abbreviated, self.abbreviations):
+            table.update({symbol: as_expression(value.xreplace(replacements)) for symbol, value in table.items()})
+
+    @property
+    def free_symbols(self) -> set[Symbol]:
+        tables = (self.abbreviated, self.abbreviations)
+        return set().union(*tables, *(value.free_symbols for table in tables for value in table.values()))
 
     def symbol(self, name: Symbol | str) -> Symbol:
         for symbol in self.abbreviated:
@@ -93,7 +103,10 @@ class System(Formulas):
             raise InputError(f"{chosen} is constant, so it cannot be the independent variable; choose one that moves")
         pace = Symbol(f"d{self.independent}_d{chosen}", real=True)
         rates = {symbol: rate * pace for symbol, rate in self.abbreviated.items() if symbol != chosen}
-        return System(rates | {self.independent: pace}, chosen, self.abbreviations | {pace: 1 / self.abbreviated[chosen]}, self.notes)
+        named = self.abbreviations | {pace: 1 / self.abbreviated[chosen]}
+        system = System(rates | {self.independent: pace}, chosen, named, self.notes)
+        system.parameters = self.parameters
+        return system
 
     def _left_side(self, symbol: Symbol, latex: bool) -> str:
         if latex:

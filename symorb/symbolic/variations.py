@@ -33,6 +33,10 @@ def variational_equations(term: Term, parameters: tuple[Symbol, ...]) -> Module:
         "Cartesian equations of motion with their variational equations.",
         (
             steps.routine("rates", "Rates of the states and of their derivatives.", inputs, outputs),
-            *([steps.routine("leads", "How much sooner each switch comes, per unit of each cause.", inputs, leads)] if leads else []),
+            *(
+                [steps.routine("leads", "How much sooner each switch comes, per unit of each cause.", inputs, leads)]
+                if leads
+                else []
+            ),
         ),
     )

@@ -1,0 +1,3 @@
+from symorb.cli import main
+
+main()

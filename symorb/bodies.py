@@ -1,0 +1,75 @@
+"""The central body and the spacecraft."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from symorb.earth import constants
+from symorb.errors import InputError
+from symorb.settings import NotNegative, Positive, Settings
+
+
+class Body(Settings):
+    """The central body. Each value that is left out is the Earth's (WGS 84)."""
+
+    mu_km3_s2: Positive = constants.MU_KM3_S2
+    """The gravitational parameter."""
+    radius_km: Positive = constants.RADIUS_KM
+    """The equatorial radius."""
+    flattening: Annotated[float, Field(ge=0, le=0.12)] = constants.FLATTENING
+    """Of the ellipsoid from which heights are measured."""
+    rotation_rad_s: float = constants.ROTATION_RAD_S
+    """The spin of the air, and of the body if its orientation is uniform."""
+    orientation: Literal["iers", "uniform"] = "iers"
+    """The Earth's real orientation; or the pole on z, the prime meridian on x at the epoch, and constant spin."""
+
+    def _check(self) -> None:
+        if self.mu_km3_s2 / self.radius_km > 1e7:
+            raise InputError(f"mu_km3_s2 = {self.mu_km3_s2:g} looks like m^3/s^2; divide it by 1e9", "mu_km3_s2")
+        if self._is_earth and self.radius_km > 1e6:
+            raise InputError(f"radius_km = {self.radius_km:g} looks like metres; give kilometres", "radius_km")
+
+    @property
+    def _is_earth(self) -> bool:
+        return abs(self.mu_km3_s2 / constants.MU_KM3_S2 - 1) < 0.01
+
+
+class Spacecraft(Settings):
+    """Give what the forces need: each says what it lacks."""
+
+    mass_kg: Positive | None = None
+    """At the epoch."""
+    drag_area_m2: NotNegative | None = None
+    """The mean cross-section for drag."""
+    cd: NotNegative = 2.2
+    """The drag coefficient."""
+    srp_area_m2: NotNegative | None = None
+    """The cross-section for sunlight."""
+    cr: NotNegative = 1.0
+    """The radiation coefficient: 1 for a black body, 2 for a mirror that faces the Sun."""
+    thrust_n: Positive | None = None
+    """At full throttle; needs isp_s and mass_kg."""
+    isp_s: Positive | None = None
+    """The specific impulse."""
+    dry_mass_kg: Positive | None = None
+    """The engine stops at this mass."""
+    acceleration_m_s2: Positive | None = None
+    """A constant thrust acceleration, in place of thrust_n and isp_s."""
+
+    def _check(self) -> None:
+        if self.acceleration_m_s2 and self._given("thrust_n", "isp_s"):
+            raise InputError("give either acceleration_m_s2, or thrust_n with isp_s, but not both", "acceleration_m_s2")
+        if self._given("thrust_n", "isp_s"):
+            self._require("an engine", "thrust_n", "isp_s", "mass_kg")
+        if self.dry_mass_kg and self.dry_mass_kg > self._require("dry_mass_kg", "mass_kg")[0]:
+            raise InputError("dry_mass_kg is above mass_kg, which is the whole mass at the epoch", "dry_mass_kg")
+
+    def _require(self, user: str, *keys: str) -> list[float]:
+        if absent := [key for key in keys if getattr(self, key) is None]:
+            raise InputError(
+                f"{user} needs {' and '.join(absent)}; add {'them' if absent[1:] else 'it'} to the spacecraft"
+            )
+        return [getattr(self, key) for key in keys]
+
+
+EARTH = Body()

@@ -1,0 +1,81 @@
+"""What a person at the terminal sees while waiting. All of it goes to standard error."""
+
+import contextlib
+import io
+import logging
+import sys
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from symorb import progress
+
+_PATIENCE_S = 1.0  # quicker work shows no bar
+_SECONDS_BETWEEN_LINES = 10.0  # of progress, when there is no terminal
+
+
+class _Notices(logging.Handler):
+    """Each notice once, and only the first of those that say that compiling has begun."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self._seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        topic = record.getMessage().rpartition(";")[2]
+        if topic not in self._seen:
+            self._seen.add(topic)
+            print(record.getMessage(), file=sys.stderr, flush=True)
+
+
+class _Bar:
+    def __init__(self) -> None:
+        self._next_s = time.monotonic() + (_PATIENCE_S if sys.stderr.isatty() else _SECONDS_BETWEEN_LINES)
+        self._bar: Any = None
+
+    def __call__(self, activity: str, share_done: float) -> None:
+        if time.monotonic() < self._next_s:
+            return
+        if not sys.stderr.isatty():
+            self._next_s = time.monotonic() + _SECONDS_BETWEEN_LINES
+            print(f"{activity}: {share_done:.0%}", file=sys.stderr, flush=True)
+            return
+        if self._bar is None:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            self._bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            self._task = self._bar.add_task(activity, total=1.0)
+            self._bar.start()
+        self._bar.update(self._task, description=activity, completed=share_done)
+
+    def clear(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
+
+
+_BARS: list[_Bar] = []
+
+
+def show(text: str) -> None:
+    """Print a result, clear of the progress bar."""
+    for bar in _BARS:
+        bar.clear()
+    print(text, flush=True)
+
+
+@contextlib.contextmanager
+def attended() -> Iterator[None]:
+    logger, notices, bar = logging.getLogger("symorb"), _Notices(), _Bar()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page must not end a run
+    logger.setLevel(logging.INFO)
+    logger.addHandler(notices)
+    _BARS.append(bar)
+    try:
+        with progress.watched_by(bar):
+            yield
+    finally:
+        _BARS.pop().clear()
+        logger.removeHandler(notices)

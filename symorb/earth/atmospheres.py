@@ -1,0 +1,40 @@
+"""Atmospheres given as density against height."""
+
+import functools
+from dataclasses import dataclass
+from importlib import resources
+
+import numpy as np
+
+from symorb.runtime.kernel import Table
+from symorb.runtime.splines import spline_table
+
+KG_KM3_PER_KG_M3 = 1e9
+STANDARD = ("ussa1976", "gost4401")
+
+
+@dataclass(frozen=True)
+class DensityProfile:
+    heights_km: tuple[float, ...]
+    densities_kg_m3: tuple[float, ...]
+
+
+@functools.cache
+def standard(name: str) -> DensityProfile:
+    with resources.files("symorb.earth").joinpath(f"data/{name}.csv").open() as file:
+        heights, densities = np.loadtxt(file, delimiter=",", unpack=True)
+    return DensityProfile(tuple(heights), tuple(densities))
+
+
+@functools.lru_cache(maxsize=16)
+def log_density_table(profile: DensityProfile, derivative: int) -> Table:
+    """Monotone cubics through the logarithms; beyond the ends, exponentials with the scale heights found there."""
+    from scipy.interpolate import PchipInterpolator, PPoly
+
+    heights = np.array(profile.heights_km)
+    logarithms = np.log(np.array(profile.densities_kg_m3) * KG_KM3_PER_KG_M3)
+    slopes = np.diff(logarithms) / np.diff(heights)
+    below, above = [0, 0, slopes[0], logarithms[0] - slopes[0]], [0, 0, slopes[-1], logarithms[-1]]
+    pieces = np.column_stack([below, PchipInterpolator(heights, logarithms).c, above])
+    spline = PPoly(pieces, [heights[0] - 1, *heights, heights[-1] + 1]).derivative(derivative)
+    return spline_table(spline.x[:-1], spline.c.T)

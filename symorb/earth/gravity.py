@@ -1,0 +1,60 @@
+"""Gravity fields as spherical harmonics, and the coefficients of their derivatives."""
+
+import functools
+import itertools
+from dataclasses import dataclass
+from importlib import resources
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symorb.runtime.harmonics import harmonics_table
+from symorb.runtime.kernel import Table
+
+Coefficients = NDArray[np.complex128]  # [degree, order]: C - iS, fully normalised
+HIGHEST_DEGREE = 360
+
+
+@dataclass(frozen=True, eq=False)
+class GravityField:
+    name: str
+    mu_km3_s2: float
+    radius_km: float
+    coefficients: Coefficients
+    notes: tuple[str, ...] = ()
+
+    @property
+    def degree(self) -> int:
+        return len(self.coefficients) - 1
+
+
+@functools.cache
+def egm2008() -> GravityField:
+    with resources.files("symorb.earth").joinpath("data/egm2008.npz").open("rb") as file, np.load(file) as stored:
+        coefficients = np.zeros((stored["degree"] + 1,) * 2, complex)
+        coefficients[np.tril_indices_from(coefficients)] = stored["coefficients"]
+        return GravityField("EGM2008", float(stored["mu_km3_s2"]), float(stored["radius_km"]), coefficients)
+
+
+def _differentiated(series: Coefficients, axis: int) -> Coefficients:
+    """The derivative of a solid harmonic along x, y or z is a sum of harmonics of the next degree (Cunningham, 1970)."""
+    n, m = np.indices(series.shape)
+    series = np.where(m == 0, series.real, series) * np.sqrt((2 * n + 1) / (2 * n + 3)) * (m <= n)
+    result = np.zeros((series.shape[0] + 1, series.shape[1] + 1), complex)
+    if axis == 2:
+        result[1:, :-1] = -series * np.sqrt((n + m + 1) * abs(n - m + 1))
+        return result
+    raised = series * np.sqrt((n + m + 1) * (n + m + 2) * np.where(m == 0, 2, 1)) / 2
+    lowered = series * np.sqrt((n - m + 1) * (n - m + 2) * np.where(m == 1, 2, 1)) / 2
+    result[1:, 1:] += raised * (-1, 1j)[axis]
+    result[1:, :-2] += lowered[:, 1:] * (1, 1j)[axis]
+    return result
+
+
+@functools.lru_cache(maxsize=16)
+def field_table(field: GravityField, degree: int, order: int, derivative: int) -> Table:
+    """The potential from degree 2 on, or its derivatives, in units of the field's mu and radius."""
+    series = field.coefficients[: degree + 1, : order + 1].copy()
+    series[:2] = 0
+    axes = itertools.combinations_with_replacement(range(3), derivative)
+    return harmonics_table(np.array([functools.reduce(_differentiated, by, series) for by in axes]))

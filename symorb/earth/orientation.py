@@ -1,0 +1,123 @@
+"""The Earth's orientation from the IERS tables, and rotations between frames."""
+
+import functools
+import re
+from pathlib import Path
+
+import astropy_iers_data
+import erfa
+import numpy as np
+
+from symorb.earth.constants import DAY_S, J2000_JD, ROTATION_ANGLE_RATE_RAD_S
+from symorb.earth.time import J2000, Epoch
+from symorb.errors import InputError, quoted
+from symorb.runtime.lanes import Array
+
+FRAMES = ("gcrf", "eme2000", "teme", "tod", "itrf")
+_OTHER_NAMES = {"icrf": "gcrf", "gcrs": "gcrf", "j2000": "eme2000", "itrs": "itrf"}
+_J2000_MJD = 51544.5
+
+
+def frame_name(name: str) -> str:
+    # The realisations of the ITRF differ by centimetres.
+    plain = re.sub(r"^itrf[-_ ]?\d+$", "itrf", str(name).strip().lower())
+    plain = _OTHER_NAMES.get(plain, plain)
+    if plain not in FRAMES:
+        raise InputError(
+            f"the frame {quoted(name)} is not supported; convert to one of {', '.join(FRAMES).upper()}", "frame"
+        )
+    return plain
+
+
+@functools.cache
+def _table() -> tuple[Array, Array, Array, Array]:
+    """Days of TT from J2000, the pole's x and y in radians, and UT1 - TT in seconds, which has no leaps."""
+    lines = [line for line in Path(astropy_iers_data.IERS_A_FILE).read_bytes().splitlines() if line[58:68].strip()]
+    measured = np.array([(line[7:15], line[18:27], line[37:46], line[58:68]) for line in lines]).astype(float)
+    # Before the table UT1 is taken as UTC, which followed it within a second.
+    earlier = np.zeros((160, 4))
+    earlier[:, 0] = np.linspace(36934, measured[0, 0] - 1, len(earlier)).round()
+    mjd, pole_x, pole_y, ut1_minus_utc = np.vstack([earlier, measured]).T
+    J2000.julian("UTC")  # loads the leap seconds
+    year, month, day, fraction, _ = erfa.ufunc.jd2cal(2400000.5, mjd)
+    tt_minus_utc = erfa.ufunc.dat(year, month, day, fraction)[0] + 32.184
+    return (
+        mjd - _J2000_MJD + tt_minus_utc / DAY_S,
+        pole_x * erfa.DAS2R,
+        pole_y * erfa.DAS2R,
+        ut1_minus_utc - tt_minus_utc,
+    )
+
+
+def _measured(days: Array | float) -> tuple[Array, Array, Array]:
+    known, pole_x, pole_y, ut1_minus_tt = _table()
+    return np.interp(days, known, pole_x), np.interp(days, known, pole_y), np.interp(days, known, ut1_minus_tt)
+
+
+def assumptions(first: Epoch, last: Epoch) -> list[str]:
+    """What is assumed about the Earth's rotation between these instants."""
+    days = _table()[0]
+    start, end = (J2000 + days[index] * DAY_S for index in (160, -1))
+    notes = []
+    if first < start:
+        notes.append(
+            f"Before {str(start)[:10]} the IERS table has no values: UT1 is taken as UTC, without polar motion."
+        )
+    if last > end:
+        notes.append(
+            f"After {str(end)[:10]} the IERS table has no values: UT1 - UTC and the pole keep their last ones, and no "
+            "leap second is added. Upgrade astropy-iers-data for newer ones."
+        )
+    return notes
+
+
+def linear_rotation_angle(epoch: Epoch) -> float:
+    """The Earth's rotation angle if UT1 were TT."""
+    return float(erfa.era00(*epoch.julian()))
+
+
+def slow_angles(days: Array) -> Array:
+    """The pole's X and Y in the GCRF, what the rotation adds to its linear part, and polar motion; along a last axis."""
+    pole_x, pole_y, origin = erfa.xys00b(
+        J2000_JD, days
+    )  # within 3 milliarcseconds of the full series, ten times sooner
+    wobble_x, wobble_y, ut1_minus_tt = _measured(days)
+    lead = ROTATION_ANGLE_RATE_RAD_S * ut1_minus_tt - origin + erfa.sp00(J2000_JD, days)
+    return np.stack([pole_x, pole_y, lead, wobble_x, wobble_y], axis=-1)
+
+
+def to_gcrf(frame: str, epoch: Epoch) -> Array:
+    """The 6 by 6 matrix that turns a position and a velocity in `frame` into the GCRF."""
+    day, fraction = epoch.julian()
+    matrix = np.zeros((6, 6))
+    if frame == "gcrf":
+        turn = np.eye(3)
+    elif frame == "eme2000":
+        turn = erfa.bp06(J2000_JD, 0.0)[0].T
+    elif frame == "tod":
+        turn = erfa.pnm06a(day, fraction).T
+    else:
+        wobble_x, wobble_y, ut1_minus_tt = _measured(day - J2000_JD + fraction)
+        ut1 = day, fraction + ut1_minus_tt / DAY_S
+        spinning = erfa.rz(erfa.era00(*ut1), erfa.c2i06a(day, fraction)).T
+        if frame == "teme":
+            turn = spinning @ erfa.rz(erfa.gmst82(*ut1), np.eye(3))
+        else:
+            wobble = erfa.pom00(wobble_x, wobble_y, erfa.sp00(day, fraction)).T
+            turn = spinning @ wobble
+            matrix[3:, :3] = (
+                spinning @ spin_matrix(ROTATION_ANGLE_RATE_RAD_S) @ wobble + _pole_drift(day, fraction) @ turn
+            )
+    matrix[:3, :3] = matrix[3:, 3:] = turn
+    return matrix
+
+
+def _pole_drift(day: float, fraction: float) -> Array:
+    """The angular velocity of precession and nutation, as a matrix: 0.1 mm/s of velocity, tens of metres in a day."""
+    step_days = 0.01
+    later, earlier = (erfa.c2i06a(day, fraction + step) for step in (step_days, -step_days))
+    return (later - earlier).T @ erfa.c2i06a(day, fraction) / (2 * step_days * DAY_S)
+
+
+def spin_matrix(rate_rad_s: float) -> Array:
+    return np.array([[0.0, -rate_rad_s, 0.0], [rate_rad_s, 0.0, 0.0], [0.0, 0.0, 0.0]])

@@ -1,0 +1,75 @@
+"""CelesTrak's space-weather files, in the CSV and in the fixed-width dialect."""
+
+import datetime as dt
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from symorb.earth.time import parse_date
+from symorb.earth.weather import DAY_ZERO, Record
+from symorb.errors import InputError
+from symorb.io import text
+from symorb.io.tables import read_sheet
+from symorb.runtime.lanes import Array
+
+_COLUMNS = ("DATE", "F10.7_OBS", "F10.7_OBS_CENTER81", "AP_AVG")
+_Row = tuple[int, dt.date, list[float], bool]  # line, day, the three values, whether observed
+
+
+def _from_csv(path: Path) -> Iterator[_Row]:
+    sheet = read_sheet(path, lambda row: set(_COLUMNS) <= {cell.upper() for cell in row})
+    if not sheet.header:
+        raise text.at(path, None, f"not a CelesTrak space-weather file: it needs the columns {', '.join(_COLUMNS)}")
+    names = [name.upper() for name in sheet.header]
+    for line, row in sheet.rows:
+        try:
+            cells = dict(zip(names, row, strict=False))
+            if not set(_COLUMNS) <= set(cells):
+                raise InputError("the row is cut short; fetch the file again")
+            values = [sheet.number(cells[name], name) if cells[name] else math.nan for name in _COLUMNS[1:]]
+            day = parse_date(re.sub(r"[T ]00:00(:00)?Z?$", "", cells["DATE"]))
+            yield line, day, values, not cells.get("F10.7_DATA_TYPE", "").upper().startswith("PR")
+        except InputError as error:
+            raise text.at(path, line, str(error)) from None
+
+
+def _from_fixed_width(path: Path, content: str) -> Iterator[_Row]:
+    section = ""
+    for line, row in text.numbered_lines(content):
+        words = row.upper().split()
+        if words[0] in ("BEGIN", "END"):
+            section = words[-1] if words[0] == "BEGIN" else ""
+        elif section and not words[0].startswith("#"):
+            with text.located(path, line):
+                if len(words) not in (12, 13, 32, 33):
+                    raise InputError("the row is cut short or has gaps; fetch the file again")
+                ap = text.number(words[22], "Ap") if len(words) > 30 else math.nan
+                values = [text.number(words[-3], "F10.7"), text.number(words[-2], "the mean F10.7"), ap]
+                day = parse_date("-".join(words[:3]))
+            yield line, day, values, section == "OBSERVED"
+    if section:
+        raise text.at(path, None, f"the section {section} has no END, so the file is cut short; fetch it again")
+
+
+def read_rows(path: Path) -> tuple[Array, int]:
+    """Rows of day, flux, mean flux and Ap, in order; and the last day that was observed."""
+    content = text.read_text(path, 64)
+    is_fixed_width = re.search(r"^\s*BEGIN ", content, re.MULTILINE | re.IGNORECASE)
+    rows: dict[int, list[float]] = {}
+    observed = []
+    for line, date, values, is_observed in _from_fixed_width(path, content) if is_fixed_width else _from_csv(path):
+        if values[0] < 0 or values[1] < 0 or values[1] > 500 or values[2] < 0 or values[2] > 400:
+            raise text.at(path, line, "the mean F10.7 must be from 0 to 500 and Ap from 0 to 400; check the columns")
+        rows.setdefault(day := (date - DAY_ZERO).days, [day, *values])
+        observed += [day] * is_observed
+    table = np.array(sorted(rows.values())).reshape(-1, 4)
+    if not (table[:, 1:3] > 0).any(axis=0).all():
+        raise text.at(path, None, "the file holds no day with a solar flux")
+    return table, max(observed, default=int(table[0, 0]) - 1)
+
+
+def read_space_weather(path: Path) -> Record:
+    return Record.from_rows(*read_rows(path))

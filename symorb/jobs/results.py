@@ -1,0 +1,81 @@
+"""What every job's result can do: summarise itself, write a file and draw a plot."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from symorb.errors import InputError
+from symorb.io import plots, tables
+from symorb.runtime.lanes import Array
+
+MOST_OUTPUT_ROWS = 2_000_000
+Columns = dict[str, Array]
+STATE_COLUMNS = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
+OEM_SUFFIXES = (".oem", ".oem.xml", ".xml")
+
+
+def output_path(path: str | Path, suffixes: tuple[str, ...]) -> Path:
+    """Check a name before the work is done, so that none is lost to a slip."""
+    path = Path(path)
+    if not path.name.lower().endswith(suffixes):
+        raise InputError(f"cannot tell the format of {path}; end its name with one of {', '.join(suffixes)}")
+    try:
+        has_folder = path.parent.is_dir()
+    except (OSError, ValueError):
+        has_folder = False
+    if not has_folder:
+        raise InputError(f"cannot write {path}: the folder {path.parent} does not exist; make it first")
+    return path
+
+
+def plain(value: Any) -> Any:
+    """As JSON can hold it: lists for arrays, and None for what is not finite."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Result:
+    _suffixes: ClassVar[tuple[str, ...]] = (".csv",)
+
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return plain(self._summary())
+
+    def table(self) -> Columns:
+        """The columns of the CSV file, by name."""
+        raise NotImplementedError
+
+    def write(self, path: str | Path) -> None:
+        """The ending of the name chooses the format."""
+        path = output_path(path, self._suffixes)
+        if path.suffix.lower() != ".csv":
+            self._write_message(path)
+            return
+        columns = self.table()
+        tables.write_csv(path, list(columns), zip(*(values.tolist() for values in columns.values()), strict=True))
+
+    def plot(self, path: str | Path) -> None:
+        """As PNG, PDF or SVG."""
+        path = output_path(path, plots.SUFFIXES)
+        self._draw().save(path)
+
+    def __repr__(self) -> str:
+        scalars = {key: value for key, value in self.summary().items() if isinstance(value, str | float)}
+        return f"<{type(self).__name__} {', '.join(f'{key}={value!r}' for key, value in scalars.items())}>"
+
+    def _summary(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _draw(self) -> plots.Sheet:
+        raise NotImplementedError
+
+    def _write_message(self, path: Path) -> None:
+        raise NotImplementedError

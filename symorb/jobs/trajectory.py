@@ -1,0 +1,249 @@
+"""The result of a propagation. It keeps no steps: states are found by flying again, which gives the same steps."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from symorb.codegen.store import load
+from symorb.earth.constants import DAY_S
+from symorb.earth.time import Epoch
+from symorb.errors import InputError
+from symorb.io import ccsds, plots
+from symorb.io.states import Message
+from symorb.jobs.results import MOST_OUTPUT_ROWS, OEM_SUFFIXES, STATE_COLUMNS, Columns, Result
+from symorb.model import Model, Setup
+from symorb.orbit import Orbit, keplerian
+from symorb.runtime.lanes import Array
+from symorb.settings import LONGEST_DAYS
+from symorb.symbolic.conversions import ground
+
+_USUAL_ROWS = 20_000
+_ROUND_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200)
+_REVOLUTIONS_DRAWN = 16
+
+
+@dataclass(frozen=True)
+class Occurrence:
+    """One event on the way."""
+
+    name: str
+    t_s: float
+    epoch: Epoch
+    r_km: Array
+    v_km_s: Array
+
+
+@dataclass
+class Outcome:
+    """What a propagator found. A row is the time, the position, the velocity, and the mass if it changes."""
+
+    final: Array
+    rows_at: Callable[[Array], Array]  # for times of one sign, in the order of travel; it may stop short
+    stop_reason: str = "duration"
+    events: list[tuple[str, Array]] = field(default_factory=list)
+    derivatives: Array | None = None  # a column for each initial coordinate, then for each of `labels`
+    labels: tuple[str, ...] = ()
+    notes: list[str] = field(default_factory=list)
+    mean: Array | None = None  # the final row of mean elements, as a state
+    mean_rows_at: Callable[[Array], Array] | None = None
+
+
+def time_scale_s(orbit: Orbit) -> float:
+    """The period, or for a hyperbola that of a circle through the position."""
+    size = orbit.elements()["a_km"]
+    return math.tau * math.sqrt((size if 0 < size < math.inf else math.hypot(*orbit.r_km)) ** 3 / orbit.body.mu_km3_s2)
+
+
+def output_times(duration_s: float, step_s: float | None, natural_step_s: float) -> Array:
+    """From 0 to the end, which is always among them. With no step given, a round one that keeps the rows few."""
+    span = abs(duration_s)
+    if step_s is None:
+        least = max(min(natural_step_s, span / 100), span / _USUAL_ROWS)
+        step_s = next((step for step in _ROUND_STEPS_S if step >= least), math.ceil(least / DAY_S) * DAY_S)
+    refuse_too_many_rows(span, step_s)
+    times = np.arange(math.ceil(span / step_s - 1e-6)) * float(step_s)
+    return np.append(math.copysign(1.0, duration_s) * times + 0.0, duration_s)
+
+
+def refuse_too_many_rows(span_s: float, step_s: float) -> None:
+    if abs(span_s) / step_s > MOST_OUTPUT_ROWS:
+        least = abs(span_s) / MOST_OUTPUT_ROWS
+        raise InputError(
+            f"the output would be over the limit of {MOST_OUTPUT_ROWS} rows; use a step of {least:.3g} s or more",
+            "output_step_s",
+        )
+
+
+def state_columns(rows: Array, orbit: Orbit, mean_rows: Array | None = None) -> Columns:
+    columns = {"t_s": rows[:, 0], "t_days": rows[:, 0] / DAY_S, **dict(zip(STATE_COLUMNS, rows[:, 1:7].T, strict=True))}
+    columns |= keplerian(rows[:, 1:7], orbit.body)
+    if mean_rows is not None:
+        columns |= {f"mean_{name}": values for name, values in keplerian(mean_rows[:, 1:7], orbit.body).items()}
+    return columns | ({"mass_kg": rows[:, 7]} if rows.shape[1] > 7 else {})
+
+
+def message_about(orbit: Orbit, **more: Any) -> Message:
+    if not orbit.body._is_earth:
+        raise InputError("CCSDS messages are written only for orbits about the Earth; write a .csv file")
+    return Message(
+        orbit.epoch, "gcrf", orbit._state, orbit.name, orbit._origin.designator, covariance=orbit.covariance, **more
+    )
+
+
+class Trajectory(Result):
+    """The result of `propagate`. Vectors are in the GCRF, and times count from the initial epoch."""
+
+    _suffixes = (".csv", ".opm", ".opm.xml", *OEM_SUFFIXES)
+
+    def __init__(
+        self, initial: Orbit, model: Model, setup: Setup, outcome: Outcome, output_step_s: float | None
+    ) -> None:
+        self._initial, self._model, self._setup, self._outcome, self._step_s = (
+            initial,
+            model,
+            setup,
+            outcome,
+            output_step_s,
+        )
+
+    @property
+    def duration_days(self) -> float:
+        return float(self._outcome.final[0]) / DAY_S
+
+    @property
+    def stop_reason(self) -> str:
+        """One of "duration", "surface" and "event"; after "event", the last of `events` is the one."""
+        return self._outcome.stop_reason
+
+    @functools.cached_property
+    def final(self) -> Orbit:
+        """The osculating orbit at the end, with its covariance if the initial one had one."""
+        matrix, covariance = self.transition_matrix, self._initial.covariance
+        moved = None if matrix is None or covariance is None else matrix @ covariance @ matrix.T
+        return self._initial._moved(self._outcome.final[1:7], float(self._outcome.final[0]), covariance=moved)
+
+    @property
+    def final_mean(self) -> Orbit | None:
+        """The mean orbit at the end of an averaged propagation."""
+        row = self._outcome.mean
+        return None if row is None else self._initial._moved(row[1:7], float(row[0]), mean=True)
+
+    @property
+    def mass_kg(self) -> float | None:
+        return float(self._outcome.final[7]) if len(self._outcome.final) > 7 else self._model.spacecraft.mass_kg
+
+    @functools.cached_property
+    def events(self) -> list[Occurrence]:
+        epoch = self._initial.epoch
+        return [
+            Occurrence(name, float(row[0]), epoch + row[0], row[1:4], row[4:7]) for name, row in self._outcome.events
+        ]
+
+    @property
+    def transition_matrix(self) -> Array | None:
+        """The derivatives of the final position and velocity by the initial ones, at a fixed time."""
+        return None if self._outcome.derivatives is None else self._outcome.derivatives[:, :6]
+
+    @property
+    def sensitivities(self) -> dict[str, Array]:
+        """The derivatives of the final position and velocity by each parameter asked for, per unit of the parameter."""
+        derivatives = self._outcome.derivatives
+        return {} if derivatives is None else dict(zip(self._outcome.labels, derivatives[:, 6:].T, strict=True))
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed, and what else a reader should know."""
+        return list(
+            dict.fromkeys([*initial_notes(self._initial, self._setup, self._outcome.final[0]), *self._outcome.notes])
+        )
+
+    def states(self, times_s: Sequence[float] | Array) -> Array:
+        """Rows of position and velocity at any times, in any order, also before the epoch and after the end."""
+        return self._rows(times_s, self._outcome.rows_at)[:, 1:7]
+
+    def _rows(self, times_s: Sequence[float] | Array, rows_at: Callable[[Array], Array]) -> Array:
+        times = np.asarray(times_s, dtype=float).reshape(-1)
+        if not (abs(times) <= LONGEST_DAYS * DAY_S).all():
+            raise InputError(f"times must be finite, and within {LONGEST_DAYS:g} days of the epoch")
+        rows = np.empty((len(times), len(self._outcome.final)))
+        for chosen in (np.flatnonzero(times >= 0), np.flatnonzero(times < 0)):
+            order = chosen[np.argsort(abs(times[chosen]), kind="stable")]
+            found = rows_at(times[order]) if len(order) else rows[:0]
+            if len(found) < len(order):
+                raise InputError(
+                    f"there is no state at {times[order[len(found)]]:.9g} s: the propagation stops before; ask for earlier times"
+                )
+            rows[order] = found
+        return rows
+
+    def table(self) -> Columns:
+        natural_step_s = DAY_S if self._outcome.mean_rows_at else time_scale_s(self._initial) / 100
+        return self._columns(output_times(self._outcome.final[0], self._step_s, natural_step_s))
+
+    def _columns(self, times_s: Array) -> Columns:
+        mean_rows = self._rows(times_s, self._outcome.mean_rows_at) if self._outcome.mean_rows_at else None
+        return state_columns(self._rows(times_s, self._outcome.rows_at), self._initial, mean_rows)
+
+    def _summary(self) -> dict[str, Any]:
+        final = self.final
+        summary = {
+            "r_km": final.r_km,
+            "v_km_s": final.v_km_s,
+            "duration_days": self.duration_days,
+            "stop_reason": self.stop_reason,
+            "epoch": str(final.epoch),
+            "elements": final.elements(),
+            "mean": self.final_mean and self.final_mean.elements(),
+            "mass_kg": self.mass_kg if len(self._outcome.final) > 7 else None,
+            "transition_matrix": self.transition_matrix,
+            "sensitivities": self.sensitivities or None,
+            "covariance": final.covariance,
+            "events": [vars(event) | {"epoch": str(event.epoch)} for event in self.events],
+            "name": final.name or None,
+            "forces": [item.description for item in self._setup.contributions],
+            "notes": self.notes,
+        }
+        return {key: value for key, value in summary.items() if value is not None}
+
+    def _write_message(self, path: Path) -> None:
+        if path.name.lower().endswith((".opm", ".opm.xml")):
+            spacecraft = self._model.spacecraft.model_dump(exclude_unset=True, exclude_none=True)
+            mass = {"mass_kg": self.mass_kg} if self.mass_kg else {}
+            ccsds.write_opm(path, message_about(self.final, spacecraft=spacecraft | mass))
+            return
+        about = message_about(self._initial)
+        times = output_times(self._outcome.final[0], self._step_s, time_scale_s(self._initial) / 100)
+        ccsds.write_oem(path, about, times, self.states(times))
+
+    def _draw(self) -> plots.Sheet:
+        end_s, is_averaged = self._outcome.final[0], self._outcome.mean_rows_at is not None
+        columns = self._columns(np.linspace(0, end_s, 6000))
+        if is_averaged:
+            columns |= {name: columns[f"mean_{name}"] for name in plots.ELEMENTS}
+        title = f"{self._initial.name or 'Orbit'}: {'mean' if is_averaged else 'osculating'} elements from {str(self._initial.epoch)[:19]} UTC"
+        sheet = plots.Sheet(title, panels=9)
+        sheet.curves(columns, plots.ELEMENTS)
+        shown_s = math.copysign(min(abs(end_s), _REVOLUTIONS_DRAWN * time_scale_s(self._initial)), end_s)
+        path = self._rows(np.linspace(0, shown_s, 4000), self._outcome.rows_at)
+        latitude, longitude, _ = under(self._setup, path).T
+        part = "" if shown_s == end_s else f", first {abs(shown_s) / DAY_S:.3g} days"
+        sheet.ground_track(np.degrees(longitude), np.degrees(latitude), f"ground track{part}")
+        sheet.space(path[:, 1:4], self._initial.body.radius_km, f"GCRF{part}")
+        return sheet
+
+
+def under(setup: Setup, rows: Array) -> Array:
+    """Latitude and longitude in radians, and height."""
+    return load(ground, setup.figure).ground.bind(setup.values, setup.fields)(rows[:, :4])
+
+
+def initial_notes(orbit: Orbit, setup: Setup, duration_s: float) -> list[str]:
+    notes = list(orbit._origin.notes)
+    if not orbit._origin.has_epoch and setup.depends_on_date:
+        notes.append(f"No epoch was given, so it is {str(setup.epoch)[:19]} UTC.")
+    return notes + setup.assumptions(duration_s)

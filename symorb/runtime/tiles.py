@@ -1,0 +1,213 @@
+"""Tables too large to hold whole: functions of time, and the thermosphere. Tiles are made when a routine misses them.
+
+A table's data is a header, a key for each slot, and a tile for each slot. A tile depends on its key alone, so results
+do not depend on what was asked before.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from symorb.runtime.compiling import inlined
+from symorb.runtime.elementary import floor, sincos
+from symorb.runtime.kernel import Table
+from symorb.runtime.lanes import WIDTH, Array, Lanes, Pointer, load, skip, smallest, spread, store, where
+
+_WANTED, _SLOTS, _TILE_SIZE, _RESULTS, _WIDTH, _SHAPE = range(6)
+_MOST_TERMS = 16  # on one axis
+_BASES = _SHAPE + 4  # room for the routine's basis functions
+_KEYS = _BASES + 4 * _MOST_TERMS * WIDTH
+BANDS = 37  # of height. Prime, so that a day's bands and a band's days all take different slots
+_LARGEST_KEY = 1e9
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Chebyshev polynomials on an interval of this length, or a Fourier series in an angle if it is None."""
+
+    terms: int
+    length: float | None = None
+
+    @property
+    def points(self) -> Array:
+        """Where to sample: from 0 to 1 with both ends, so that tiles join; or angles."""
+        if self.length is None:
+            return np.arange(self.terms) * (math.tau / self.terms)
+        return (chebyshev.chebpts2(self.terms) + 1) / 2
+
+    def fitting(self) -> Array:
+        if self.length is not None:
+            return np.linalg.inv(chebyshev.chebvander(2 * self.points - 1, self.terms - 1))
+        waves = [wave(n * self.points) for n in range(1, self.terms // 2 + 1) for wave in (np.cos, np.sin)]
+        return np.linalg.inv(np.column_stack([np.ones(self.terms), *waves]))
+
+    def differentiating(self) -> Array:
+        matrix = np.zeros((self.terms, self.terms))
+        if self.length is not None:
+            matrix[:-1] = chebyshev.chebder(np.eye(self.terms), scl=2 / self.length)
+        else:
+            for n in range(1, self.terms // 2 + 1):
+                matrix[2 * n - 1, 2 * n], matrix[2 * n, 2 * n - 1] = n, -n
+        return matrix
+
+
+class TiledTable(Table):
+    """`sample(keys)` gives values on the axes' points, shaped (tile, component, *axes)."""
+
+    def __init__(
+        self,
+        routine: Callable[..., int],
+        sample: Callable[[Array], Array],
+        axes: tuple[Axis, ...],
+        components: int,
+        order: int,
+        slots: int,
+        width: float,
+        stride: int = 1,
+        largest_batch: int = 64,
+    ) -> None:
+        """`width` is a tile's extent in the first argument; `stride` leads from a key to the next in time."""
+        self._sample, self._stride, self._largest_batch = sample, stride, largest_batch
+        self._operators = [
+            [
+                np.linalg.matrix_power(axis.differentiating(), by.count(n)) @ axis.fitting()
+                for n, axis in enumerate(axes)
+            ]
+            for by in itertools.combinations_with_replacement(range(len(axes)), order)
+        ]
+        results = components * len(self._operators)
+        size = results * math.prod(axis.terms for axis in axes)
+        data = np.empty(_KEYS + slots * (1 + size))
+        data[:_SHAPE] = math.nan, slots, size, results, width
+        data[_SHAPE : _SHAPE + len(axes)] = [axis.terms for axis in axes]
+        self._keys, self._tiles = data[_KEYS : _KEYS + slots], data[_KEYS + slots :].reshape(slots, size)
+        self._keys[:] = math.nan
+        super().__init__(routine, data)
+
+    def refill(self) -> None:
+        wanted, self.data[_WANTED] = self.data[_WANTED], math.nan
+        if math.isnan(wanted):
+            return
+        # The further a run has come, the further it will probably go.
+        runs = {step: self._held_in_a_row(wanted, -step) for step in (self._stride, -self._stride)}
+        step = max(runs, key=lambda step: runs[step])
+        keys = wanted + step * np.arange(1 + runs[step] // 2)
+        values = self._sample(keys)
+        parts = []
+        for operators in self._operators:
+            part = values
+            for operator in operators:
+                part = np.einsum("tcp...,kp->tc...k", part, operator)  # not BLAS: its rounding varies with the batch
+            parts.append(part.reshape(len(keys), -1))
+        slots = keys.astype(int) % len(self._keys)
+        self._tiles[slots], self._keys[slots] = np.hstack(parts), keys
+
+    def _held_in_a_row(self, key: float, step: int) -> int:
+        keys = key + step * np.arange(1, 2 * self._largest_batch)
+        return int(np.cumprod(self._keys[keys.astype(int) % len(self._keys)] == keys).sum())
+
+
+@inlined
+def _tile(data: Pointer, key: float) -> tuple[bool, Pointer]:
+    slots = int(data[_SLOTS])
+    slot = int(key) % slots
+    held = data[_KEYS + slot] == key
+    if not held:
+        data[_WANTED] = key
+    return held, skip(data, _KEYS + slots + slot * int(data[_TILE_SIZE]))
+
+
+@inlined
+def _chebyshev_basis(basis: Pointer, terms: int, x: Lanes) -> None:
+    before, current = x, spread(1.0)
+    for term in range(terms):
+        store(basis, 0, term * WIDTH, current)
+        before, current = current, 2.0 * x * current - before
+
+
+@inlined
+def _fourier_basis(basis: Pointer, terms: int, angle: Lanes) -> None:
+    first_sine, first_cosine = sincos(angle)
+    sine, cosine = spread(0.0), spread(1.0)
+    store(basis, 0, 0, cosine)
+    for term in range(1, terms, 2):
+        sine, cosine = sine * first_cosine + cosine * first_sine, cosine * first_cosine - sine * first_sine
+        store(basis, 0, term * WIDTH, cosine)
+        store(basis, 0, (term + 1) * WIDTH, sine)
+
+
+@inlined
+def _sum(coefficients: Pointer, basis: Pointer, terms: int) -> Lanes:
+    value = spread(0.0)
+    for term in range(terms):
+        value += coefficients[term] * load(basis, 0, term * WIDTH)
+    return value
+
+
+@inlined
+def _begin(data: Pointer, keys: Lanes, results: Pointer) -> Lanes:
+    """Blank the results. Return the keys, with infinity in the lanes that are out of all range."""
+    for result in range(int(data[_RESULTS])):
+        store(results, 0, result * WIDTH, math.nan)
+    return where(abs(keys) < _LARGEST_KEY, keys, math.inf)
+
+
+def time_series(data: Pointer, arguments: Pointer, results: Pointer) -> int:
+    """The routine for functions of one argument, in tiles of equal width."""
+    position = load(arguments, 0, 0) / data[_WIDTH]
+    pending = _begin(data, where(abs(position) * data[_WIDTH] < 1e11, floor(position), math.inf), results)
+    terms, basis = int(data[_SHAPE]), skip(data, _BASES)
+    _chebyshev_basis(basis, terms, 2.0 * (position - pending) - 1.0)
+    while smallest(pending) < math.inf:
+        key = smallest(pending)
+        held, tile = _tile(data, key)
+        if not held:
+            return 1
+        for result in range(int(data[_RESULTS])):
+            value = _sum(skip(tile, result * terms), basis, terms)
+            store(results, 0, result * WIDTH, where(pending == key, value, load(results, 0, result * WIDTH)))
+        pending = where(pending == key, math.inf, pending)
+    return 0
+
+
+def globe_series(data: Pointer, arguments: Pointer, results: Pointer) -> int:
+    """The routine for functions of a day, a height in bands, a latitude and two more angles."""
+    height = load(arguments, 0, WIDTH)
+    pending = _begin(data, floor(load(arguments, 0, 0) / data[_WIDTH]) * BANDS + floor(height), results)
+    heights, latitudes, firsts, seconds = (
+        int(data[_SHAPE]),
+        int(data[_SHAPE + 1]),
+        int(data[_SHAPE + 2]),
+        int(data[_SHAPE + 3]),
+    )
+    by_height = skip(data, _BASES)
+    by_latitude = skip(by_height, _MOST_TERMS * WIDTH)
+    by_first = skip(by_latitude, _MOST_TERMS * WIDTH)
+    by_second = skip(by_first, _MOST_TERMS * WIDTH)
+    _chebyshev_basis(by_height, heights, 2.0 * (height - floor(height)) - 1.0)
+    _chebyshev_basis(by_latitude, latitudes, load(arguments, 0, 2 * WIDTH) * (2 / math.pi))
+    _fourier_basis(by_first, firsts, load(arguments, 0, 3 * WIDTH))
+    _fourier_basis(by_second, seconds, load(arguments, 0, 4 * WIDTH))
+    while smallest(pending) < math.inf:
+        key = smallest(pending)
+        held, tile = _tile(data, key)
+        if not held:
+            return 1
+        for result in range(int(data[_RESULTS])):
+            value = spread(0.0)
+            for a in range(heights):
+                at_height = spread(0.0)
+                for b in range(latitudes):
+                    at_latitude = spread(0.0)
+                    for c in range(firsts):
+                        at_latitude += _sum(tile, by_second, seconds) * load(by_first, 0, c * WIDTH)
+                        tile = skip(tile, seconds)
+                    at_height += at_latitude * load(by_latitude, 0, b * WIDTH)
+                value += at_height * load(by_height, 0, a * WIDTH)
+            store(results, 0, result * WIDTH, where(pending == key, value, load(results, 0, result * WIDTH)))
+        pending = where(pending == key, math.inf, pending)
+    return 0

@@ -1,0 +1,96 @@
+"""The base of everything that a user fills in, from Python or as a table of a scenario: one check, one kind of message."""
+
+import typing
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+import pydantic
+from pydantic import ConfigDict, Field
+
+from symorb.errors import InputError, quoted, unknown
+
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Inclination = Annotated[float, Field(ge=0, le=180)]
+LONGEST_DAYS = 365_250.0
+Days = Annotated[float, Field(ge=-LONGEST_DAYS, le=LONGEST_DAYS)]
+
+
+def plain_name(name: str) -> str:
+    """A name without its letter case and separators, so that NRLMSISE-00 is nrlmsise00."""
+    return "".join(c for c in name.lower() if c not in " -_")
+
+
+def _choices(annotation: Any) -> list[Any]:
+    if typing.get_origin(annotation) is Literal:
+        return list(typing.get_args(annotation))
+    return [choice for inner in typing.get_args(annotation) for choice in _choices(inner)]
+
+
+def _takes_bool(annotation: Any) -> bool:
+    return annotation in (bool, Any) or any(map(_takes_bool, typing.get_args(annotation)))
+
+
+def _normalised(value: Any, choices: Mapping[str, str], takes_bool: bool) -> Any:
+    if isinstance(value, str):
+        return choices.get(plain_name(value), value)
+    if isinstance(value, bool):
+        return value if takes_bool else str(value).lower()  # as text it is refused; as it is, it would pass for 0 or 1
+    if hasattr(value, "tolist") and not hasattr(value, "free_symbols"):
+        value = value.tolist()
+    return [_normalised(item, choices, takes_bool) for item in value] if isinstance(value, list | tuple) else value
+
+
+class Settings(pydantic.BaseModel):
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+    _spellings: typing.ClassVar[dict[str, tuple[dict[str, str], bool]]]
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        cls._spellings = {
+            name: (
+                {plain_name(c): c for c in _choices(field.annotation) if isinstance(c, str)},
+                _takes_bool(field.annotation),
+            )
+            for name, field in cls.model_fields.items()
+        }
+
+    def __init__(self, /, **values: Any) -> None:
+        for key, value in values.items():
+            if key not in self._spellings:
+                raise InputError(unknown("key", key, self._spellings), key)
+            if type(value) is not float:
+                values[key] = _normalised(value, *self._spellings[key])
+        try:
+            super().__init__(**values)
+        except pydantic.ValidationError as error:
+            raise self._explained(error.errors()[0]) from None
+        self._check()
+
+    def _check(self) -> None:
+        """Raise InputError if the values do not fit together."""
+
+    @classmethod
+    def _explained(cls, error: Any) -> InputError:
+        key = str(error["loc"][0])
+        if error["type"] == "missing" and len(error["loc"]) == 1:
+            return InputError(f"the key {key!r} is missing; add it. {cls.model_fields[key].description or ''}".strip())
+        if error["type"] == "literal_error":
+            return InputError(unknown(key, error["input"], cls._spellings[key][0].values()), key)
+        need = (
+            "needs more items"
+            if error["type"] == "missing"
+            else error["msg"].partition(" ")[2].partition(", unable")[0]
+        )
+        need = need.replace("valid tuple", "list").replace("valid dictionary", "table").replace(" after validation", "")
+        return InputError(f"{key} {need}, but is {quoted(error['input'])}", key)
+
+    def _given(self, *keys: str) -> list[str]:
+        return [key for key in keys if getattr(self, key) is not None]
