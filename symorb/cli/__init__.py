@@ -1,5 +1,6 @@
 """The command line. Exit status: 0 done, 1 no solution or a failed check, 2 bad input, 130 interrupted."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ from symorb.errors import InputError, SymorbError
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    gc.set_threshold(200_000)  # sympy and numba make many objects and free few; collecting them doubles the start-up
     try:
         from symorb.cli.commands import app
         from symorb.cli.console import attended
@@ -21,3 +23,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(130)
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    finally:
+        gc.freeze()  # or the interpreter walks them all once more as it exits

@@ -31,7 +31,7 @@ class Resolution:
     days: int = 1
 
 
-FINE = Resolution((5, 13, 11, 5))
+FINE = Resolution((6, 16, 11, 7))
 
 
 def density_kg_m3(

@@ -120,9 +120,7 @@ def _in_full(orbit: Orbit, setup: Setup, settings: PropagateTable, watches: tupl
 
     def rows_at(times_s: Array) -> Array:
         again = dynamics_for(setup, watches, varied)  # this may be another thread
-        # Going to the same end takes the same steps, and stops at the same place.
-        goal_s = end_s if 0.5 < times_s[-1] / (end_s or math.inf) <= 1 else times_s[-1]
-        return np.vstack(fly(again, again.first_row(state), goal_s, tolerance, times_s).samples)[:, :width]
+        return np.vstack(fly(again, again.first_row(state), times_s[-1], tolerance, times_s).samples)[:, :width]
 
     outcome = Outcome(flight.final[:width], rows_at)
     outcome.events = [(watches[number].names[not is_rising], row[:width]) for number, is_rising, row in flight.events]

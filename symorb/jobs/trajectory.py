@@ -164,14 +164,19 @@ class Trajectory(Result):
 
     def states(self, times_s: Sequence[float] | Array) -> Array:
         """Rows of position and velocity at any times, in any order, also before the epoch and after the end."""
-        return self._rows(times_s, self._outcome.rows_at)[:, 1:7]
+        return self._rows(times_s)[:, 1:7]
 
-    def _rows(self, times_s: Sequence[float] | Array, rows_at: Callable[[Array], Array]) -> Array:
+    def _rows(self, times_s: Sequence[float] | Array, mean: bool = False) -> Array:
+        outcome = self._outcome
+        rows_at = outcome.mean_rows_at if mean and outcome.mean_rows_at else outcome.rows_at
         times = np.asarray(times_s, dtype=float).reshape(-1)
         if not (abs(times) <= LONGEST_DAYS * DAY_S).all():
             raise InputError(f"times must be finite, and within {LONGEST_DAYS:g} days of the epoch")
         rows = np.empty((len(times), len(self._outcome.final)))
-        for chosen in (np.flatnonzero(times >= 0), np.flatnonzero(times < 0)):
+        # A second flight could find the stop a rounding error sooner.
+        at_end = times == outcome.final[0]
+        rows[at_end] = outcome.mean if mean and outcome.mean is not None else outcome.final
+        for chosen in (np.flatnonzero((times >= 0) & ~at_end), np.flatnonzero((times < 0) & ~at_end)):
             order = chosen[np.argsort(abs(times[chosen]), kind="stable")]
             found = rows_at(times[order]) if len(order) else rows[:0]
             if len(found) < len(order):
@@ -186,8 +191,8 @@ class Trajectory(Result):
         return self._columns(output_times(self._outcome.final[0], self._step_s, natural_step_s))
 
     def _columns(self, times_s: Array) -> Columns:
-        mean_rows = self._rows(times_s, self._outcome.mean_rows_at) if self._outcome.mean_rows_at else None
-        return state_columns(self._rows(times_s, self._outcome.rows_at), self._initial, mean_rows)
+        mean_rows = self._rows(times_s, mean=True) if self._outcome.mean_rows_at else None
+        return state_columns(self._rows(times_s), self._initial, mean_rows)
 
     def _summary(self) -> dict[str, Any]:
         final = self.final
@@ -229,7 +234,7 @@ class Trajectory(Result):
         sheet = plots.Sheet(title, panels=9)
         sheet.curves(columns, plots.ELEMENTS)
         shown_s = math.copysign(min(abs(end_s), _REVOLUTIONS_DRAWN * time_scale_s(self._initial)), end_s)
-        path = self._rows(np.linspace(0, shown_s, 4000), self._outcome.rows_at)
+        path = self._rows(np.linspace(0, shown_s, 4000))
         latitude, longitude, _ = under(self._setup, path).T
         part = "" if shown_s == end_s else f", first {abs(shown_s) / DAY_S:.3g} days"
         sheet.ground_track(np.degrees(longitude), np.degrees(latitude), f"ground track{part}")

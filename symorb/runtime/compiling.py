@@ -49,7 +49,7 @@ class _SealedCache(caching.NullCache):
         if stored is None:
             logging.getLogger("symorb").info("Compiling for the first run; later runs start at once.")
             return None
-        target_context.refresh()
+        # Unlike numba's cache this does not refresh the context, which only compiling needs and which takes 0.3 s.
         return compiler.CompileResult._rebuild(target_context, *pickle.loads(stored))
 
     def save_overload(self, sig: Any, data: Any) -> None:

@@ -10,13 +10,14 @@ from symorb.runtime.compiling import helper, inlined
 from symorb.runtime.dense import PLACES, interpolate
 from symorb.runtime.kernel import call
 from symorb.runtime.lanes import NODES, WIDTH, get, larger, largest, load, put, spread, store
-from symorb.runtime.rule import UNIFORM
-from symorb.runtime.workspace import NEXT_ROOT, NEXT_SLOPE, TRIAL_SIDE, TRIAL_SLACK, ZOOMS, Run, Work
+from symorb.runtime.rule import SAMPLES
+from symorb.runtime.workspace import END_SLACK, NEXT_ROOT, NEXT_SLOPE, TRIAL_SIDE, TRIAL_SLACK, ZOOMS, Run, Work
 
 NO_ROOT = math.inf
 _DIP_ZOOMS = 4  # a pair of crossings closer than 31**-4 of a step counts as a touch
 _MOST_ZOOMS = 400  # a function that is only rounding noise bends everywhere
-_LOW, _HIGH, _CURSOR = range(3)
+_MOST_TURNS = 8  # samples that turn more often than this do not resolve the function
+_LOW, _HIGH, _CURSOR, _TURNS = range(4)
 
 
 @inlined
@@ -35,23 +36,38 @@ def may_cross(work: Work, guard: int) -> bool:
 @inlined
 def _sample(run: Run, work: Work, guard: int, start: float, span: float, depth: int, low: float, high: float) -> None:
     for node in range(0, NODES, WIDTH):
-        store(work.scratch, PLACES, node, low + (high - low) * load(work.rule, UNIFORM, node))
+        store(work.scratch, PLACES, node, low + (high - low) * load(work.rule, SAMPLES, node))
     interpolate(run, work, start, span, NODES)
     call(run.guard_kernel, work.probes, work.guards, work.guard_parameters, work.guard_fields)
     for node in range(0, NODES, WIDTH):
         values = get(work.watch, guard, TRIAL_SIDE) * load(work.guards, guard, node)
         store(work.zooms, depth, node, values)
+    turns = 0
+    for node in range(1, NODES - 1):
+        turns += _slope(work, depth, node) * _slope(work, depth, node + 1) < 0.0
     put(work.zooms, ZOOMS + depth, _LOW, low)
     put(work.zooms, ZOOMS + depth, _HIGH, high)
     put(work.zooms, ZOOMS + depth, _CURSOR, 1)
+    put(work.zooms, ZOOMS + depth, _TURNS, turns)
 
 
 @inlined
-def _bend(work: Work, depth: int, centre: int) -> float:
-    centre = min(max(centre, 1), NODES - 2)
-    return abs(
-        get(work.zooms, depth, centre - 1) - 2.0 * get(work.zooms, depth, centre) + get(work.zooms, depth, centre + 1)
+def _slope(work: Work, depth: int, end: int) -> float:
+    """Over the interval that ends at a sample, per mean spacing."""
+    width = (get(work.rule, SAMPLES, end) - get(work.rule, SAMPLES, end - 1)) * NODES
+    return (get(work.zooms, depth, end) - get(work.zooms, depth, end - 1)) / width
+
+
+@inlined
+def _possible_dip(work: Work, depth: int, end: int) -> float:
+    """How far the function may fall below the ends of an interval."""
+    before, within, after = (
+        _slope(work, depth, max(end - 1, 1)),
+        _slope(work, depth, end),
+        _slope(work, depth, min(end + 1, NODES - 1)),
     )
+    bend = 1.5 * max(abs(within - before), abs(after - within))
+    return 1e3 * bend if get(work.zooms, ZOOMS + depth, _TURNS) > _MOST_TURNS else bend
 
 
 @helper
@@ -71,6 +87,7 @@ def find_next_root(run: Run, work: Work, guard: int, start: float, span: float, 
             if cursor == NODES:
                 depth -= 1
                 if depth < 0:
+                    put(work.watch, guard, END_SLACK, slack)
                     return
                 continue
             put(work.zooms, ZOOMS + depth, _CURSOR, cursor + 1)
@@ -79,13 +96,17 @@ def find_next_root(run: Run, work: Work, guard: int, start: float, span: float, 
                 slack = 0.0
             crossed = right < -slack
             if not crossed:
-                dips = min(left, right) - max(_bend(work, depth, cursor - 1), _bend(work, depth, cursor)) < -slack
+                dips = min(left, right) - _possible_dip(work, depth, cursor) < -slack
                 if not dips or depth + 1 >= _DIP_ZOOMS or zooms > _MOST_ZOOMS:
                     continue
             origin = get(work.zooms, ZOOMS + depth, _LOW)
-            width = (get(work.zooms, ZOOMS + depth, _HIGH) - origin) / (NODES - 1)
-            low, high = origin + (cursor - 1) * width, origin + cursor * width
-            if depth == 0:
+            reach = get(work.zooms, ZOOMS + depth, _HIGH) - origin
+            low, high = (
+                origin + reach * get(work.rule, SAMPLES, cursor - 1),
+                origin + reach * get(work.rule, SAMPLES, cursor),
+            )
+            width = high - low
+            if depth <= 1 and width > 0.0:
                 put(work.watch, guard, NEXT_SLOPE, abs((right - left) / (width * span)))
             if depth + 1 < ZOOMS:
                 break

@@ -10,7 +10,7 @@ TAIL_GAP = 8  # the decay of the Legendre coefficients is measured over this man
 
 # Rows of RULE.
 FRACTIONS = 0  # where the nodes lie in a step, from 0 to 1
-UNIFORM = 1  # equal spacing from 0 to 1, both included
+SAMPLES = 1  # from 0 to 1, both included; spaced a little unevenly, so that no wave can hide between them
 WEIGHTS = 2  # they sum to 1
 TAILS = 3  # 4 rows: they give the last two Legendre coefficients, and the two TAIL_GAP before them
 FOLDED = 7  # HALF rows: the integration matrix for the even part of the rates, beside that for the odd part
@@ -32,7 +32,8 @@ def _build() -> Array:
     start = -spare.ctypes.data // 8 % WIDTH  # so that no load straddles a cache line
     rule = spare[start : start + _ROWS * NODES].reshape(_ROWS, NODES)
     rule[FRACTIONS] = (nodes + 1) / 2
-    rule[UNIFORM] = np.linspace(0, 1, NODES)
+    rule[SAMPLES] = (degrees + 0.4 * (degrees * np.sqrt(2) % 1)) / (NODES - 1)
+    rule[SAMPLES] /= rule[SAMPLES, -1]
     rule[WEIGHTS] = weights / weights.sum()
     rule[TAILS:FOLDED] = to_series.T[[-2, -1, -2 - TAIL_GAP, -1 - TAIL_GAP]]
     rule[FOLDED:TO_SERIES, :HALF] = (near + mirrored - rule[WEIGHTS, :HALF, None]) / 2

@@ -17,6 +17,7 @@ from symorb.runtime.rule import FRACTIONS
 from symorb.runtime.workspace import (
     ACTION,
     CARRY,
+    END_SLACK,
     FIRST_STATE,
     FROM_START,
     INCREMENT,
@@ -240,7 +241,7 @@ def _finish_eventful(run: Run, work: Work, end_phase: float, slot: int, error: f
     run.sampled, run.crossed, run.fired = sampled, crossed, guard
     for other in range(run.guards):
         put(work.watch, other, SIDE, get(work.watch, other, TRIAL_SIDE))
-        put(work.watch, other, SLACK, get(work.watch, other, TRIAL_SLACK))
+        put(work.watch, other, SLACK, get(work.watch, other, END_SLACK if status == GOING else TRIAL_SLACK))
     if status != SWITCHED:
         return status
     _show_sides(run, work)
@@ -268,6 +269,7 @@ def _finish(run: Run, work: Work, end_phase: float, slot: int, error: float, rec
         if not suspect:
             put(work.watch, guard, SLACK, 0.0)
         put(work.watch, guard, TRIAL_SLACK, get(work.watch, guard, SLACK))
+        put(work.watch, guard, END_SLACK, 0.0)
         put(work.watch, guard, NEXT_ROOT, 0.0 if suspect else NO_ROOT)
         eventful |= suspect
     if eventful:

@@ -20,7 +20,7 @@ ZOOMS = 6  # the depth of the search for a root
 START, CARRY, INCREMENT, WEIGHT, GROUP_FIRST, GROUP_END, FLOOR, LENIENCE = range(8)
 CHANGE = 8  # WIDTH columns
 # Columns of `watch`, which has a row for each guard.
-ACTION, WANTED, FROM_START, SIDE, SLACK, TRIAL_SIDE, TRIAL_SLACK, NEXT_ROOT, NEXT_SLOPE = range(9)
+ACTION, WANTED, FROM_START, SIDE, SLACK, TRIAL_SIDE, TRIAL_SLACK, NEXT_ROOT, NEXT_SLOPE, END_SLACK = range(10)
 # What happens when a guard changes sign.
 RECORD, STOP, SWITCH = range(3)
 # Rows of `mesh`, which has a column for each slot.

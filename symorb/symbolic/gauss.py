@@ -50,10 +50,11 @@ def _inverse(matrix: Matrix, name: str) -> Matrix:
     )
     ring = Polynomials(cleared)
     rows = [[ring.of(entry) for entry in cleared.row(n)] for n in range(matrix.rows)]
-    adjugate, determinant = DomainMatrix(rows, matrix.shape, ring.ring.to_domain()).adj_det()
-    divisor = tidy(ring.expression(determinant))
-    if divisor == 0:
+    exact = DomainMatrix(rows, matrix.shape, ring.ring.to_domain())
+    if tidy(ring.expression(exact.det())) == 0:
         raise InputError(f"the variables of the element set {name!r} do not determine the state; one is redundant")
+    adjugate, determinant = exact.inv_den()
+    divisor = tidy(ring.expression(determinant))
     entries = [[tidy(ring.expression(ring.canonical(entry))) / divisor for entry in row] for row in adjugate.to_list()]
     return Matrix(entries) * sympy.diag(*denominators)
 

@@ -1,5 +1,7 @@
 """A force in any set of elements, written to be read."""
 
+from collections.abc import Callable
+
 import sympy
 from sympy import Expr, ImmutableMatrix, Symbol
 
@@ -24,7 +26,7 @@ def _readable(expression: Expr) -> Expr:
 def _by_coefficient(expression: Expr, state: set[Symbol]) -> Expr:
     """Tidy the terms that share their constants together, and so each harmonic apart from the others."""
     groups: dict[Expr, Expr] = {}
-    for term in sympy.Add.make_args(sympy.expand_mul(expression, deep=False)):
+    for term in _terms(expression):
         constant, moving = term.as_independent(*state, as_Add=False)
         number, constant = constant.as_coeff_Mul()
         groups[constant] = groups.get(constant, 0) + number * moving
@@ -33,23 +35,58 @@ def _by_coefficient(expression: Expr, state: set[Symbol]) -> Expr:
     )
 
 
-def components(term: Term, elements: ElementSet) -> tuple[Expr, ...]:
-    """S, T and W, and the rate of the mass, in the elements and in r, p and w."""
+def _in_elements(elements: ElementSet) -> dict[Symbol, Expr]:
     _, radial_speed, transverse_speed = conic(s.p, s.w, _E_SIN)
+    radial, transverse = elements.frame[:, 0], elements.frame[:, 1]
+    vectors = [*(radial * s.r), *(radial * radial_speed + transverse * transverse_speed)]
     speed = sympy.sqrt(s.mu / s.p) * sympy.sqrt(s.w**2 + _E_SIN**2)
-    frame = elements.frame
-    vectors = [*(frame[:, 0] * s.r), *(frame[:, 0] * radial_speed + frame[:, 1] * transverse_speed)]
-    known = dict(zip(s.POSITION + s.VELOCITY, vectors, strict=True)) | {s.vr: radial_speed, s.v: speed}
-    term = Term.from_parts([_readable(part) for part in term.parts]).replaced(known)
-    moving = {*elements.variables, s.r, s.p, s.w, s.t, _E_SIN}
-    local = [
-        sympy.Add(*(a * b for a, part in zip(frame[:, n], term.xyz, strict=True) for b in _terms(part)))
-        for n in range(3)
+    return dict(zip(s.POSITION + s.VELOCITY, vectors, strict=True)) | {s.vr: radial_speed, s.v: speed}
+
+
+def _with_long_parts_named(term: Term, known: dict[Symbol, Expr]) -> tuple[Term, dict[Symbol, Expr]]:
+    """Give a name to each long root or function, such as a density or a distance, as a book would."""
+    names: dict[Expr, Symbol] = {}
+
+    def name_for(value: Expr) -> Symbol:
+        return names.setdefault(value, Symbol(f"F{len(names) + 1}", real=True))
+
+    def shortened(node: Expr) -> Expr:
+        if node.is_Atom or not node.has(*s.STATE):
+            return node
+        node = node.func(*map(shortened, node.args))
+        is_root = node.is_Pow and node.exp.is_Rational and node.exp.q == 2
+        if not (is_root or isinstance(node, sympy.Function) or (node.is_Pow and node.exp.is_negative)):
+            return node
+        if not isinstance(node, Expr) or sympy.count_ops(node) < 4:
+            return node
+        if is_root and known and sympy.count_ops(node) < 40:
+            node = shortest(node, tidy(node.xreplace(known)))
+            return name_for(node) if sympy.count_ops(node) > 12 and not node.is_Pow else _root_named(node, name_for)
+        return _root_named(node, name_for) if node.is_Pow else name_for(node)
+
+    parts = [shortened(_readable(part)) for part in term.parts]
+    return Term.from_parts(parts), {symbol: value for value, symbol in names.items()}
+
+
+def _root_named(node: Expr, name_for: Callable[[Expr], Symbol]) -> Expr:
+    if not (node.is_Pow and node.exp.is_Rational):
+        return node
+    return name_for(node.base ** sympy.Rational(1, node.exp.q)) ** node.exp.p
+
+
+def components(term: Term, elements: ElementSet) -> dict[Symbol, Expr]:
+    """S, T and W, then the rate of the mass under the key `m`; and before them, the abbreviations that they use."""
+    known = _in_elements(elements)
+    term, named = _with_long_parts_named(term, known)
+    term = term.replaced(known)
+    moving = {*elements.variables, *named, s.r, s.p, s.w, s.t, _E_SIN}
+    projected = [
+        [a * b for a, part in zip(elements.frame[:, n], term.xyz, strict=True) for b in _terms(part)] for n in range(3)
     ]
-    totals = [sympy.Add(local[n], *_terms(term.stw[n])) for n in range(3)]
-    return tuple(
-        _by_coefficient(part, moving).xreplace({_E_SIN: elements.e_sin_anomaly}) for part in (*totals, term.mass_rate)
-    )
+    totals = [sympy.Add(*projected[n], *_terms(term.stw[n])) for n in range(3)]
+    results = [_by_coefficient(part, moving) for part in (*totals, term.mass_rate)]
+    named = abbreviations(elements) | {s.r: s.p / s.w} | known | named | dict(zip((*s.STW, s.m), results, strict=True))
+    return {symbol: value.xreplace({_E_SIN: elements.e_sin_anomaly}) for symbol, value in named.items()}
 
 
 def _terms(expression: Expr) -> tuple[Expr, ...]:
@@ -57,11 +94,10 @@ def _terms(expression: Expr) -> tuple[Expr, ...]:
 
 
 def element_equations(term: Term, elements: ElementSet) -> System:
-    gauss = gauss_equations(elements)
-    *stw, mass_rate = components(term, elements)
-    absent = {symbol: 0 for symbol, value in zip(s.STW, stw, strict=True) if value == 0}
-    rates = {symbol: rate.xreplace(absent) for symbol, rate in gauss.abbreviated.items()}
-    named = abbreviations(elements) | {s.r: s.p / s.w} | dict(zip(s.STW, stw, strict=True))
+    named = components(term, elements)
+    mass_rate = named.pop(s.m)
+    absent = {symbol: 0 for symbol in s.STW if named[symbol] == 0}
+    rates = {symbol: rate.xreplace(absent) for symbol, rate in gauss_equations(elements).abbreviated.items()}
     return System(rates | ({s.m: mass_rate} if mass_rate != 0 else {}), s.t, named)
 
 
@@ -70,9 +106,16 @@ def cartesian_equations(term: Term) -> System:
     momentum = Symbol("C", positive=True)
     normal = position.cross(velocity) / momentum
     frame = (position / s.r).row_join(normal.cross(position / s.r)).row_join(normal)
-    perturbation = (term.xyz + frame * term.stw).applyfunc(_readable)
-    moving = {*s.STATE, momentum}
-    perturbation = perturbation.applyfunc(lambda part: shortest(part, _by_coefficient(part, moving)))
+    term, named = _with_long_parts_named(term, {})
+    pushes = [
+        sympy.Add(
+            *_terms(term.xyz[n]), *(a * b for a, part in zip(frame[n, :], term.stw, strict=True) for b in _terms(part))
+        )
+        for n in range(3)
+    ]
+    perturbation = ImmutableMatrix(
+        [shortest(push, _by_coefficient(push, {*s.STATE, *named, momentum})) for push in pushes]
+    )
     rates = dict(zip(s.POSITION + s.VELOCITY, [*velocity, *(perturbation - s.mu * position / s.r**3)], strict=True))
-    named = measures() | {momentum: norm(position.cross(velocity))}
+    named = measures() | {momentum: norm(position.cross(velocity))} | named
     return System(rates | ({s.m: term.mass_rate} if term.mass_rate != 0 else {}), s.t, named)
