@@ -1,6 +1,7 @@
 """The forces of a model, with their numbers. The same keys fill a [[force]] table. The physics is in symbolic/forces.py."""
 
 import functools
+import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -47,12 +48,21 @@ class Context:
 
 
 @dataclass(frozen=True)
+class Tesserals:
+    """What averaging needs to keep only the resonant orders of a gravity field."""
+
+    highest_order: int
+    table: Callable[[int, int], kernel.Table]  # for a stride of the orders and an order of derivative
+
+
+@dataclass(frozen=True)
 class Contribution:
     term: Term
     description: str
     numbers: list[Number] = field(default_factory=list)
     fields: dict[str, kernel.Field] = field(default_factory=dict)
     assumptions: Callable[[Epoch, Epoch], list[str]] = lambda first, last: []
+    tesserals: Tesserals | None = None
 
 
 @functools.lru_cache(maxsize=256)
@@ -140,12 +150,14 @@ class Gravity(Force):
                 f"{model.name} is the field of a body with mu_km3_s2 = {model.mu_km3_s2:.10g}; give the body that",
                 "model",
             )
+        tables = functools.partial(gravity.field_table, model, self.degree, self._order)
         return Contribution(
             _term(physics.gravity_field, context.figure),
             f"gravity {model.name} {self.degree}x{self._order}",
             [Number(physics.field_mu, model.mu_km3_s2), Number(physics.field_radius, model.radius_km)],
-            {"harmonics": functools.partial(gravity.field_table, model, self.degree, self._order)},
+            {"harmonics": functools.partial(tables, 1)},
             lambda first, last: list(model.notes),
+            Tesserals(self._order, tables),
         )
 
 
@@ -236,6 +248,15 @@ class Drag(Force):
         if self.table is not None:
             return density_profile([height for height, _ in self.table], [density for _, density in self.table])
         return atmospheres.standard(self.atmosphere)
+
+    def _mean_profile(self, first_day: float, last_day: float) -> atmospheres.DensityProfile:
+        """The density against height alone, for theories that know no more. Days are of UTC from 2000-01-01."""
+        if self.atmosphere == "nrlmsise00":
+            return thermosphere.mean_profile(self._weather(), first_day, last_day)
+        if self.density_kg_m3 is None or self.altitude_km is None or self.scale_height_km is None:
+            return self._profile()
+        heights = self.altitude_km, self.altitude_km + self.scale_height_km
+        return atmospheres.DensityProfile(heights, (self.density_kg_m3, self.density_kg_m3 / math.e))
 
     def _contribution(self, context: Context) -> Contribution:
         _, area = context.spacecraft._require("drag", "mass_kg", "drag_area_m2")

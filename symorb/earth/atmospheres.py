@@ -3,6 +3,7 @@
 import functools
 from dataclasses import dataclass
 from importlib import resources
+from typing import Any
 
 import numpy as np
 
@@ -26,8 +27,19 @@ def standard(name: str) -> DensityProfile:
     return DensityProfile(tuple(heights), tuple(densities))
 
 
+def local_exponential(profile: DensityProfile, height_km: float) -> tuple[float, float]:
+    """The density in kg/m^3 and the scale height in km."""
+    spline = _log_density(profile)
+    return float(np.exp(spline(height_km))) / KG_KM3_PER_KG_M3, -1 / float(spline(height_km, 1))
+
+
 @functools.lru_cache(maxsize=16)
 def log_density_table(profile: DensityProfile, derivative: int) -> Table:
+    spline = _log_density(profile).derivative(derivative)
+    return spline_table(spline.x[:-1], spline.c.T)
+
+
+def _log_density(profile: DensityProfile) -> Any:
     """Monotone cubics through the logarithms; beyond the ends, exponentials with the scale heights found there."""
     from scipy.interpolate import PchipInterpolator, PPoly
 
@@ -36,5 +48,4 @@ def log_density_table(profile: DensityProfile, derivative: int) -> Table:
     slopes = np.diff(logarithms) / np.diff(heights)
     below, above = [0, 0, slopes[0], logarithms[0] - slopes[0]], [0, 0, slopes[-1], logarithms[-1]]
     pieces = np.column_stack([below, PchipInterpolator(heights, logarithms).c, above])
-    spline = PPoly(pieces, [heights[0] - 1, *heights, heights[-1] + 1]).derivative(derivative)
-    return spline_table(spline.x[:-1], spline.c.T)
+    return PPoly(pieces, [heights[0] - 1, *heights, heights[-1] + 1])

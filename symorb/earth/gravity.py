@@ -36,6 +36,13 @@ def egm2008() -> GravityField:
         return GravityField("EGM2008", float(stored["mu_km3_s2"]), float(stored["radius_km"]), coefficients)
 
 
+def zonal_coefficients(field: GravityField, degree: int, mu_km3_s2: float, radius_km: float) -> list[float]:
+    """J2, J3, ... for a body with this mu and radius."""
+    n = np.arange(2, degree + 1)
+    scale = field.mu_km3_s2 / mu_km3_s2 * (field.radius_km / radius_km) ** n
+    return (-field.coefficients[n, 0].real * np.sqrt(2 * n + 1) * scale).tolist()
+
+
 def _differentiated(series: Coefficients, axis: int) -> Coefficients:
     """The derivative of a solid harmonic along x, y or z is a sum of harmonics of the next degree (Cunningham, 1970)."""
     n, m = np.indices(series.shape)
@@ -52,9 +59,14 @@ def _differentiated(series: Coefficients, axis: int) -> Coefficients:
 
 
 @functools.lru_cache(maxsize=16)
-def field_table(field: GravityField, degree: int, order: int, derivative: int) -> Table:
-    """The potential from degree 2 on, or its derivatives, in units of the field's mu and radius."""
+def field_table(field: GravityField, degree: int, order: int, stride: int, derivative: int) -> Table:
+    """The potential from degree 2 on, or its derivatives, in units of the field's mu and radius.
+
+    Only the orders that are multiples of `stride` are kept; with 0, only the zonal terms.
+    """
+    order = order // stride * stride if stride else 0
     series = field.coefficients[: degree + 1, : order + 1].copy()
     series[:2] = 0
+    series[:, np.arange(order + 1) % max(stride, 1) != 0] = 0
     axes = itertools.combinations_with_replacement(range(3), derivative)
     return harmonics_table(np.array([functools.reduce(_differentiated, by, series) for by in axes]))

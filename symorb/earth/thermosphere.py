@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symorb.earth.atmospheres import KG_KM3_PER_KG_M3
+from symorb.earth.atmospheres import KG_KM3_PER_KG_M3, DensityProfile
 from symorb.earth.constants import DAY_S
 from symorb.earth.weather import DAY_ZERO, Weather
 from symorb.runtime.kernel import Table, per_thread
@@ -34,6 +34,11 @@ class Resolution:
 FINE = Resolution((6, 16, 11, 7))
 
 
+def coarse(days: int) -> Resolution:
+    """For averages over an orbit, in which the small scales cancel."""
+    return Resolution((4, 7, 5, 1), days)
+
+
 def density_kg_m3(
     times: np.ndarray, longitude_deg: Array, latitude_deg: Array, height_km: Array, indices: Array
 ) -> Array:
@@ -43,6 +48,19 @@ def density_kg_m3(
     flux, mean_flux, ap = indices
     aps = np.broadcast_to(ap[:, None], (len(ap), 7))
     return pymsis.calculate(times, longitude_deg, latitude_deg, height_km, flux, mean_flux, aps, version=0)[:, 0]
+
+
+def mean_profile(weather: Weather, first_day: float, last_day: float) -> DensityProfile:
+    """Averaged over the globe and over these days."""
+    heights = np.geomspace(80, TOP_KM, 40)
+    count = 96
+    spiral = (np.arange(count) + 0.5) / count
+    days = np.floor(first_day + (last_day - first_day) * (np.arange(count) * math.sqrt(2) % 1))
+    place = np.degrees(np.arange(count) * _GOLDEN_ANGLE) % 360, np.degrees(np.arcsin(2 * spiral - 1))
+    days, longitude, latitude = (np.repeat(values, len(heights)) for values in (days, *place))
+    times = np.datetime64(DAY_ZERO) + days.astype("timedelta64[D]")
+    density = density_kg_m3(times, longitude, latitude, np.tile(heights, count), weather.on(days)).astype(float)
+    return DensityProfile(tuple(heights), tuple(density.reshape(count, -1).mean(axis=0)))
 
 
 @per_thread

@@ -14,7 +14,7 @@ from symorb.events import Watch
 from symorb.model import Setup
 from symorb.orbit import converter
 from symorb.runtime.integration import Guard, Problem, Scale
-from symorb.runtime.kernel import BoundKernel, Kernel
+from symorb.runtime.kernel import BoundKernel, Kernel, per_thread
 from symorb.runtime.lanes import Array
 from symorb.runtime.workspace import RECORD, STOP, SWITCH
 from symorb.symbolic import motion, variations
@@ -114,4 +114,5 @@ class Dynamics:
         return np.outer(leads.reshape(-1, self.columns)[switch], change).ravel()
 
 
+dynamics_for = per_thread(Dynamics)
 _ELEMENTS = np.array([2, 3, 4, 5, 6, 0])  # of a point, in the order of the element set

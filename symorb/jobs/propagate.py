@@ -11,19 +11,20 @@ from sympy import Symbol
 from symorb.earth.constants import DAY_S
 from symorb.errors import InputError, quoted
 from symorb.events import Event, Watch
-from symorb.jobs.dynamics import FIRST_EVENT, SURFACE, Dynamics
+from symorb.jobs import mean_flight
+from symorb.jobs.dynamics import FIRST_EVENT, dynamics_for
 from symorb.jobs.flight import MOST_STEPS, fly
+from symorb.jobs.mean_elements import averaging_for, first_row, to_osculating
 from symorb.jobs.trajectory import Outcome, Trajectory, refuse_too_many_rows, under
 from symorb.model import Model, Setup
 from symorb.orbit import Orbit
-from symorb.runtime.kernel import per_thread
+from symorb.runtime.integration import NO_TIMES
 from symorb.runtime.lanes import Array
 from symorb.settings import Days, Positive, Settings
 from symorb.symbolic.symbols import m
 
 DEFAULT_TOLERANCE = 1e-12
 Tolerance = Annotated[float, Field(ge=1e-14, le=1e-3)]
-dynamics_for = per_thread(Dynamics)
 
 
 class PropagateTable(Settings):
@@ -98,11 +99,50 @@ def run(orbit: Orbit, model: Model, settings: PropagateTable, events: tuple[Even
     if not model.spacecraft.mass_kg and any(watch.function.has(m) for watch in watches):
         model.spacecraft._require("the symbol `mass`", "mass_kg")
     refuse_inside(setup, orbit._state)
-    outcome = _in_full(orbit, setup, settings, watches)
+    start = to_osculating(orbit, model) if orbit.mean else orbit
+    if not settings.averaged:
+        outcome = _in_full(start, setup, settings, watches)
+    elif watches or settings.transition_matrix or settings.sensitivities:
+        raise InputError("events and derivatives need the full equations; remove them, or set averaged = false", "averaged")
+    else:
+        outcome = _averaged(orbit, start, model, settings)
+    if outcome.stop_reason == "surface":
+        outcome.notes.append(f"The surface is reached at {orbit.epoch + outcome.final[0]}; there are no later states.")
     if len(outcome.final) > 7 and outcome.final[7] <= setup.values["dry_mass"] * (1 + 1e-6):
         limit = "dry_mass_kg" if model.spacecraft.dry_mass_kg else "1 % of the first mass, as there is no dry_mass_kg"
         outcome.notes.append(f"The propellant ran out: the engine stopped at {limit}.")
-    return Trajectory(orbit, model, setup, outcome, settings.output_step_s)
+    return Trajectory(start, model, setup, outcome, settings.output_step_s)
+
+
+def days_per_interval(duration_days: float) -> int:
+    """How many days share a fit of NRLMSISE-00 in an averaged run. A long run cannot afford one for each."""
+    return 1 if abs(duration_days) < 800 else 3 if abs(duration_days) < 2500 else 9
+
+
+def _averaged(orbit: Orbit, start: Orbit, model: Model, settings: PropagateTable) -> Outcome:
+    end_s, tolerance = settings.duration_days * DAY_S, settings.tolerance or mean_flight.DEFAULT_TOLERANCE
+
+    def flown(goal_s: float, times_s: Array) -> tuple[mean_flight.MeanFlight, Array, Array | None]:
+        averaging = averaging_for(model, orbit.epoch, days_per_interval(settings.duration_days))
+        flight = mean_flight.MeanFlight(averaging, tolerance, times_s=times_s)
+        return flight, *flight.run(first_row(orbit, averaging.setup), orbit.mean, goal_s)
+
+    def rows_at(times_s: Array, mean: bool = False) -> Array:
+        # Going to the same end takes the same legs.
+        flight = flown(end_s if 0 <= times_s[-1] / (end_s or -math.inf) <= 1 and end_s else times_s[-1], times_s)[0]
+        rows = np.vstack([np.empty((0, len(final))), *(flight.mean_samples if mean else flight.samples)])
+        if not mean:
+            rows[rows[:, 0] == 0, 1:7] = start._state
+        return rows
+
+    flight, final, mean = flown(end_s, NO_TIMES)
+    mean = flight.mean_of(final[None])[0] if mean is None else mean
+    notes = flight.notes + ["The covariance is not propagated with mean elements."] * (orbit.covariance is not None)
+    if not np.isfinite(mean).all():
+        notes.append("The final orbit has no mean elements; the osculating ones stand in their place.")
+    outcome = Outcome(final, rows_at, "surface" if flight.has_landed else "duration", notes=notes)
+    outcome.mean, outcome.mean_rows_at = mean if np.isfinite(mean).all() else final, lambda times_s: rows_at(times_s, mean=True)
+    return outcome
 
 
 def _in_full(orbit: Orbit, setup: Setup, settings: PropagateTable, watches: tuple[Watch, ...]) -> Outcome:
@@ -126,8 +166,6 @@ def _in_full(orbit: Orbit, setup: Setup, settings: PropagateTable, watches: tupl
     outcome.events = [(watches[number].names[not is_rising], row[:width]) for number, is_rising, row in flight.events]
     if flight.stop is not None:
         outcome.stop_reason = "event" if flight.stop >= FIRST_EVENT else "surface"
-    if flight.stop == SURFACE:
-        outcome.notes.append(f"The surface is reached at {orbit.epoch + flight.final[0]}; there are no later states.")
     if varied is not None:
         by_cause = flight.final[width:].reshape(dynamics.columns, dynamics.size)[:, :6]
         causes = [*[None] * 6, *[m] * dynamics.has_mass, *varied]

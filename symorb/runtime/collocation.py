@@ -104,7 +104,7 @@ def integrate_row(work: Work, row: int, span: float) -> float:
 
 
 @inlined
-def _weigh(run: Run, ledger: Pointer, span: float) -> None:
+def weigh(run: Run, ledger: Pointer, span: float) -> None:
     """Errors are relative to the size of a state's vector; those of time are relative to the time per radian."""
     put(ledger, 0, WEIGHT, abs(span / get(ledger, 0, INCREMENT)))
     for row in range(1, run.states):
@@ -116,7 +116,7 @@ def _weigh(run: Run, ledger: Pointer, span: float) -> None:
 
 
 @inlined
-def _truncation(run: Run, work: Work, span: float) -> float:
+def truncation(run: Run, work: Work, span: float) -> float:
     """The estimated error of the polynomial over its limit: above 1, the step is too long."""
     inside_limit = _INSIDE_SHARE * run.tolerance
     end_limit = max(_END_SHARE * run.tolerance, _ROUNDING)
@@ -177,7 +177,7 @@ def solve_step(run: Run, work: Work, start: float, span: float) -> float:
         if not get(work.ledger, 0, INCREMENT) * span > 0.0:
             return FAILED
         if count <= 3 or count % 4 == 0:
-            _weigh(run, work.ledger, span)
+            weigh(run, work.ledger, span)
 
         changes = spread(0.0)
         for row in range(1, run.states):
@@ -193,8 +193,8 @@ def solve_step(run: Run, work: Work, start: float, span: float) -> float:
             if at_rounding or change * contraction <= _CARRIED_SHARE * run.tolerance:
                 if not at_rounding:
                     run.contraction = contraction
-                return _truncation(run, work, span)
-        if count == 3 and change < 1e-3 and _truncation(run, work, span) > 1e3 + change / run.tolerance:
+                return truncation(run, work, span)
+        if count == 3 and change < 1e-3 and truncation(run, work, span) > 1e3 + change / run.tolerance:
             return FAILED  # more passes would not mend it
         if count > 6 and change > previous and change > 1.0:
             return FAILED

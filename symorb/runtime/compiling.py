@@ -76,6 +76,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 def c_function(function: Callable[..., Any], signature: Any, helpers: tuple[str, ...] | None = None) -> Any:
     """Compile a function to be called through its `address`, so that its callers never recompile."""
     compiled = ccallback.CFunc(function, sigutils.normalize_signature(signature), locals={}, options=dict(_OPTIONS))
-    compiled._cache = _SealedCache(function, helpers)
+    if function.__module__ in sys.modules:  # numba finds a cached function's module by name
+        compiled._cache = _SealedCache(function, helpers)
     compiled.compile()
     return compiled

@@ -58,7 +58,10 @@ class Polynomials:
 
     def without_squares(self, polynomial: Any, removed: Expr, kept: Expr) -> Any:
         """Use `removed`**2 = 1 - `kept`**2 until `removed` is at most linear."""
-        index, complement = self.generators.index(removed), 1 - self.of(kept) ** 2
+        return self.with_square_replaced(polynomial, removed, 1 - self.of(kept) ** 2)
+
+    def with_square_replaced(self, polynomial: Any, removed: Expr, complement: Any) -> Any:
+        index = self.generators.index(removed)
         by_power: dict[int, Any] = {}
         for powers, coefficient in polynomial.items():
             pairs, odd = divmod(powers[index], 2)

@@ -81,6 +81,8 @@ def _orientation() -> tuple[Expr, ...]:
 
 # For equations that are read, not run: the IERS figure with its pole fixed on z.
 WITHOUT_PRECESSION = dict.fromkeys(_orientation(), 0)
+# For mean elements: polar motion circles the axis once a day, and so averages out.
+WITHOUT_POLAR_MOTION = dict.fromkeys(_orientation()[3:], 0)
 
 
 def position_of(body: str) -> ImmutableMatrix:

@@ -102,7 +102,8 @@ h0 = quantity("h0", "km")
 H = quantity("H", "km", positive=True)
 utc_days = quantity("utc_days", "days of UTC from 2000-01-01, at the epoch")
 band_origin, band_step, air_top = quantity("band_origin", "km"), quantity("band_step"), quantity("air_top", "km")
-_SECONDS_A_DAY = 86400
+_DAYS = utc_days + t / 86400
+DAY_NUMBER = Floor(_DAYS)
 
 
 def exponential_density(figure: Figure) -> Expr:
@@ -118,10 +119,9 @@ def weather_density(figure: Figure) -> Expr:
 
     Its table is in bands that widen with height. Above the top, the trace that is left fades out.
     """
-    days = utc_days + t / _SECONDS_A_DAY
-    local_time = 2 * pi * days + figure.longitude
+    local_time = 2 * pi * _DAYS + figure.longitude
     band = log(1 + Clamp(figure.height, 0, air_top) / band_origin) / band_step
-    (logarithm,) = tabulated("thermosphere", Floor(days), band, figure.latitude, local_time, figure.longitude, labels=1)
+    (logarithm,) = tabulated("thermosphere", DAY_NUMBER, band, figure.latitude, local_time, figure.longitude, labels=1)
     return exp(logarithm - 4 * Clamp(figure.height / air_top - 1, 0, oo))
 
 

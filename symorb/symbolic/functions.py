@@ -72,6 +72,13 @@ class Legendre(Function):
 class Clamp(Function):
     """Clamp(x, low, high). It only keeps a formula finite where it is not used, so steps are not split at its corners."""
 
+    @classmethod
+    def eval(cls, x: Expr, low: Expr, high: Expr) -> Expr | None:
+        return sympy.Max(low, sympy.Min(x, high)) if x.is_comparable and low.is_number and high.is_number else None
+
+    def _eval_is_real(self) -> bool:
+        return True
+
     def fdiff(self, argindex: int = 1) -> Expr:
         x, low, high = self.args
         return Piecewise((1, (x > low) & (x < high)), (0, True)) if argindex == 1 else sympy.S.Zero
@@ -79,6 +86,10 @@ class Clamp(Function):
 
 class Floor(Function):
     """The floor, with the derivative that it has between its jumps."""
+
+    @classmethod
+    def eval(cls, x: Expr) -> Expr | None:
+        return sympy.floor(x) if x.is_comparable else None
 
     def fdiff(self, argindex: int = 1) -> Expr:
         return sympy.S.Zero

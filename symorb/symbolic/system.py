@@ -8,6 +8,7 @@ from sympy import Expr, Symbol
 
 from symorb.errors import InputError, quoted, unknown
 from symorb.symbolic.printing import as_latex, as_text
+from symorb.symbolic.symbols import t
 
 
 class Formulas(Mapping[Symbol, Expr]):
@@ -87,12 +88,17 @@ class System(Formulas):
     def __init__(
         self,
         rates: Mapping[Symbol, Expr],
-        independent: Symbol,
+        independent: Symbol = t,
         abbreviations: Mapping[Symbol, Expr] | None = None,
         notes: tuple[str, ...] = (),
     ) -> None:
         super().__init__(rates, abbreviations, notes)
         self.independent = independent
+
+    @classmethod
+    def of(cls, rates: "System | Mapping[Symbol, Expr]") -> "System":
+        """A plain mapping holds rates in time."""
+        return rates if isinstance(rates, System) else cls(rates)
 
     def with_independent(self, variable: Symbol | str) -> "System":
         """The same motion with one of the variables as independent, and the old independent as a variable."""

@@ -1,0 +1,60 @@
+"""The first-order averaged equations of a force, in any set of elements."""
+
+import sympy
+from sympy import Expr, Symbol
+
+from symorb.symbolic import symbols as s
+from symorb.symbolic.algebra import tidy
+from symorb.symbolic.averaging import Averager, route_note
+from symorb.symbolic.elements import ElementSet
+from symorb.symbolic.forces import Term
+from symorb.symbolic.gauss import abbreviations, gauss_coefficients
+from symorb.symbolic.perturbed import components
+from symorb.symbolic.system import Formulas, System
+
+_ROOT = Symbol("_root", positive=True)
+
+
+def in_roots(expression: Expr, elements: ElementSet) -> Expr:
+    """Tidy, with p put in and with sqrt(1 - e**2) known to be positive."""
+    complement = 1 - tidy(elements.e_cos_anomaly**2 + elements.e_sin_anomaly**2)
+    if expression.has(sympy.Integral, sympy.Piecewise) or sympy.count_ops(expression) > 3000:
+        return expression
+    rooted = expression.xreplace({s.p: elements.semi_latus_rectum}).xreplace({complement: _ROOT**2})
+    return tidy(rooted).xreplace({complement: _ROOT**2}).xreplace({_ROOT: sympy.sqrt(complement)})
+
+
+def unperturbed_pace(elements: ElementSet) -> Expr:
+    """The rate of the fast variable, in p and w."""
+    return gauss_coefficients(elements)[elements.variables.index(elements.fast), 3]
+
+
+def averaged_equations(term: Term, elements: ElementSet) -> System:
+    named = components(term, elements)
+    named.pop(s.p, None)  # it does not vary round the orbit, and it keeps the integrands short
+    pushes = [named.pop(symbol) for symbol in (*s.STW, s.m)]
+
+    def explicit(expression: Expr) -> Expr:
+        return Formulas({s.S: expression.xreplace({s.r: s.p / s.w})}, named)[s.S]
+
+    averager = Averager(elements.fast)
+    weight = 1 / unperturbed_pace(elements)
+    period = averager.mean(explicit(weight))
+    averager.routes.clear()
+
+    # Each force's constants make a group, so that the result is a sum over the forces.
+    moving = {*elements.variables, *named, s.p, s.t, s.mu}
+    rows = {variable: [*gauss_coefficients(elements)[n, :3], 0] for n, variable in enumerate(elements.variables) if variable != elements.fast}
+    rows |= {s.m: [0, 0, 0, 1]} if pushes[3] != 0 else {}
+    rates = {}
+    for variable, row in rows.items():
+        groups: dict[Expr, Expr] = {}
+        for coefficient, push in zip(row, pushes, strict=True):
+            for part in sympy.Add.make_args(push):
+                constant = part.as_independent(*moving, as_Add=False)[0].as_coeff_Mul()[1]
+                groups[constant] = groups.get(constant, 0) + (coefficient * weight * part / constant if part != 0 else 0)
+        means = {c: averager.mean(explicit(integrand)) / period for c, integrand in groups.items() if integrand != 0}
+        rates[variable] = sympy.Add(*(constant * in_roots(mean, elements) for constant, mean in means.items()))
+    shown = {symbol: value for symbol, value in abbreviations(elements).items() if symbol == s.p}
+    notes = [route_note(averager)] + ["time is held still over a revolution"] * any(rate.has(s.t) for rate in rates.values())
+    return System(rates, s.t, shown, tuple(notes))
