@@ -253,3 +253,95 @@ def to_equinoctial(inputs, outputs, parameters, fields):
         store(outputs, 6, node, t33 * inv_r)  # w
         store(outputs, 7, node, sqrt(t27 * t27 + t29 * t29 + t30 * t30))  # e
         store(outputs, 8, node, atan2(-t31, -t32))  # apogee_longitude
+
+
+@kernel(
+    inputs=('p', 'f', 'g', 'h', 'k', 'L'),
+    parameters=(),
+    outputs=('a', 'f', 'g', 'h', 'k', 'mean_longitude'),
+    fields=(),
+)
+def to_mean_longitude(inputs, outputs, parameters, fields):
+    """Equinoctial elements that all change steadily.
+
+    Inputs: p [km], f, g, h, k, L [rad]
+    Parameters: none
+    Outputs: a, f, g, h, k, mean_longitude
+    Operations: 23
+    """
+    for node in range(0, NODES, WIDTH):
+        p = load(inputs, 0, node)
+        f = load(inputs, 1, node)
+        g = load(inputs, 2, node)
+        h = load(inputs, 3, node)
+        k = load(inputs, 4, node)
+        L = load(inputs, 5, node)
+        t1 = 1.0 - f * f - g * g
+        t2 = sqrt(t1)
+        sin_L, cos_L = sincos(L)
+        t3 = f * sin_L - g * cos_L
+        t4 = 1.0 + f * cos_L + g * sin_L
+        store(outputs, 0, node, p * (1.0 / t1))  # a
+        store(outputs, 1, node, f)  # f
+        store(outputs, 2, node, g)  # g
+        store(outputs, 3, node, h)  # h
+        store(outputs, 4, node, k)  # k
+        store(outputs, 5, node, L - 2.0 * atan2(t3, t2 + t4) - t2 * (1.0 / t4) * t3)  # mean_longitude
+
+
+@kernel(
+    inputs=('a', 'f', 'g', 'h', 'k', 'mean_longitude'),
+    parameters=(),
+    outputs=('p', 'f', 'g', 'h', 'k', 'L'),
+    fields=(),
+)
+def from_mean_longitude(inputs, outputs, parameters, fields):
+    """Modified equinoctial elements.
+
+    Inputs: a [km], f, g, h, k, mean_longitude [rad]
+    Parameters: none
+    Outputs: p, f, g, h, k, L
+    Operations: 157
+    """
+    for node in range(0, NODES, WIDTH):
+        a = load(inputs, 0, node)
+        f = load(inputs, 1, node)
+        g = load(inputs, 2, node)
+        h = load(inputs, 3, node)
+        k = load(inputs, 4, node)
+        mean_longitude = load(inputs, 5, node)
+        sin_mean_longitude, cos_mean_longitude = sincos(mean_longitude)
+        t1 = f * sin_mean_longitude - g * cos_mean_longitude
+        t2 = f * f + g * g
+        t3 = 0.85 * sqrt(t2)
+        t4 = mean_longitude + where((t1 > 0.0), t3, -t3)
+        t5, t6 = sincos(t4)
+        t7 = -t4
+        t8 = -t7 - 1.0 / (1.0 - (f * t6 + g * t5)) * (-mean_longitude - (f * t5 - g * t6) - t7)
+        t9, t10 = sincos(t8)
+        t11 = t8 - 1.0 / (1.0 - (f * t10 + g * t9)) * (t8 - mean_longitude - (f * t9 - g * t10))
+        t12, t13 = sincos(t11)
+        t14 = t11 - 1.0 / (1.0 - (f * t13 + g * t12)) * (t11 - mean_longitude - (f * t12 - g * t13))
+        t15, t16 = sincos(t14)
+        t17 = t14 - 1.0 / (1.0 - (f * t16 + g * t15)) * (t14 - mean_longitude - (f * t15 - g * t16))
+        t18, t19 = sincos(t17)
+        t20 = t17 - 1.0 / (1.0 - (f * t19 + g * t18)) * (t17 - mean_longitude - (f * t18 - g * t19))
+        t21, t22 = sincos(t20)
+        t23 = t20 - 1.0 / (1.0 - (f * t22 + g * t21)) * (t20 - mean_longitude - (f * t21 - g * t22))
+        t24, t25 = sincos(t23)
+        t26 = t23 - 1.0 / (1.0 - (f * t25 + g * t24)) * (t23 - mean_longitude - (f * t24 - g * t25))
+        t27, t28 = sincos(t26)
+        t29 = t26 - 1.0 / (1.0 - (f * t28 + g * t27)) * (t26 - mean_longitude - (f * t27 - g * t28))
+        t30, t31 = sincos(t29)
+        t32 = t29 - 1.0 / (1.0 - (f * t31 + g * t30)) * (t29 - mean_longitude - (f * t30 - g * t31))
+        t33, t34 = sincos(t32)
+        t35 = t32 - 1.0 / (1.0 - (f * t34 + g * t33)) * (t32 - mean_longitude - (f * t33 - g * t34))
+        t36 = 1.0 - t2
+        t37, t38 = sincos(t35)
+        t39 = atan2(f * t37 - g * t38, 1.0 + sqrt(t36) - (f * t38 + g * t37))
+        store(outputs, 0, node, a * t36)  # p
+        store(outputs, 1, node, f)  # f
+        store(outputs, 2, node, g)  # g
+        store(outputs, 3, node, h)  # h
+        store(outputs, 4, node, k)  # k
+        store(outputs, 5, node, 2.0 * t39 + t35)  # L

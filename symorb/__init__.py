@@ -6,51 +6,95 @@ from typing import TYPE_CHECKING, Any
 from symorb.errors import InputError, SolverError, SymorbError
 
 if TYPE_CHECKING:
-    from symorb import forces, symbols
+    from symorb import controls, forces, symbols, textbook
     from symorb.bodies import Body, Spacecraft
     from symorb.earth.time import Epoch
     from symorb.events import Event
+    from symorb.jobs.compiled import compiled
+    from symorb.jobs.lifetime import Lifetime, lifetime
+    from symorb.jobs.mean_elements import to_mean, to_osculating
     from symorb.jobs.propagate import propagate
     from symorb.jobs.trajectory import Trajectory
+    from symorb.jobs.transfers.request import Target
+    from symorb.jobs.transfers.result import Transfer, TransferCurve
+    from symorb.jobs.transfers.transfer import transfer, transfer_curve
     from symorb.model import Model
     from symorb.orbit import Orbit
     from symorb.scenario import Scenario
-    from symorb.symbolic.elements import ElementSet
+    from symorb.sweeps.run import sweep
+    from symorb.sweeps.table import Sweep
+    from symorb.symbolic.averaging import average, average_routes, average_system
+    from symorb.symbolic.comparison import Comparison, compare
+    from symorb.symbolic.elements import ElementSet, orbital_frame
+    from symorb.symbolic.pontryagin import Extremals, pontryagin
     from symorb.symbolic.system import System
 
 __version__ = "0.1.0"
-__all__ = [
-    "Body",
-    "ElementSet",
-    "Epoch",
-    "Event",
-    "InputError",
-    "Model",
-    "Orbit",
-    "Scenario",
-    "SolverError",
-    "Spacecraft",
-    "SymorbError",
-    "System",
-    "Trajectory",
-    "forces",
-    "propagate",
-    "symbols",
-]
 
 # Imported on first use, so that `symorb --help` and generated modules need not wait for sympy.
 _HOMES = {
     "bodies": "Body Spacecraft",
     "earth.time": "Epoch",
     "events": "Event",
+    "jobs.compiled": "compiled",
+    "jobs.lifetime": "Lifetime lifetime",
+    "jobs.mean_elements": "to_mean to_osculating",
     "jobs.propagate": "propagate",
     "jobs.trajectory": "Trajectory",
+    "jobs.transfers.request": "Target",
+    "jobs.transfers.result": "Transfer TransferCurve",
+    "jobs.transfers.transfer": "transfer transfer_curve",
     "model": "Model",
     "orbit": "Orbit",
     "scenario": "Scenario",
-    "symbolic.elements": "ElementSet",
+    "sweeps.run": "sweep",
+    "sweeps.table": "Sweep",
+    "symbolic.averaging": "average average_routes average_system",
+    "symbolic.comparison": "Comparison compare",
+    "symbolic.elements": "ElementSet orbital_frame",
+    "symbolic.pontryagin": "Extremals pontryagin",
     "symbolic.system": "System",
 }
+__all__ = [
+    "Body",
+    "Comparison",
+    "ElementSet",
+    "Epoch",
+    "Event",
+    "Extremals",
+    "InputError",
+    "Lifetime",
+    "Model",
+    "Orbit",
+    "Scenario",
+    "SolverError",
+    "Spacecraft",
+    "Sweep",
+    "SymorbError",
+    "System",
+    "Target",
+    "Trajectory",
+    "Transfer",
+    "TransferCurve",
+    "average",
+    "average_routes",
+    "average_system",
+    "compare",
+    "compiled",
+    "controls",
+    "forces",
+    "lifetime",
+    "orbital_frame",
+    "pontryagin",
+    "propagate",
+    "sweep",
+    "symbols",
+    "textbook",
+    "to_mean",
+    "to_osculating",
+    "transfer",
+    "transfer_curve",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -30,6 +30,7 @@ __all__ = ["Custom", "Drag", "Force", "Gravity", "Radiation", "ThirdBody", "Thru
 
 _KM2_PER_M2 = 1e-6
 _KM_PER_M = 1e-3
+_HIGHEST_AVERAGED_DEGREE = 4
 _Read = TypeVar("_Read")
 Vector = tuple[Any, Any, Any]
 
@@ -45,6 +46,7 @@ class Context:
     prefix: str  # for the force's own symbols
     air: thermosphere.Resolution = thermosphere.FINE
     solar_activity: float = 1.0
+    blurs_shadow: bool = False
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,10 @@ class Force(Settings):
     def _zonal_degrees(self) -> set[int]:
         return set()
 
+    def _for_averaging(self, body: Body, epoch: Epoch, days: float) -> tuple["Force", list[str]]:
+        """The force as a first-order average over a revolution at a fixed time can take it, and what that leaves out."""
+        return self, []
+
 
 class Zonal(Force):
     """Zonal harmonics about the body's pole."""
@@ -137,6 +143,12 @@ class Gravity(Force):
                 unknown("gravity model", Path(self.model).name, ["egm2008"]) + ", or give an ICGEM file", "model"
             )
         return _from_file(read_icgem, self.model).at(utc_days(epoch))
+
+    def _for_averaging(self, body: Body, epoch: Epoch, days: float) -> tuple[Force, list[str]]:
+        degree = min(self.degree, _HIGHEST_AVERAGED_DEGREE)
+        zonal = Zonal(j=gravity.zonal_coefficients(self._field(epoch), degree, body.mu_km3_s2, body.radius_km))
+        note = f"The averaged equations take the gravity field as J2 to J{degree}, without its other terms."
+        return zonal, [note] * (self.degree > degree or self._order > 0)
 
     def _contribution(self, context: Context) -> Contribution:
         model = self._field(context.epoch)
@@ -249,6 +261,14 @@ class Drag(Force):
             return density_profile([height for height, _ in self.table], [density for _, density in self.table])
         return atmospheres.standard(self.atmosphere)
 
+    def _for_averaging(self, body: Body, epoch: Epoch, days: float) -> tuple[Force, list[str]]:
+        if self.atmosphere != "nrlmsise00":
+            return self, []
+        profile = self._mean_profile(utc_days(epoch), utc_days(epoch) + days)
+        table = tuple(zip(profile.heights_km, profile.densities_kg_m3, strict=True))
+        note = f"The averaged equations take NRLMSISE-00 as its mean over the globe and over {days:g} days."
+        return Drag(atmosphere="table", table=table, corotation=self.corotation), [note]
+
     def _mean_profile(self, first_day: float, last_day: float) -> atmospheres.DensityProfile:
         """The density against height alone, for theories that know no more. Days are of UTC from 2000-01-01."""
         if self.atmosphere == "nrlmsise00":
@@ -348,9 +368,8 @@ class Radiation(Force):
             Number(physics.sun_push, self.pressure_n_m2, "pressure_n_m2", constants.AU_KM**2 / _KM_PER_M),
         ]
         description = f"radiation, shadow {self.shadow}"
-        return Contribution(
-            _term(physics.radiation, self.shadow), description, numbers, assumptions=_ephemeris_assumptions
-        )
+        shadow = "blurred" if context.blurs_shadow and self.shadow != "none" else self.shadow
+        return Contribution(_term(physics.radiation, shadow), description, numbers, assumptions=_ephemeris_assumptions)
 
 
 def engine_numbers(spacecraft: Spacecraft) -> list[Number]:

@@ -16,7 +16,7 @@ from symorb.forces import Context, Contribution, Force
 from symorb.runtime.kernel import Field
 from symorb.symbolic import figure as shape
 from symorb.symbolic import forces as physics
-from symorb.symbolic import perturbed
+from symorb.symbolic import perturbed, secular
 from symorb.symbolic import symbols as s
 from symorb.symbolic.elements import CARTESIAN, ElementSet, element_set
 from symorb.symbolic.figure import Figure
@@ -126,14 +126,21 @@ class Model:
 
     def equations(self, elements: ElementSet | str = "keplerian", independent: Symbol | str = "t") -> System:
         """The equations of motion, against time or against one of the set's angles. The pole is on z."""
-        term = self._plain_term()
+        term = _with_pole_on_z(self._setup(J2000))
         is_cartesian = str(elements).lower() == CARTESIAN
         system = (
             perturbed.cartesian_equations(term)
             if is_cartesian
             else perturbed.element_equations(term, element_set(elements))
         )
-        return self._in_users_symbols(system.with_independent(independent))
+        return self._in_users_symbols(system.with_independent(independent), self._setup(J2000))
+
+    def averaged(self, elements: ElementSet | str = "keplerian") -> System:
+        """The rates of the slow elements, averaged over a revolution to first order. The pole is on z."""
+        setup, notes = self._for_averaging(J2000, days=1.0)
+        system = secular.averaged_equations(setup.term, element_set(elements))
+        system.notes += tuple(notes)
+        return self._in_users_symbols(system, setup)
 
     def tables(self, epoch: Epoch | str = J2000) -> dict[str, Field]:
         """The gravity field, ephemerides and atmosphere, as keyword arguments for a kernel that was generated for it."""
@@ -150,6 +157,7 @@ class Model:
         epoch: Epoch,
         air: thermosphere.Resolution = thermosphere.FINE,
         solar_activity: float = 1.0,
+        blurs_shadow: bool = False,
         on_error: Callable[[int, InputError], InputError] = lambda index, error: error,
     ) -> Setup:
         body, figure = self.body, Figure(self.body.orientation == "iers")
@@ -170,7 +178,9 @@ class Model:
         for index, force in enumerate(self.forces):
             try:
                 contribution = force._contribution(
-                    Context(body, self.spacecraft, figure, epoch, f"force{index + 1}", air, solar_activity)
+                    Context(
+                        body, self.spacecraft, figure, epoch, f"force{index + 1}", air, solar_activity, blurs_shadow
+                    )
                 )
                 if (
                     not self.spacecraft.mass_kg
@@ -183,16 +193,18 @@ class Model:
             contributions.append(contribution)
         return Setup(figure, epoch, tuple(contributions), tuple(common))
 
-    def _plain_term(self) -> Term:
-        """The forces for reading: about a pole on z, and without what a zero flattening or a still atmosphere removes."""
-        setup = self._setup(J2000)
-        zeros = {symbol: 0 for symbol in (shape.flattening, physics.corotation) if setup.values.get(symbol.name) == 0}
-        return setup.term.replaced(shape.WITHOUT_PRECESSION).replaced(zeros)
+    def _for_averaging(self, epoch: Epoch, days: float, smooth_shadow: bool = False) -> tuple[Setup, list[str]]:
+        """The forces for closed forms and for optimal control, and notes on how they were simplified."""
+        pairs = [force._for_averaging(self.body, epoch, days) for force in self.forces]
+        simpler = Model([force for force, _ in pairs], body=self.body, spacecraft=self.spacecraft)
+        setup = simpler._new_setup(epoch, blurs_shadow=smooth_shadow)
+        contributions = tuple(replace(item, term=_with_pole_on_z(setup, item.term)) for item in setup.contributions)
+        return replace(setup, contributions=contributions), [note for _, notes in pairs for note in notes]
 
-    def _in_users_symbols(self, formulas: _Shown, more: Iterable[Number] = ()) -> _Shown:
+    def _in_users_symbols(self, formulas: _Shown, setup: Setup) -> _Shown:
         present = formulas.free_symbols
         taken = {symbol.name for symbol in present}
-        for number in [*self._setup(J2000).numbers, *more]:
+        for number in setup.numbers:
             symbol = number.symbol
             if symbol in present and symbol not in formulas:
                 if number.shown is not None and str(number.shown) not in taken:
@@ -202,6 +214,17 @@ class Model:
                     taken.add(symbol.name)
                     formulas.parameters[symbol] = number.value
         return formulas
+
+
+def _with_pole_on_z(setup: Setup, term: Term | None = None) -> Term:
+    """Also without what a zero flattening or a still atmosphere removes."""
+    zeros = tuple(symbol for symbol in (shape.flattening, physics.corotation) if setup.values.get(symbol.name) == 0)
+    return _without(term or setup.term, zeros)
+
+
+@functools.lru_cache(maxsize=256)
+def _without(term: Term, zeros: tuple[Symbol, ...]) -> Term:
+    return term.replaced(shape.WITHOUT_PRECESSION).replaced(dict.fromkeys(zeros, 0))
 
 
 @functools.lru_cache(maxsize=256)

@@ -3,7 +3,7 @@
 import contextlib
 import copy
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,19 +14,27 @@ from symorb.events import Event
 from symorb.io import text
 from symorb.io.orbit_files import is_orbit_file
 from symorb.io.scenario_files import Source, parse_toml
+from symorb.jobs import lifetime as decaying
 from symorb.jobs import propagate as propagating
 from symorb.jobs.trajectory import Trajectory
+from symorb.jobs.transfers import transfer as transferring
+from symorb.jobs.transfers.request import Target, TransferTable
+from symorb.jobs.transfers.result import Transfer, TransferCurve
 from symorb.model import Model
 from symorb.orbit import Orbit, OrbitTable
 from symorb.settings import Settings, plain_name
 
 _Table = TypeVar("_Table", bound=Settings)
+_Result = TypeVar("_Result")
+_NEEDS = {"propagate": "duration_days, or give --days", "transfer": "a [transfer.target]"}
 Tables = dict[str, Any]
 SINGLE: dict[str, type[Settings]] = {
     "orbit": OrbitTable,
     "body": Body,
     "spacecraft": Spacecraft,
     "propagate": propagating.PropagateTable,
+    "lifetime": decaying.LifetimeTable,
+    "transfer": TransferTable,
 }
 REPEATED = ("force", "event")
 _PATH_KEYS = ("file", "model", "space_weather")
@@ -86,19 +94,25 @@ class Scenario:
         return self._model
 
     def propagate(self) -> Trajectory:
-        settings = self._job("propagate", "duration_days, or give --days")
+        return self._run("propagate", propagating.run, self._events)
+
+    def lifetime(self) -> decaying.Lifetime:
+        return self._run("lifetime", decaying.run)
+
+    def transfer(self) -> Transfer:
+        return self._run("transfer", transferring.run)
+
+    def transfer_curve(self, durations_days: Sequence[float] | None = None) -> TransferCurve:
+        """The least propellant for several durations; from the least time to three times it if none are given."""
+        return self._run("transfer", transferring.run_curve, durations_days)
+
+    def _run(self, job: str, run: Callable[..., _Result], *more: Any) -> _Result:
+        if job not in self._settings and job in _NEEDS:
+            raise self._source.refusal(InputError(f"there is no [{job}] table; add one with {_NEEDS[job]}"), "")
         try:
-            return propagating.run(self._orbit, self._model, settings, self._events)
+            return run(self._orbit, self._model, self._settings.get(job) or SINGLE[job](), *more)
         except InputError as error:
-            raise self._in_job(error, "propagate") from None
-
-    def _job(self, name: str, remedy: str) -> Any:
-        if name not in self._settings:
-            raise self._source.refusal(InputError(f"there is no [{name}] table; add one with {remedy}"), "")
-        return self._settings[name]
-
-    def _in_job(self, error: InputError, job: str) -> InputError:
-        return self._source.refusal(error, job if error.key in SINGLE[job].model_fields else "")
+            raise self._source.refusal(error, job if error.key in SINGLE[job].model_fields else "") from None
 
     @contextlib.contextmanager
     def _reading(self, table: str, index: int | None = None) -> Iterator[None]:
@@ -129,6 +143,9 @@ class Scenario:
         for key in _PATH_KEYS:
             if isinstance(values.get(key), str) and plain_name(values[key]) != "egm2008":
                 values[key] = _beside(self._folder, values[key])
+        if name == "transfer" and isinstance(values.get("target"), dict):
+            with self._reading("transfer.target"):
+                values["target"] = Target(**values["target"])
         with self._reading(name, index):
             return kind(**values)
 

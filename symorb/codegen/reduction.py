@@ -10,7 +10,7 @@ from sympy.logic import boolalg
 
 from symorb.errors import InputError, quoted
 from symorb.symbolic.calculation import Local, Routine
-from symorb.symbolic.functions import Clamp, Floor, Legendre, Tabulated
+from symorb.symbolic.functions import Clamp, Floor, Legendre, Ramp, Tabulated
 from symorb.symbolic.switches import as_branches
 
 COPY = "{0}"
@@ -106,7 +106,7 @@ class _Lowering:
             return self.one("spread(math.nan)")
         if isinstance(node, boolalg.BooleanAtom):
             return self.one("spread(1.0) > 0.0" if node else "spread(1.0) < 0.0")
-        if node.is_number and not node.has(Tabulated, Clamp, Floor, Legendre, _Expm1):
+        if node.is_number and not node.has(Tabulated, Clamp, Floor, Legendre, Ramp, _Expm1):
             return sympy.Float(as_float(node))
         if node.is_Add or node.is_Mul:
             return node.func(
@@ -118,6 +118,8 @@ class _Lowering:
             for degree in range(node.args[1], node.args[0] - 1, 16):  # from below, to keep the recursion shallow
                 self.lower(Legendre(degree, *node.args[1:]))
             return self._atom(node.by_recurrence())
+        if isinstance(node, Ramp):
+            return self._atom(node.definition())
         if isinstance(node, sympy.Piecewise):
             return self._branches(node.args)
         if isinstance(node, Tabulated):

@@ -23,6 +23,13 @@ LABELS = {
     "perigee_altitude_km": "perigee altitude (km)",
     "apogee_altitude_km": "apogee altitude (km)",
     "mass_kg": "mass (kg)",
+    "t_years": "time (years)",
+    "duration_days": "time of flight (days)",
+    "delta_v_km_s": "velocity spent (km/s)",
+    "propellant_kg": "propellant (kg)",
+    "lifetime_days": "lifetime (days)",
+    "thrust_share": "share of the time under thrust",
+    "yaw_deg": "yaw near the ascending node (deg)",
 }
 ELEMENTS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg", "perigee_altitude_km")
 
@@ -30,6 +37,10 @@ ELEMENTS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg", "perigee_altitude_km")
 def literal(text: str) -> str:
     """A user's text as a label: a dollar sign would start a formula."""
     return "".join(c if c.isprintable() else " " for c in text[:120]).replace("$", r"\$")
+
+
+def _legend_above(axes: Axes, **options: Any) -> None:
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=2, fontsize="small", frameon=False, **options)
 
 
 class Sheet:
@@ -63,6 +74,53 @@ class Sheet:
             level = float(np.mean(values))
             if np.ptp(values) < (margin := 1e-7 * max(abs(level), 1.0)):  # rounding noise is not a feature
                 axes.set_ylim(level - 1e3 * margin, level + 1e3 * margin)
+
+    def lines(
+        self, table: Mapping[str, Array], labels: Mapping[str, str], y_label: str, against: str = "t_days"
+    ) -> None:
+        axes = self.panel(against, y_label)
+        for name, label in labels.items():
+            cuts = np.flatnonzero(abs(np.diff(table[name])) > 170) + 1 if name.endswith("_deg") else []
+            axes.plot(
+                np.insert(table[against], cuts, np.nan),
+                np.insert(table[name], cuts, np.nan),
+                linewidth=1.2,
+                label=label,
+            )
+        _legend_above(axes)
+
+    def thrust_arcs(self, table: Mapping[str, Array]) -> None:
+        from matplotlib.colors import ListedColormap
+        from matplotlib.patches import Patch
+
+        latitudes = np.linspace(0.5, 359.5, 360)
+        apart = abs((latitudes[:, None] - table["eta_deg"] + 180) % 360 - 180)
+        signs = 1 * (apart < table["xi_deg"]) - (apart > table["xi_deg"] + table["alpha_deg"])
+        axes, colours = (
+            self.panel("t_days", "argument of latitude (deg)"),
+            {"braking": "tab:red", "coast": "white", "forward": "tab:blue"},
+        )
+        axes.pcolormesh(
+            table["t_days"],
+            latitudes,
+            signs,
+            cmap=ListedColormap(list(colours.values())),
+            vmin=-1,
+            vmax=1,
+            rasterized=True,
+        )
+        axes.set_yticks(range(0, 361, 90))
+        _legend_above(axes, handles=[Patch(color=colours[name], label=name) for name in ("forward", "braking")])
+
+    def eccentricity_path(self, table: Mapping[str, Array]) -> None:
+        vector = table["e"] * np.exp(1j * np.radians(table["argp_deg"]))
+        axes = self.panel("e cos(argument of perigee)", "e sin(argument of perigee)")
+        axes.plot(vector.real, vector.imag)
+        axes.plot(vector.real[0], vector.imag[0], "o", color="tab:green", label="start")
+        axes.plot(vector.real[-1], vector.imag[-1], "s", color="tab:red", label="end")
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.locator_params(nbins=4)
+        _legend_above(axes)
 
     def ground_track(self, longitude_deg: Array, latitude_deg: Array, title: str) -> None:
         axes = self.panel("longitude (deg)", "latitude (deg)", width=2)

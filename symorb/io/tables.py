@@ -3,9 +3,10 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from symorb import files
 from symorb.errors import InputError, quoted
@@ -80,6 +81,11 @@ def csv_line(cells: Iterable[object]) -> str:
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerow(safe)
     return buffer.getvalue()
+
+
+def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
+    """Each column is an array."""
+    write_csv(path, list(columns), zip(*(values.tolist() for values in columns.values()), strict=True))
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:

@@ -53,6 +53,16 @@ class Dynamics:
             row[1 + self.size :] = np.eye(self.columns, self.size).ravel()
         return row
 
+    def retune(self, values: dict[str, float]) -> None:
+        """Change parameters, also in the kernels that are already bound."""
+        self.values |= values
+        for problem in self._problems.values():
+            for bound in (problem.rates, problem.guard):
+                bound.parameters[:] = [
+                    values.get(name, old)
+                    for name, old in zip(bound.kernel.parameters, bound.parameters.tolist(), strict=True)
+                ]
+
     def bind(self, kernel: Kernel, turn: float = 1.0) -> BoundKernel:
         return kernel.bind(self.values | {"turn": turn}, self.setup.fields)
 

@@ -74,22 +74,36 @@ class Averaging:
                 if math.gcd(count, days) > 1:
                     continue
                 if low <= ratio <= high:  # a little wider to leave than to enter
-                    return Resonance(count, days), 1 / ((high + width / 4) * self._spin), 1 / ((low - width / 4) * self._spin)
-                slower, faster = (max(slower, high - width / 4), faster) if high < ratio else (slower, min(faster, low + width / 4))
+                    return (
+                        Resonance(count, days),
+                        1 / ((high + width / 4) * self._spin),
+                        1 / ((low - width / 4) * self._spin),
+                    )
+                slower, faster = (
+                    (max(slower, high - width / 4), faster) if high < ratio else (slower, min(faster, low + width / 4))
+                )
         return Resonance(), 1 / (faster * self._spin), 1 / (slower * self._spin) if slower else math.inf
 
     def problem(self, turn: float, resonance: Resonance) -> MeanProblem:
         if (turn, resonance) not in self._problems:
             module, fields = load(ring.ring_equations, self.term, self.setup.figure), self.setup.fields
-            pace = resonance.days / (resonance.revolutions * self._spin) if resonance.revolutions and self._spin else 0.0
-            values = self.setup.values | {"turn": turn, "resonant_pace": pace, "days_per_interval": self._days_per_interval}
+            pace = (
+                resonance.days / (resonance.revolutions * self._spin) if resonance.revolutions and self._spin else 0.0
+            )
+            values = self.setup.values | {
+                "turn": turn,
+                "resonant_pace": pace,
+                "days_per_interval": self._days_per_interval,
+            }
             if self._tesserals:
                 fields = fields | {"harmonics": functools.partial(self._tesserals.table, resonance.revolutions)}
             intervals = Intervals()
             if "thermosphere" in fields:
                 intervals = Intervals(self._days_per_interval * DAY_S, -utc_days(self.setup.epoch) * DAY_S)
             scales = [Scale(1), *[Scale(1, floor=1.0)] * 4, *[Scale(1)] * self.has_mass]
-            self._problems[turn, resonance] = MeanProblem(module.rates.bind(values, fields), module.guards.bind(values, fields), scales, intervals)
+            self._problems[turn, resonance] = MeanProblem(
+                module.rates.bind(values, fields), module.guards.bind(values, fields), scales, intervals
+            )
         return self._problems[turn, resonance]
 
     def chart(self, row: Array) -> "Chart":
@@ -97,7 +111,9 @@ class Averaging:
         _, x, y, _, vx, vy = row[:6].tolist()
         chart = Chart(self, 1.0 if x * vy >= y * vx else -1.0, Resonance())
         axis = chart.steady(row[None])[0, 2]
-        return chart._replace(resonance=self.resonance(math.sqrt(axis**3 / self.mu))[0]) if 0 < axis < math.inf else chart
+        return (
+            chart._replace(resonance=self.resonance(math.sqrt(axis**3 / self.mu))[0]) if 0 < axis < math.inf else chart
+        )
 
 
 class Chart(NamedTuple):
@@ -152,7 +168,9 @@ class Chart(NamedTuple):
             last_size[pending] = size
             if not len(pending := pending[~is_done]):
                 break
-        has_failed = ~(last_size < 1e3 * _CONVERSION_LIMIT) | ~(relative_size(difference(guess, target), target) < _GREATEST_SWING)
+        has_failed = ~(last_size < 1e3 * _CONVERSION_LIMIT) | ~(
+            relative_size(difference(guess, target), target) < _GREATEST_SWING
+        )
         guess[has_failed, 1:] = math.nan
         return self.slow_of_steady(guess)
 

@@ -110,7 +110,9 @@ class MeanFlight:
         period_s = math.tau * chart.problem.pace_s
         if not _depends_on_time(self.averaging.term):
             return slow
-        span_s = math.copysign(min(max(_FEWEST_REVOLUTIONS * period_s, 2 * DAY_S), abs(self._end_s - row[0])), self._end_s - row[0])
+        span_s = math.copysign(
+            min(max(_FEWEST_REVOLUTIONS * period_s, 2 * DAY_S), abs(self._end_s - row[0])), self._end_s - row[0]
+        )
         shares = np.arange(1, 61) / 61
         times = row[0] + span_s * shares
         truth = fly(dynamics_for(self.averaging.setup), row, times[-1], _FULL_TOLERANCE, times)
@@ -125,10 +127,14 @@ class MeanFlight:
         steady = chart.steady_of_slow(slow) + correction
         return chart.slow_of_steady(steady) if np.isfinite(steady).all() else slow
 
-    def _integration(self, chart: Chart, slow: Array, end_s: float, times_s: Array, paces: tuple[float, float] = (0.0, math.inf)) -> MeanIntegration:
+    def _integration(
+        self, chart: Chart, slow: Array, end_s: float, times_s: Array, paces: tuple[float, float] = (0.0, math.inf)
+    ) -> MeanIntegration:
         step_s = 2 * _FEWEST_REVOLUTIONS * math.tau * chart.problem.pace_s or DAY_S
         settings = {"tolerance": self.tolerance, "floor_km": self.floor_km, "step": step_s}
-        return MeanIntegration(chart.problem, slow, end_s, times_s, **settings, least_pace=paces[0], greatest_pace=paces[1])
+        return MeanIntegration(
+            chart.problem, slow, end_s, times_s, **settings, least_pace=paces[0], greatest_pace=paces[1]
+        )
 
     def _averaged_leg(self, chart: Chart, slow: Array) -> tuple[Chart, Array]:
         pace_s = chart.problem.pace_s
@@ -174,7 +180,16 @@ class MeanFlight:
 def _inputs(chart: Chart, slow: Array, longitudes: Array | float, times: Array | float) -> Array:
     """For the ring's kernels, with every switch on its positive side."""
     interval = math.floor((slow[0] - chart.problem.intervals.origin_s) / chart.problem.intervals.length_s)
-    columns = longitudes, np.cos(longitudes), np.sin(longitudes), times, *slow[2:], *[1.0] * chart.problem.switches, 0.0, interval
+    columns = (
+        longitudes,
+        np.cos(longitudes),
+        np.sin(longitudes),
+        times,
+        *slow[2:],
+        *[1.0] * chart.problem.switches,
+        0.0,
+        interval,
+    )
     return np.column_stack(np.broadcast_arrays(*columns))
 
 

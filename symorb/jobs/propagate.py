@@ -103,7 +103,9 @@ def run(orbit: Orbit, model: Model, settings: PropagateTable, events: tuple[Even
     if not settings.averaged:
         outcome = _in_full(start, setup, settings, watches)
     elif watches or settings.transition_matrix or settings.sensitivities:
-        raise InputError("events and derivatives need the full equations; remove them, or set averaged = false", "averaged")
+        raise InputError(
+            "events and derivatives need the full equations; remove them, or set averaged = false", "averaged"
+        )
     else:
         outcome = _averaged(orbit, start, model, settings)
     if outcome.stop_reason == "surface":
@@ -141,7 +143,10 @@ def _averaged(orbit: Orbit, start: Orbit, model: Model, settings: PropagateTable
     if not np.isfinite(mean).all():
         notes.append("The final orbit has no mean elements; the osculating ones stand in their place.")
     outcome = Outcome(final, rows_at, "surface" if flight.has_landed else "duration", notes=notes)
-    outcome.mean, outcome.mean_rows_at = mean if np.isfinite(mean).all() else final, lambda times_s: rows_at(times_s, mean=True)
+    outcome.mean, outcome.mean_rows_at = (
+        mean if np.isfinite(mean).all() else final,
+        lambda times_s: rows_at(times_s, mean=True),
+    )
     return outcome
 
 

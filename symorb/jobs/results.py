@@ -58,9 +58,8 @@ class Result:
         path = output_path(path, self._suffixes)
         if path.suffix.lower() != ".csv":
             self._write_message(path)
-            return
-        columns = self.table()
-        tables.write_csv(path, list(columns), zip(*(values.tolist() for values in columns.values()), strict=True))
+        else:
+            tables.write_columns(path, self.table())
 
     def plot(self, path: str | Path) -> None:
         """As PNG, PDF or SVG."""

@@ -7,7 +7,17 @@ import numpy as np
 
 from symorb.runtime.compiling import entry_point, helper, inlined
 from symorb.runtime.lanes import Array, get
-from symorb.runtime.ring import OFFSET, RATE, TIME_MEAN, TURN, Ring, anchor_at_apogee, average, complete_offsets, resolved_survey
+from symorb.runtime.ring import (
+    OFFSET,
+    RATE,
+    TIME_MEAN,
+    TURN,
+    Ring,
+    anchor_at_apogee,
+    average,
+    complete_offsets,
+    resolved_survey,
+)
 from symorb.runtime.runge_kutta import RESULT, step_factor, stepper
 from symorb.runtime.workspace import WEIGHT, lay_out
 
@@ -82,7 +92,16 @@ def _holds(ring: Ring, course: Any) -> bool:
 
 
 @entry_point
-def advance(ring_memory: Any, courses: Any, table: Array, stages: Array, vectors: Array, times: Array, samples: Array, budget: int) -> int:
+def advance(
+    ring_memory: Any,
+    courses: Any,
+    table: Array,
+    stages: Array,
+    vectors: Array,
+    times: Array,
+    samples: Array,
+    budget: int,
+) -> int:
     """Take at most `budget` steps. `samples` get the slow state at `times`."""
     runs, memory, states, sums, cuts = ring_memory
     ring = Ring(runs[0], lay_out(runs[0], *memory), states[0], sums, cuts)

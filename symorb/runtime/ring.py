@@ -79,7 +79,10 @@ def _add_cut(ring: Ring, end: float, switch: int) -> None:
     position = ring.state.panels
     if position < MOST_PANELS:
         while position > 0 and ring.cuts[_END, position - 1] > end:
-            ring.cuts[_END, position], ring.cuts[_FLIP, position] = ring.cuts[_END, position - 1], ring.cuts[_FLIP, position - 1]
+            ring.cuts[_END, position], ring.cuts[_FLIP, position] = (
+                ring.cuts[_END, position - 1],
+                ring.cuts[_FLIP, position - 1],
+            )
             position -= 1
         ring.cuts[_END, position], ring.cuts[_FLIP, position] = end, switch
         ring.state.panels += 1
@@ -274,6 +277,9 @@ def complete_offsets(ring: Ring, t: float, y: Array, ahead: Array) -> None:
     for panel in range(ring.state.panels):
         width = ring.cuts[_END, panel] - low
         for row in range(run.states):
-            now, later = (_moment(ring.work, _terms(ring, 0, panel), row, low, width), _moment(ring.work, _terms(ring, 1, panel), row, low, width))
+            now, later = (
+                _moment(ring.work, _terms(ring, 0, panel), row, low, width),
+                _moment(ring.work, _terms(ring, 1, panel), row, low, width),
+            )
             sums[OFFSET, row] -= (later - now) / step
         low += width

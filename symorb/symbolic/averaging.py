@@ -74,7 +74,9 @@ class Averager:
             return bool(node.args[0].diff(self.angle).is_Integer)
         if isinstance(node, Piecewise):
             return all(self._may_close(value) for value, _ in node.args)
-        return bool(node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer)) and all(map(self._may_close, node.args))
+        return bool(node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer)) and all(
+            map(self._may_close, node.args)
+        )
 
     def _separated(self, node: Expr) -> tuple[Expr, Expr]:
         """The part that may have a closed form, and the rest, multiplying out no more than that takes."""
@@ -99,7 +101,9 @@ class Averager:
         return [group for group in groups.values() if group != 0]
 
     def _denominators(self, node: Expr) -> list[Expr]:
-        return ordered({power.base for power in node.atoms(sympy.Pow) if power.exp.is_negative and power.base.has(self.angle)})
+        return ordered(
+            {power.base for power in node.atoms(sympy.Pow) if power.exp.is_negative and power.base.has(self.angle)}
+        )
 
     def _conditions(self, node: Expr) -> list[Any]:
         return ordered(test for test in node.atoms(sympy.core.relational.Relational) if test.has(self.angle))
@@ -125,7 +129,9 @@ class Averager:
         half = sympy.acos(Clamp(ratio, -1, 1))
         pieces: Pieces = []
         for side, ends in ((1, (-half, half)), (-1, (half, 2 * pi - half))):
-            signs = {test: side if test.lhs - test.rhs == functions[0] else -side for test in self._conditions(expression)}
+            signs = {
+                test: side if test.lhs - test.rhs == functions[0] else -side for test in self._conditions(expression)
+            }
             branch = expression.xreplace({test: test.func(sign, 0) for test, sign in signs.items()})
             pieces.append((as_expression(branch).xreplace({self.angle: self.angle + middle}), ends))
         return pieces
@@ -134,10 +140,15 @@ class Averager:
         replacements = {}
         for wave in expression.atoms(sin, cos):
             if wave.has(self.angle):
-                multiple, phase = wave.args[0].diff(self.angle), sympy.expand(wave.args[0]).as_independent(self.angle, as_Add=True)[0]
+                multiple, phase = (
+                    wave.args[0].diff(self.angle),
+                    sympy.expand(wave.args[0]).as_independent(self.angle, as_Add=True)[0],
+                )
                 unit = _COS + sympy.sign(multiple) * sympy.I * _SIN
                 c, s = sympy.expand(unit ** abs(multiple)).as_real_imag()
-                replacements[wave] = c * cos(phase) - s * sin(phase) if isinstance(wave, cos) else s * cos(phase) + c * sin(phase)
+                replacements[wave] = (
+                    c * cos(phase) - s * sin(phase) if isinstance(wave, cos) else s * cos(phase) + c * sin(phase)
+                )
         return expression.xreplace(replacements)
 
     def _linear(self, expression: Expr) -> tuple[Expr, Expr, Expr]:
@@ -166,12 +177,18 @@ class Averager:
         routes = {}
         for integrand, ends in self._pieces(expression, arc):
             polynomial, vector = self._over_w(integrand)
-            known = {} if vector is None else {part: value for part, value in zip((Q, K), vector, strict=True) if value == 0}
+            known = (
+                {}
+                if vector is None
+                else {part: value for part, value in zip((Q, K), vector, strict=True) if value == 0}
+            )
             for (cosines, sines, power), factor in _by_monomial(polynomial).items():
                 waves = integrals.monomial(cosines, sines)
                 if power < 0:
                     waves, power = integrals.times_w(waves, -power), 0
-                value = integrals.mean(waves, power) if ends is None else integrals.over_arc(waves, power, *ends) / (2 * pi)
+                value = (
+                    integrals.mean(waves, power) if ends is None else integrals.over_arc(waves, power, *ends) / (2 * pi)
+                )
                 totals[vector] = totals.get(vector, 0) + factor * value.xreplace(known)
                 routes[ARCS if ends else RESIDUES if power else FOURIER] = None
         self.routes |= routes
@@ -181,7 +198,11 @@ class Averager:
 def _by_monomial(polynomial: Expr) -> dict[tuple[int, int, int], Expr]:
     """The factor of each product of powers of the cosine, the sine and 1/w. The last may be negative."""
     plain_w = Symbol("_w")
-    positive = {power: plain_w**-power.exp for power in polynomial.atoms(sympy.Pow) if power.base == _INVERSE_W and power.exp < 0}
+    positive = {
+        power: plain_w**-power.exp
+        for power in polynomial.atoms(sympy.Pow)
+        if power.base == _INVERSE_W and power.exp < 0
+    }
     polynomial = as_expression(polynomial.xreplace(positive))
     ring = Polynomials([polynomial, _COS, _SIN, _INVERSE_W, plain_w])
     places = [ring.generators.index(symbol) for symbol in (_COS, _SIN, _INVERSE_W, plain_w)]
@@ -198,7 +219,9 @@ def _simplified(total: Expr, vector: tuple[Expr, Expr] | None) -> Expr:
     plain = total if vector is None else total.xreplace(_meanings(vector))
     if total.has(Piecewise) or sympy.count_ops(total) > _LARGEST_TO_TIDY:
         return plain
-    inverses = {function: Symbol(f"_inverse{n}") for n, function in enumerate(ordered(total.atoms(sympy.atan, sympy.atan2)))}
+    inverses = {
+        function: Symbol(f"_inverse{n}") for n, function in enumerate(ordered(total.atoms(sympy.atan, sympy.atan2)))
+    }
     total = as_expression(total.xreplace(inverses))
     factors = {function: total.diff(stand_in) for function, stand_in in inverses.items()}
     if any(factor.has(*inverses.values()) for factor in factors.values()):

@@ -120,6 +120,13 @@ class Calculation:
                     shares.setdefault(argument, []).append(adjoint * self._partial(step, argument))
         return [self.let(sympy.Add(*shares.get(variable, []))) for variable in variables]
 
+    def in_full(self, expressions: Iterable[Expr]) -> list[Expr]:
+        """Without the steps. Equal parts are shared, so the result is small in memory however long it would print."""
+        whole: dict[Symbol, Expr] = {}
+        for step, body in self.steps.items():
+            whole[step] = body.xreplace(whole)
+        return [expression.xreplace(whole) for expression in expressions]
+
     def routine(self, name: str, summary: str, inputs: Iterable[Symbol], outputs: Mapping[str, Expr]) -> Routine:
         results = {label: sympy.sympify(value, strict=True) for label, value in outputs.items()}
         steps = {step: self.steps[step] for step in self._needed(results.values())}

@@ -77,7 +77,9 @@ def _to_mean_longitude() -> Routine:
     e_cos, e_sin = EQUINOCTIAL.e_cos_anomaly, EQUINOCTIAL.e_sin_anomaly
     mean = s.L - 2 * atan2(e_sin, 1 + root + e_cos) - root * e_sin / (1 + e_cos)
     outputs = {"a": s.p / root**2, "f": s.f, "g": s.g, "h": s.h, "k": s.k, "mean_longitude": mean}
-    return Routine("to_mean_longitude", "Equinoctial elements that all change steadily.", EQUINOCTIAL.variables, outputs)
+    return Routine(
+        "to_mean_longitude", "Equinoctial elements that all change steadily.", EQUINOCTIAL.variables, outputs
+    )
 
 
 def _from_mean_longitude() -> Routine:
@@ -85,7 +87,9 @@ def _from_mean_longitude() -> Routine:
     steps, mean = Calculation(), quantity("mean_longitude", "rad")
 
     def along_and_across(angle: Expr) -> list[Expr]:
-        return [steps.let(part.xreplace({s.L: angle})) for part in (EQUINOCTIAL.e_cos_anomaly, EQUINOCTIAL.e_sin_anomaly)]
+        return [
+            steps.let(part.xreplace({s.L: angle})) for part in (EQUINOCTIAL.e_cos_anomaly, EQUINOCTIAL.e_sin_anomaly)
+        ]
 
     push = sympy.Rational(85, 100) * sqrt(s.f**2 + s.g**2)
     eccentric = steps.let(mean + Piecewise((push, along_and_across(mean)[1] > 0), (-push, True)))
@@ -95,7 +99,9 @@ def _from_mean_longitude() -> Routine:
     e_cos, e_sin = along_and_across(eccentric)
     longitude = eccentric + 2 * atan2(e_sin, 1 + sqrt(1 - s.f**2 - s.g**2) - e_cos)
     outputs = {"p": s.a * (1 - s.f**2 - s.g**2), "f": s.f, "g": s.g, "h": s.h, "k": s.k, "L": longitude}
-    return steps.routine("from_mean_longitude", "Modified equinoctial elements.", (s.a, s.f, s.g, s.h, s.k, mean), outputs)
+    return steps.routine(
+        "from_mean_longitude", "Modified equinoctial elements.", (s.a, s.f, s.g, s.h, s.k, mean), outputs
+    )
 
 
 def _of_state(name: str, summary: str, outputs: dict[str, Expr], inputs: tuple[Symbol, ...] = CARTESIAN) -> Routine:

@@ -1,23 +1,20 @@
 """Equations against time, as modules for users to call on their own."""
 
-from sympy import Symbol, cos, sin
+from sympy import Expr, Symbol, cos, sin
 
 from symorb.symbolic import symbols as s
-from symorb.symbolic.calculation import Calculation, Module, Routine
+from symorb.symbolic.calculation import Calculation, Module
 from symorb.symbolic.elements import ElementSet
 from symorb.symbolic.forces import Term
 from symorb.symbolic.gauss import gauss_equations
 from symorb.symbolic.motion import Cartesian, Equinoctial
-from symorb.symbolic.system import Formulas, System
+from symorb.symbolic.quadratures import routines_of
+from symorb.symbolic.secular import averaged_equations
+from symorb.symbolic.system import Formulas
 
 
-def routine_of(name: str, summary: str, formulas: Formulas, inputs: tuple[Symbol, ...]) -> Routine:
-    steps, named = Calculation(), {}
-    for symbol, value in formulas.abbreviations.items():
-        named[symbol] = steps.let(value.xreplace(named), symbol.name)
-    label = f"d{{}}_d{formulas.independent}" if isinstance(formulas, System) else "{}"
-    outputs = {label.format(symbol): value.xreplace(named) for symbol, value in formulas.abbreviated.items()}
-    return steps.routine(name, summary, inputs, outputs)
+def formulas_module(pairs: tuple[tuple[Symbol, Expr], ...], inputs: tuple[Symbol, ...]) -> Module:
+    return Module("A user's formulas.", routines_of("formulas", "Their values.", Formulas(dict(pairs)), inputs))
 
 
 def gauss_module(elements: ElementSet) -> Module:
@@ -25,8 +22,8 @@ def gauss_module(elements: ElementSet) -> Module:
     return Module(
         f"Gauss's equations for the {elements.name} elements.",
         (
-            routine_of("in_time", "Rates of the elements in time.", system, inputs),
-            routine_of(
+            *routines_of("in_time", "Rates of the elements in time.", system, inputs),
+            *routines_of(
                 "in_angle",
                 f"Rates with {elements.fast} as the independent variable.",
                 system.with_independent(elements.fast),
@@ -34,6 +31,13 @@ def gauss_module(elements: ElementSet) -> Module:
             ),
         ),
     )
+
+
+def secular_module(term: Term, elements: ElementSet) -> Module:
+    routines = routines_of(
+        "rates", "Mean rates in time, to first order.", averaged_equations(term, elements), elements.slow
+    )
+    return Module(f"Averaged equations in the {elements.name} elements.", routines)
 
 
 def model_module(term: Term) -> Module:

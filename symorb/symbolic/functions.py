@@ -84,6 +84,32 @@ class Clamp(Function):
         return Piecewise((1, (x > low) & (x < high)), (0, True)) if argindex == 1 else sympy.S.Zero
 
 
+class Ramp(Function):
+    """Ramp(order, x): a derivative of max(x, 0) with its corner rounded between -1 and 1.
+
+    The first derivative is a step from 0 to 1, itself with two continuous derivatives.
+    """
+
+    def fdiff(self, argindex: int = 2) -> Expr:
+        return Ramp(self.args[0] + 1, self.args[1])
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return self.fdiff() * self.args[1].diff(symbol)
+
+    def _eval_is_real(self) -> bool:
+        return True
+
+    def definition(self) -> Expr:
+        order, x = self.args
+        y = sympy.Symbol("_y")
+        bump = (1 - y**2) ** 2
+        polynomial = sympy.Poly(bump / sympy.integrate(bump, (y, -1, 1)), y)
+        for _ in range(2):
+            polynomial = polynomial.integrate() - polynomial.integrate().eval(-1)
+        inside = sympy.horner(polynomial.as_expr().diff(y, order)).xreplace({y: Clamp(x, -1, 1)})
+        return inside + (Clamp(x - 1, 0, sympy.oo) if order == 0 else 0)
+
+
 class Floor(Function):
     """The floor, with the derivative that it has between its jumps."""
 

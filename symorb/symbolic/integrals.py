@@ -35,7 +35,10 @@ def _product(first: Waves, second: Waves) -> Waves:
     terms = []
     for i, (a, b) in first.items():
         for j, (c, d) in second.items():
-            terms += [(i + j, (a * c - b * d) / 2, (a * d + b * c) / 2), (i - j, (a * c + b * d) / 2, (b * c - a * d) / 2)]
+            terms += [
+                (i + j, (a * c - b * d) / 2, (a * d + b * c) / 2),
+                (i - j, (a * c + b * d) / 2, (b * c - a * d) / 2),
+            ]
     return _gathered(terms)
 
 
@@ -83,7 +86,9 @@ def mean(waves: Waves, power: int) -> Expr:
     """Over a whole revolution."""
     if power == 0:
         return waves.get(0, (_ZERO,))[0]
-    return sympy.Add(*(a * b for j, pair in waves.items() for a, b in zip(pair, _harmonic_of_inverse(j, power), strict=True)))
+    return sympy.Add(
+        *(a * b for j, pair in waves.items() for a, b in zip(pair, _harmonic_of_inverse(j, power), strict=True))
+    )
 
 
 def over_arc(waves: Waves, power: int, low: Expr, high: Expr) -> Expr:
@@ -112,7 +117,11 @@ def _by_reduction(waves: Waves, power: int, low: Expr, high: Expr) -> Expr:
     (c, s), size = waves[top], Symbol("_size")
     along, across = (c * Q + s * K) / size, (s * Q - c * K) / size
     quotient = {0: (along, _ZERO)} if top == 1 else {top - 1: (2 * along, 2 * across)}
-    rest = {j: pair for j, pair in _combined((sympy.S.One, waves), (-sympy.S.One, _product(_W, quotient))).items() if j < top}
+    rest = {
+        j: pair
+        for j, pair in _combined((sympy.S.One, waves), (-sympy.S.One, _product(_W, quotient))).items()
+        if j < top
+    }
     logarithm = -across * (log(_value(_W, high)) - log(_value(_W, low))) if top == 1 else _ZERO
     total = _by_reduction(quotient, power - 1, low, high) + _by_reduction(rest, power, low, high) + logarithm
     return total.xreplace({size: Q**2 + K**2})
@@ -127,9 +136,13 @@ def _in_eccentric_anomaly(waves: Waves, power: int, low: Expr, high: Expr) -> Ex
     degree = power - 1
 
     def applied(numerator: Waves) -> Waves:
-        return _combined((sympy.S.One, _product(_derivative(numerator), _W)), (-degree, _product(numerator, _derivative(_W))))
+        return _combined(
+            (sympy.S.One, _product(_derivative(numerator), _W)), (-degree, _product(numerator, _derivative(_W)))
+        )
 
-    operator = sympy.Poly(math.prod((Symbol("_D") + j**2 for j in range(1, degree + 1)), start=sympy.S.One), Symbol("_D"))
+    operator = sympy.Poly(
+        math.prod((Symbol("_D") + j**2 for j in range(1, degree + 1)), start=sympy.S.One), Symbol("_D")
+    )
     constant, *factors = operator.all_coeffs()[::-1]
     parts, term = [], applied(waves)
     for order, factor in enumerate(factors, 1):

@@ -54,15 +54,21 @@ class Equinoctial(Formulation):
     variable = (s.L, cos_L, sin_L)
     states = EQUINOCTIAL.slow
 
-    def __init__(self, steps: Calculation, given: dict[Expr, Expr] | None = None) -> None:
-        """`given` says what stands for the elements and for the cosine and sine of L, if not they themselves."""
+    def __init__(
+        self, steps: Calculation, given: dict[Expr, Expr] | None = None, chart: ImmutableMatrix | None = None
+    ) -> None:
+        """`given` says what stands for the elements and for the cosine and sine of L, if not they themselves.
+
+        `chart` holds, as columns, the axes that the elements refer to, if not those of `turned`.
+        """
         super().__init__(steps)
         self._given = _ON_CIRCLE | (given or {})
         self.w = steps.let((1 + EQUINOCTIAL.e_cos_anomaly).xreplace(self._given), "w")
         e_sin = steps.let(EQUINOCTIAL.e_sin_anomaly.xreplace(self._given), "e_sin_anomaly")
         shape = conic(self._given.get(s.p, s.p), self.w, e_sin)
         radius, radial, transverse = steps.let_all(shape, ("r", "vr", "vt"))
-        axes = turned(equinoctial_axes(s.h, s.k).applyfunc(sympy.factor)).xreplace(self._given).applyfunc(steps.let)
+        axes = equinoctial_axes(s.h, s.k).applyfunc(sympy.factor).xreplace(self._given)
+        axes = (turned(axes) if chart is None else chart * axes.applyfunc(steps.let)).applyfunc(steps.let)
         frame = axes * about_z(s.L).xreplace(self._given)
         names = [f"{direction}_{axis}" for axis in "xyz" for direction in ("radial", "transverse", "normal")]
         self.frame = ImmutableMatrix(3, 3, steps.let_all(frame, names))

@@ -51,7 +51,12 @@ def ring_equations(term: Term, figure: Figure) -> Module:
     return Module(
         "One revolution at frozen slow variables.",
         (
-            motion.steps.routine("rates", "Rates against the true longitude.", inputs, motion.per_variable(time_rate, motion.states, rates)),
+            motion.steps.routine(
+                "rates",
+                "Rates against the true longitude.",
+                inputs,
+                motion.per_variable(time_rate, motion.states, rates),
+            ),
             motion.steps.routine("guards", "Switching functions, and measures of the orbit.", inputs, guards),
         ),
     )

@@ -44,7 +44,11 @@ def averaged_equations(term: Term, elements: ElementSet) -> System:
 
     # Each force's constants make a group, so that the result is a sum over the forces.
     moving = {*elements.variables, *named, s.p, s.t, s.mu}
-    rows = {variable: [*gauss_coefficients(elements)[n, :3], 0] for n, variable in enumerate(elements.variables) if variable != elements.fast}
+    rows = {
+        variable: [*gauss_coefficients(elements)[n, :3], 0]
+        for n, variable in enumerate(elements.variables)
+        if variable != elements.fast
+    }
     rows |= {s.m: [0, 0, 0, 1]} if pushes[3] != 0 else {}
     rates = {}
     for variable, row in rows.items():
@@ -52,9 +56,13 @@ def averaged_equations(term: Term, elements: ElementSet) -> System:
         for coefficient, push in zip(row, pushes, strict=True):
             for part in sympy.Add.make_args(push):
                 constant = part.as_independent(*moving, as_Add=False)[0].as_coeff_Mul()[1]
-                groups[constant] = groups.get(constant, 0) + (coefficient * weight * part / constant if part != 0 else 0)
+                groups[constant] = groups.get(constant, 0) + (
+                    coefficient * weight * part / constant if part != 0 else 0
+                )
         means = {c: averager.mean(explicit(integrand)) / period for c, integrand in groups.items() if integrand != 0}
         rates[variable] = sympy.Add(*(constant * in_roots(mean, elements) for constant, mean in means.items()))
     shown = {symbol: value for symbol, value in abbreviations(elements).items() if symbol == s.p}
-    notes = [route_note(averager)] + ["time is held still over a revolution"] * any(rate.has(s.t) for rate in rates.values())
+    notes = [route_note(averager)] + ["time is held still over a revolution"] * any(
+        rate.has(s.t) for rate in rates.values()
+    )
     return System(rates, s.t, shown, tuple(notes))

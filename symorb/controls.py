@@ -1,0 +1,5 @@
+"""The kinds of control that `pontryagin` can maximise over."""
+
+from symorb.symbolic.pontryagin import Angle, Bang, Direction, Stationary
+
+__all__ = ["Angle", "Bang", "Direction", "Stationary"]

@@ -1,0 +1,208 @@
+"""The method "optimal": least time or least propellant between any ellipses."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from symorb import progress
+from symorb.earth.constants import DAY_S
+from symorb.errors import SolverError
+from symorb.jobs.results import Columns
+from symorb.jobs.transfers import search
+from symorb.jobs.transfers.guidance import fly_with_corrections
+from symorb.jobs.transfers.plan import Plan, element_columns, staying
+from symorb.jobs.transfers.request import Request
+from symorb.jobs.transfers.search import Search, above_floor, distinct, polished, sharpened, with_shadow
+from symorb.jobs.transfers.shooting import NO_WALL, Extremal, Shooter
+from symorb.runtime.lanes import Array
+
+_ANOMALIES_DEG = (0, 90, 180, 270)
+_ROUND = (np.arange(180) + 0.37) * math.tau / 180
+_MOST_REFINED = 4  # extremals that are led on to the shadow, the floor or a longer time
+
+
+class Solver:
+    """It keeps the least-time extremals, from which every longer transfer starts."""
+
+    def __init__(self, request: Request, goal: dict[str, float] | None = None) -> None:
+        self.request, self.shooter = request, Shooter(request, goal or request.goal)
+        self.search = Search(self.shooter)
+        floor_km = request.model.body.radius_km + request.settings.min_perigee_altitude_km
+        self._log_floor = math.log(floor_km) - 1e-7 if floor_km > 0 else -math.inf
+        self._found: list[Extremal] = []
+
+    @functools.cached_property
+    def fastest(self) -> list[Extremal]:
+        """Those that meet every condition, shortest first."""
+        self._found = self.search.least_times()
+        feasible = self._refined(self._found)
+        for _ in range(3 * self.request.settings.restarts):
+            if feasible:
+                break
+            known = len(self._found)
+            new = self.search.by_restart(None)
+            self._found = distinct([*self._found, new])
+            feasible = self._refined([new]) if new and len(self._found) > known else []
+        if not feasible:
+            found = (
+                f"{len(self._found)} extremals were found, but none could be kept above the floor and out of the shadow"
+            )
+            cause = found if self._found else f"none of {self.search.starts} starts converged"
+            raise SolverError(
+                f"no transfer was found: {cause}; try more restarts, another seed, or a target on the way"
+            )
+        return feasible
+
+    def _refined(self, candidates: list[Extremal]) -> list[Extremal]:
+        feasible: list[Extremal] = []
+        attempts, has_shadow = 0, self.request.settings.shadow != "none"
+        for candidate in candidates:
+            # A constraint can only add to the cost, and a shadow adds much the same to each.
+            if feasible and candidate.cost > min(
+                feasible[0].cost, 1.04 * candidates[0].cost if has_shadow and attempts == len(feasible) else math.inf
+            ):
+                break
+            needs_work = has_shadow or candidate.log_perigee < self._log_floor
+            if needs_work and attempts >= _MOST_REFINED * (1 if feasible else 2):
+                continue
+            attempts += needs_work
+            progress.report("refining extremals", attempts / (2 * _MOST_REFINED))
+            feasible = distinct([*feasible, self._feasible(candidate)])
+        return feasible
+
+    def _feasible(self, extremal: Extremal | None, is_shadowed: bool = False) -> Extremal | None:
+        extremal = extremal and (extremal if is_shadowed else with_shadow(extremal))
+        for margin in (0.0, 3e-4):
+            raised = extremal and above_floor(extremal, self._log_floor + margin)
+            exact = raised and polished(raised)
+            if exact is None or exact.log_perigee >= self._log_floor:
+                return exact
+            extremal = exact
+        return None
+
+    def plan(self, duration_s: float | None) -> Plan:
+        if self.search.gap < 1e-9 and (
+            duration_s is None or self.shooter.drifts or not self.request.setup.contributions
+        ):
+            return staying(self.request, duration_s or 0.0)
+        fastest = self.fastest[0]
+        if edges := self.shooter.targets.overshot(fastest.free_coordinates):
+            return Solver(self.request, self.shooter.targets.goal | edges).plan(duration_s)
+        if duration_s is not None and duration_s < fastest.end_s * (1 - 1e-9):
+            raise self.request.too_short(fastest.end_s)
+        if duration_s is None or duration_s < fastest.end_s * (1 + 2e-5):
+            return self._as_plan(fastest, fastest, fastest, [*self.fastest, *self._found])
+        soft, guiding, sharp, others = self._thriftiest(duration_s)
+        if edges := self.shooter.targets.overshot(sharp.free_coordinates):
+            return Solver(self.request, self.shooter.targets.goal | edges).plan(duration_s)
+        return self._as_plan(sharp, guiding, soft, others)
+
+    def _thriftiest(self, end_s: float) -> tuple[Extremal, Extremal, Extremal, list[Extremal]]:
+        """The best extremal with a soft, a guiding and a sharp throttle; and its rivals."""
+        restarts, has_shadow = self.request.settings.restarts, self.request.settings.shadow != "none"
+        rivals = (
+            []
+            if has_shadow
+            else [item for item in self._found if item.end_s < min(end_s, 1.15 * self.fastest[0].end_s)]
+        )
+        found = distinct(
+            [
+                search.stretched(item, end_s)
+                for item in distinct([*self.fastest, *rivals])[: _MOST_REFINED - 1]
+                if item.end_s < end_s
+            ]
+        )
+        for count in range(2 * restarts):
+            progress.report("searching for extremals", count / (2 * restarts))
+            if found and count >= (0 if has_shadow else restarts // 4):
+                break
+            new = self.search.by_throttled_restart(end_s)
+            found = distinct([*found, new and with_shadow(new)])
+        finished = []
+        for soft in found[:_MOST_REFINED]:
+            if (
+                finished
+                and (soft.cost > 1.03 * found[0].cost or len(finished) > 1)
+                and finished[0][0].stage.wall == NO_WALL
+            ):
+                break
+            raised = above_floor(soft, self._log_floor)
+            if guiding := raised and above_floor(sharpened(raised, search.GUIDING_THROTTLE), self._log_floor):
+                finished = sorted([*finished, (guiding, soft)], key=lambda pair: pair[0].cost)
+        for guiding, soft in finished:
+            sharp = self._feasible(sharpened(guiding, search.SHARP_THROTTLE), True) or self._feasible(guiding, True)
+            if sharp:
+                return soft, guiding, sharp, [other for other, _ in finished if other.cost > 1.003 * guiding.cost]
+        least = f"{self.fastest[0].end_s / DAY_S:.4f} days"
+        raise SolverError(
+            f"no transfer of {end_s / DAY_S:g} days was found, though one of {least} exists; try a time nearer to that, or more restarts"
+        )
+
+    def _columns(self, extremal: Extremal, times_s: Array) -> Columns:
+        variables = extremal.path(times_s)
+        columns = element_columns(
+            **self.shooter.chart.elements(variables), delta_v=variables[:, 5] * self.shooter.speed
+        )
+        around = self.shooter.control(extremal.stage, times_s, variables, _ROUND)
+        columns["thrust_share"] = (around["throttle"] * around["time_share"]).sum(axis=1) / around["time_share"].sum(
+            axis=1
+        )
+        longitudes = np.arctan2(variables[:, 2], variables[:, 1])[:, None] + np.radians(_ANOMALIES_DEG)
+        steering = self.shooter.control(extremal.stage, times_s, variables, longitudes)
+        for angle in ("pitch", "yaw"):
+            columns |= {
+                f"{angle}_at_{anomaly}_deg": np.degrees(steering[angle][:, n])
+                for n, anomaly in enumerate(_ANOMALIES_DEG)
+            }
+        return columns
+
+    def _as_plan(self, best: Extremal, guiding: Extremal, soft: Extremal, found: list[Extremal]) -> Plan:
+        extremals: list[dict[str, Any]] = [
+            {
+                "duration_days": item.end_s / DAY_S,
+                "delta_v_km_s": item.delta_v_km_s,
+                "min_perigee_altitude_km": math.exp(item.log_perigee) - self.request.model.body.radius_km,
+                "is_chosen": item is best,
+                "meets_constraints": item.stage.is_throttled or item in self.fastest,
+            }
+            for item in distinct([best, *found])
+        ]
+        conjugate_points = soft.conjugate_points()
+        equations = self.shooter.equations(best.stage, best.unknowns)
+        checks = {
+            "starts": self.search.starts,
+            "residual": float(abs(equations[0]).max()) if equations else math.nan,
+            "conjugate_points": conjugate_points,
+            "floor_is_active": best.stage.wall != NO_WALL,
+        }
+        notes = ["It has a conjugate point, so a better transfer exists nearby; try more restarts."] * bool(
+            conjugate_points
+        )
+        if best.stage.is_throttled:
+            primer = float(search.mean_primer(self.shooter, best.stage, best.unknowns[None, :6])[0])
+            checks["throttle_blur"] = best.stage.throttle_blur / primer
+        arrival = {
+            name: float(values[0])
+            for name, values in self.shooter.chart.elements(best.path(np.array([best.end_s]))).items()
+        }
+        return Plan(
+            best.end_s,
+            best.delta_v_km_s,
+            functools.partial(self._columns, best),
+            functools.partial(fly_with_corrections, guiding),
+            functools.partial(self._aim, best, arrival),
+            {"extremals": extremals, "checks": checks},
+            notes,
+        )
+
+    def _aim(self, best: Extremal, arrival: dict[str, float], time_s: float) -> dict[str, float]:
+        """The given elements of the target as they are at a time."""
+        if not self.shooter.drifts:
+            return self.request.goal
+        moved = self.shooter.coast(
+            best.stage, best.path(np.array([best.end_s]))[0], np.zeros((0, 12)), best.end_s, time_s
+        )
+        elements = self.shooter.chart.elements(moved.variables[-1:]) if moved else None
+        return {name: float(elements[name][0]) if elements else arrival[name] for name in self.request.goal}

@@ -1,0 +1,128 @@
+"""What the user asks of a transfer, and the same in the terms that the solvers use."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from symorb import forces
+from symorb.bodies import Spacecraft
+from symorb.earth.constants import DAY_S
+from symorb.errors import InputError, SolverError
+from symorb.model import Model, Setup
+from symorb.orbit import Orbit, Shape
+from symorb.runtime.lanes import Array
+from symorb.settings import Inclination, Settings
+
+import numpy as np
+
+LONGEST_TRANSFER_DAYS = 36525.0
+
+
+class Target(Shape):
+    """The mean elements to arrive at. For the method "optimal", one that is left out is free."""
+
+    i_deg: Inclination | None = None
+    """The inclination."""
+    raan_deg: float | None = None
+    """The right ascension of the ascending node."""
+    argp_deg: float | None = None
+    """The argument of perigee."""
+    drifts: bool = False
+    """Whether the elements are those at the epoch, and move under the same forces."""
+
+
+class TransferTable(Settings):
+    """Which transfer to find."""
+
+    target: Target
+    """A table [transfer.target] with the elements to arrive at."""
+    method: Literal["optimal", "coplanar", "coplanar_analytic", "constant_yaw", "optimal_yaw"] = "optimal"
+    """The general solver, or one of the textbook's."""
+    duration_days: Annotated[float, Field(gt=0, le=LONGEST_TRANSFER_DAYS)] | None = None
+    """With it, the least propellant in that time; without it, the least time."""
+    shadow: Literal["none", "cylinder", "conical"] = "none"
+    """No thrust in the Earth's shadow: a cylinder, or the cone of the penumbra. true means "cylinder"."""
+    min_perigee_altitude_km: float = 100.0
+    """A floor on the mean perigee, above the equatorial radius."""
+    restarts: Annotated[int, Field(ge=0, le=1000)] = 16
+    """For "optimal": how many random starts to try besides the continuation."""
+    seed: Annotated[int, Field(ge=0)] = 0
+    """Of those starts."""
+
+    def __init__(self, /, **values: Any) -> None:
+        if isinstance(values.get("shadow"), bool):
+            values["shadow"] = "cylinder" if values["shadow"] else "none"
+        if isinstance(values.get("target"), dict):
+            values["target"] = Target(**values["target"])
+        super().__init__(**values)
+
+
+@dataclass(frozen=True)
+class Engine:
+    acceleration_km_s2: float  # at the start
+    inverse_exhaust_s_km: float  # 0 for a constant acceleration
+    mass_kg: float | None
+
+    @classmethod
+    def of(cls, spacecraft: Spacecraft) -> "Engine":
+        values = {number.symbol.name: number.value for number in forces.engine_numbers(spacecraft)}
+        if spacecraft.acceleration_m_s2:
+            return cls(values["acceleration"], 0.0, spacecraft.mass_kg)
+        return cls(values["thrust"] / (spacecraft.mass_kg or 1.0), 1 / values["exhaust_speed"], spacecraft.mass_kg)
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {"a0": self.acceleration_km_s2, "inverse_exhaust": self.inverse_exhaust_s_km, "m0": self.mass_kg or 1.0}
+
+    def propellant_kg(self, delta_v_km_s: Array | float) -> Any:
+        return -(self.mass_kg or 0.0) * np.expm1(-delta_v_km_s * self.inverse_exhaust_s_km)
+
+    def burn_time_s(self, delta_v_km_s: float) -> float:
+        exponent = delta_v_km_s * self.inverse_exhaust_s_km
+        return delta_v_km_s / self.acceleration_km_s2 * (-math.expm1(-exponent) / exponent if exponent else 1.0)
+
+
+@dataclass(frozen=True)
+class Request:
+    """Elements are in km and radians, under the names a, e, i, raan and argp."""
+
+    orbit: Orbit  # mean
+    model: Model
+    setup: Setup  # the forces as the averaged equations take them
+    notes: list[str]  # on how they were simplified
+    engine: Engine
+    settings: TransferTable
+    start: dict[str, float]
+    goal: dict[str, float]  # only those that were given
+
+    @property
+    def duration_s(self) -> float | None:
+        return self.settings.duration_days and self.settings.duration_days * DAY_S
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.setup.values | self.engine.values
+
+    def outside_assumptions(self, cause: str, fitting: str = "optimal") -> InputError:
+        return InputError(f"the method {self.settings.method!r} {cause}; use method = {fitting!r}", "method")
+
+    def too_short(self, least_s: float) -> SolverError:
+        least_days = math.ceil(least_s / DAY_S * 1e4) / 1e4
+        return SolverError(
+            f"{self.settings.duration_days:g} days is too short: the least time is {least_days:.4f} days; allow that, or remove duration_days"
+        )
+
+
+def in_radians(elements: dict[str, Any]) -> dict[str, Any]:
+    angles = {
+        name: np.radians(elements[f"{name}_deg"])
+        for name in ("i", "raan", "argp")
+        if elements.get(f"{name}_deg") is not None
+    }
+    return {name: elements[key] for name, key in (("a", "a_km"), ("e", "e")) if elements.get(key) is not None} | angles
+
+
+def angle_between(first: float, second: float) -> float:
+    return abs(math.remainder(first - second, math.tau))

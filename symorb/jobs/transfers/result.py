@@ -1,0 +1,231 @@
+"""The results of `transfer` and `transfer_curve`."""
+
+import functools
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from symorb.earth.constants import DAY_S
+from symorb.errors import SolverError
+from symorb.io import ccsds, plots
+from symorb.jobs.results import OEM_SUFFIXES, Columns, Result
+from symorb.jobs.trajectory import initial_notes, message_about, output_times, state_columns
+from symorb.jobs.transfers.flying import Flown
+from symorb.jobs.transfers.plan import Plan
+from symorb.jobs.transfers.request import Request, in_radians
+from symorb.orbit import converter
+from symorb.runtime.lanes import Array
+
+FEWEST_REVOLUTIONS = 30
+_PLAN_ROWS = 501
+_ROWS_A_REVOLUTION = 36
+_MOST_FLOWN_ROWS = 200_000
+
+
+def _miss(reached: dict[str, float], aim: dict[str, float], mu: float) -> dict[str, float]:
+    """In what the aim fixes. The eccentricity is compared as a vector if its direction is fixed too."""
+
+    def directions(elements: dict[str, float]) -> tuple[Array, Array]:
+        at_perigee = converter("from_keplerian", mu)(
+            np.array([[1.0, 0, elements["i"], elements["raan"], elements["argp"], 0]])
+        )[0]
+        return at_perigee[:3], np.cross(at_perigee[:3], at_perigee[3:]) / math.sqrt(mu)
+
+    wanted = reached | aim
+    if "i" in aim and "raan" not in aim and math.sin(aim["i"]) < 1e-9:
+        wanted["raan"] = 0.0
+    (perigee, normal), (wanted_perigee, wanted_normal) = directions(reached), directions(wanted)
+    shape = (
+        np.linalg.norm(reached["e"] * perigee - wanted["e"] * wanted_perigee)
+        if "argp" in aim
+        else abs(reached["e"] - wanted["e"])
+    )
+    plane = math.atan2(np.linalg.norm(np.cross(normal, wanted_normal)), normal @ wanted_normal)
+    return {"a_km": reached["a"] - wanted["a"], "e": float(shape), "plane_deg": math.degrees(plane)}
+
+
+class Transfer(Result):
+    """The result of `transfer`: the averaged plan, and its flight through the full equations, made when first asked for."""
+
+    _suffixes = (".csv", *OEM_SUFFIXES)
+
+    def __init__(self, request: Request, plan: Plan) -> None:
+        self._request, self._plan = request, plan
+
+    @property
+    def delta_v_km_s(self) -> float:
+        return self._plan.delta_v_km_s
+
+    @property
+    def duration_days(self) -> float:
+        return self._plan.duration_s / DAY_S
+
+    @property
+    def propellant_kg(self) -> float | None:
+        """None with no mass; 0 for a constant acceleration, which uses none."""
+        return self._propellant_kg(self.delta_v_km_s)
+
+    def _propellant_kg(self, delta_v_km_s: float) -> float | None:
+        return float(self._request.engine.propellant_kg(delta_v_km_s)) + 0.0 if self._request.engine.mass_kg else None
+
+    @property
+    def min_perigee_altitude_km(self) -> float:
+        return float(self._planned["perigee_altitude_km"].min())
+
+    @functools.cached_property
+    def revolutions(self) -> float:
+        rates = np.sqrt(self._request.values["mu"] / self._planned["a_km"] ** 3) / math.tau
+        return float(np.trapezoid(rates, self._planned["t_s"]))
+
+    @functools.cached_property
+    def _planned(self) -> Columns:
+        times, radius = np.linspace(0, self._plan.duration_s, _PLAN_ROWS), self._request.model.body.radius_km
+        columns = {"t_s": times, "t_days": times / DAY_S, **self._plan.at(times)}
+        columns |= {
+            f"{name}_altitude_km": columns["a_km"] * (1 + sign * columns["e"]) - radius
+            for name, sign in (("perigee", -1), ("apogee", 1))
+        }
+        engine = self._request.engine
+        return columns | (
+            {"mass_kg": engine.mass_kg - engine.propellant_kg(columns["delta_v_km_s"])} if engine.mass_kg else {}
+        )
+
+    @functools.cached_property
+    def _flown(self) -> Flown:
+        try:
+            return self._plan.fly()
+        except SolverError as error:
+            raise SolverError(
+                f"the averaged transfer of {self.duration_days:.6g} days could not be flown: {error}"
+            ) from None
+
+    @property
+    def flown(self) -> dict[str, Any]:
+        """What the flight took, the mean elements that it reached, and their miss."""
+        flown = self._flown
+        reached, spent = flown.mean().elements(), float(flown.spent_km_s(flown.row[7])) + 0.0
+        figures = {
+            "duration_days": flown.row[0] / DAY_S,
+            "delta_v_km_s": spent,
+            "propellant_kg": self._propellant_kg(spent),
+        }
+        miss = _miss(in_radians(reached), self._plan.aim(flown.row[0]), self._request.values["mu"])
+        return {key: value for key, value in figures.items() if value is not None} | {"miss": miss, "final": reached}
+
+    @property
+    def notes(self) -> list[str]:
+        request = self._request
+        setup = request.model._setup(request.orbit.epoch)
+        notes = [*initial_notes(request.orbit, setup, self._plan.duration_s), *request.notes, *self._plan.notes]
+        if request.settings.shadow != "none" and not request.orbit._origin.has_epoch:
+            notes.append(f"No epoch was given, so it is {str(setup.epoch)[:19]} UTC.")
+        if self.delta_v_km_s > 0 and self.revolutions < FEWEST_REVOLUTIONS:
+            notes.append(
+                f"Warning: {self.revolutions:.1f} revolutions are too few for averaging to hold; trust the flown figures and their miss."
+            )
+        if self._flown.has_crashed:
+            notes.append("Warning: the flight reaches the surface; raise min_perigee_altitude_km.")
+        return list(dict.fromkeys(notes))
+
+    def table(self) -> Columns:
+        """The planned mean elements, the mass and the control against time."""
+        return {name: values.copy() for name, values in self._planned.items()}
+
+    def _flown_times(self) -> Array:
+        end_s = self._flown.row[0]
+        rows = min(max(self.revolutions * _ROWS_A_REVOLUTION, 200), _MOST_FLOWN_ROWS)
+        return output_times(end_s, max(round(end_s / rows), 1), 0.0)
+
+    def flown_table(self) -> Columns:
+        """The flight: states, osculating elements, the throttle, the pitch from the transverse direction, and the yaw."""
+        rows, readings = self._flown.sampled(self._flown_times())
+        columns = state_columns(rows if self._request.engine.mass_kg else rows[:, :7], self._request.orbit)
+        steering = {
+            "throttle": readings[:, 0] + 0.0,
+            "pitch_deg": np.degrees(readings[:, 1]),
+            "yaw_deg": np.degrees(readings[:, 2]),
+        }
+        return columns | {"delta_v_km_s": self._flown.spent_km_s(rows[:, 7]) + 0.0} | steering
+
+    def burn_arcs(self) -> Columns:
+        """When each burn of the flight starts and ends."""
+        starts, ends = self._flown.burn_arcs().T
+        return {"start_s": starts, "end_s": ends, "duration_s": ends - starts}
+
+    def _write_message(self, path: Path) -> None:
+        times = self._flown_times()
+        ccsds.write_oem(path, message_about(self._request.orbit), times, self._flown.sampled(times)[0][:, 1:7])
+
+    def _summary(self) -> dict[str, Any]:
+        request = self._request
+        summary = {
+            "method": request.settings.method,
+            "delta_v_km_s": self.delta_v_km_s,
+            "duration_days": self.duration_days,
+            "propellant_kg": self.propellant_kg,
+            "min_perigee_altitude_km": self.min_perigee_altitude_km,
+            "revolutions": self.revolutions,
+            "final": {name: self._planned[name][-1] for name in (*plots.ELEMENTS, "apogee_altitude_km")},
+            "flown": self.flown,
+            **self._plan.details,
+            "name": request.orbit.name or None,
+            "forces": [item.description for item in request.model._setup(request.orbit.epoch).contributions],
+            "notes": self.notes,
+        }
+        return {key: value for key, value in summary.items() if value is not None}
+
+    def _draw(self) -> plots.Sheet:
+        columns = self._planned
+        title = (
+            f"{self._request.settings.method} transfer: {self.delta_v_km_s:.5g} km/s in {self.duration_days:.5g} days"
+        )
+        sheet = plots.Sheet(title, panels=9)
+        sheet.curves(
+            columns, ["a_km", "e", "i_deg", "perigee_altitude_km", "mass_kg" if self.propellant_kg else "delta_v_km_s"]
+        )
+        if "xi_deg" in columns:
+            sheet.lines(
+                columns,
+                {"xi_deg": "half the forward arc", "alpha_deg": "each coast", "eta_deg": "middle of the forward arc"},
+                "angle (deg)",
+            )
+            sheet.thrust_arcs(columns)
+            sheet.eccentricity_path(columns)
+        elif "thrust_share" in columns:
+            for angle in ("pitch", "yaw"):
+                labels = {
+                    name: f"anomaly {name.split('_')[2]}\N{DEGREE SIGN}" for name in columns if name.startswith(angle)
+                }
+                sheet.lines(columns, labels, f"{angle} (deg)")
+            sheet.curves(columns, ["thrust_share"])
+        else:
+            sheet.curves(columns, [name for name in ("yaw_deg", "apogee_altitude_km", "raan_deg") if name in columns])
+        rows = self._flown.sampled(
+            np.linspace(0, self._flown.row[0], int(min(max(self.revolutions * 40, 2000), 60_000)))
+        )[0]
+        sheet.space(rows[:, 1:4], self._request.model.body.radius_km, "as flown")
+        return sheet
+
+
+class TransferCurve(Result):
+    """The result of `transfer_curve`: the least propellant against the time of flight."""
+
+    def __init__(self, transfers: list[Transfer], notes: list[str]) -> None:
+        self.transfers, self.notes = transfers, notes
+
+    def table(self) -> Columns:
+        names = ["duration_days", "delta_v_km_s", "min_perigee_altitude_km"] + ["propellant_kg"] * (
+            self.transfers[0].propellant_kg is not None
+        )
+        return {name: np.array([getattr(item, name) for item in self.transfers]) for name in names}
+
+    def _summary(self) -> dict[str, Any]:
+        return {"curve": self.table(), "notes": self.notes}
+
+    def _draw(self) -> plots.Sheet:
+        columns, sheet = self.table(), plots.Sheet("The price of time", panels=1)
+        cost = "propellant_kg" if self.transfers[0].propellant_kg else "delta_v_km_s"
+        sheet.panel("duration_days", cost).plot(columns["duration_days"], columns[cost], "o-")
+        return sheet

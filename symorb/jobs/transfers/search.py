@@ -1,0 +1,218 @@
+"""Find the extremals of an optimal transfer with no guess, and bring in the shadow, the floor and the throttle.
+
+Any shot, however aimed, is an exact extremal to where it lands. Each start is such a shot, whose landing point is then
+led to the target: first a short one in the likeliest direction, then seeded random ones.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from symorb import progress
+from symorb.jobs.transfers.shooting import FAIR, FINE, NO_WALL, ROUGH, Extremal, Shooter, Stage
+from symorb.jobs.transfers.targets import path_between
+from symorb.runtime.lanes import Array
+
+_SHARP_SHADOW_RAD = 0.006  # about the penumbra's width
+_SHARP_WALL = 0.002  # in the logarithm of the perigee: 13 km
+_WALL_SEGMENTS = 8
+SOFT_THROTTLE, GUIDING_THROTTLE, SHARP_THROTTLE = 0.5, 0.03, 1e-3  # blurs, over the mean primer
+_LONGITUDES = (np.arange(64) + 0.37) * math.tau / 64
+
+
+def mean_primer(shooter: Shooter, stage: Stage, costates: Array) -> Array:
+    """At the start, for rows of costates."""
+    variables = np.hstack([np.tile(stage.start, (len(costates), 1)), costates])
+    control = shooter.control(stage, np.full(len(costates), stage.start_s), variables, _LONGITUDES)
+    return (control["primer"] * control["time_share"]).sum(axis=1)
+
+
+class Search:
+    def __init__(self, shooter: Shooter) -> None:
+        self.shooter, self.stage = shooter, shooter.first_stage
+        self._random = np.random.default_rng(shooter.request.settings.seed)
+        self.starts = 0
+        has_forces = bool(shooter.request.setup.contributions)
+        self.stage = replace(self.stage, accuracy=ROUGH._replace(most_steps=500) if has_forces else ROUGH)
+        first = self.stage.start[:5]
+        gap = shooter.targets.at(shooter.targets.nearest(first))[0] - first
+        # What a unit of velocity does to each state alone scales the costates.
+        self._gains = mean_primer(shooter, self.stage, np.eye(6)[:5])
+        self._direction = gap / self._gains**2
+        self.gap = float(np.linalg.norm(gap / self._gains))
+        self._guess_s = shooter.request.engine.burn_time_s(min(self.gap, 1.2) * shooter.speed)
+
+    def _led_to_target(self, stage: Stage, costates: Array, duration_s: float, is_polar: bool) -> Extremal | None:
+        shooter, targets = self.shooter, self.shooter.targets
+        self.starts += 1
+        costates = costates / np.linalg.norm(costates[:5])
+        for _ in range(1 if stage.is_throttled else 4):
+            shot = np.concatenate([costates, [math.log(duration_s)], np.zeros(len(targets.free))])
+            if (
+                (landing := shooter.arrival(stage, shot)) is not None
+                and math.hypot(*landing[1:3]) < 0.93
+                and math.hypot(*landing[3:]) < 4
+            ):
+                break
+            duration_s /= 2
+        else:
+            return None
+        shot[7:] = anchor = targets.nearest(landing)
+        goal = targets.at(anchor)[0]
+        stage = replace(stage, anchor=anchor)
+
+        def stage_at(share: float) -> Stage:
+            return replace(stage, offset=path_between(landing, goal, share, is_polar) - goal)
+
+        if (first := Extremal(shooter, stage_at(0.0), shot).resolved()) is None:
+            return None
+        has_arrived, extremal = first.moved(stage_at, first_step=0.15, least_step=3e-3, most_solves=40)
+        if has_arrived and len(anchor):
+            has_arrived, extremal = _freed(extremal)
+        return extremal if has_arrived else None
+
+    def by_continuation(self) -> Iterator[Extremal | None]:
+        costates = np.append(self._direction, 0.0)
+        if self.shooter.request.setup.contributions:
+            unforced = self._led_to_target(
+                replace(self.stage, force_share=0.0), costates, self._guess_s / 5, is_polar=False
+            )
+            has_arrived, ramped = unforced.toward(force_share=1.0) if unforced else (False, None)
+            yield ramped if has_arrived else None
+        yield self._led_to_target(self.stage, costates, self._guess_s / 5, is_polar=False)
+
+    def _random_costates(self, near: Array | None) -> Array:
+        aim = (self._direction if near is None else near[:5]) * self._gains
+        spread = self._random.choice([0.25, 0.7, 2.0]) / math.sqrt(5)
+        return np.append((aim / np.linalg.norm(aim) + spread * self._random.normal(size=5)) / self._gains, 0.0)
+
+    def by_restart(self, best: Extremal | None) -> Extremal | None:
+        costates = self._random_costates(best.unknowns if best and self._random.random() < 0.4 else None)
+        duration_s = (best.end_s if best else self._guess_s) * self._random.uniform(0.3, 1.0)
+        return self._led_to_target(self.stage, costates, duration_s, is_polar=self._random.random() < 0.5)
+
+    def least_times(self) -> list[Extremal]:
+        """Without the shadow and the floor, shortest first. A best one with a conjugate point buys more restarts."""
+        found = distinct(list(self.by_continuation()))
+        restarts = self.shooter.request.settings.restarts
+        for round_number in range(4):
+            for count in range(restarts):
+                progress.report("searching for extremals", count / restarts)
+                found = distinct([*found, self.by_restart(found[0] if found else None)])
+            if found and (round_number or not found[0].conjugate_points()):
+                break
+        return found
+
+    def by_throttled_restart(self, end_s: float) -> Extremal | None:
+        costates = self._random_costates(None)
+        costates /= np.linalg.norm(costates)
+        primer = float(mean_primer(self.shooter, self.stage, costates[None])[0])
+        costates[5] = -primer * self._random.uniform(0.9, 1.3)
+        stage = replace(
+            self.stage, end_s=end_s, throttle_blur=SOFT_THROTTLE * primer, accuracy=ROUGH._replace(most_steps=500)
+        )
+        return self._led_to_target(stage, costates, end_s, is_polar=self._random.random() < 0.5)
+
+
+def _freed(extremal: Extremal) -> tuple[bool, Extremal]:
+    """Slacken the spring on the free coordinates. If they stick at a fold, tie it there anew and go on downhill."""
+    for _ in range(6):
+        is_free, extremal = extremal.toward(freedom=1.0, first_step=0.5)
+        if is_free or extremal.stage.freedom == 0:
+            break
+        extremal = replace(extremal, stage=replace(extremal.stage, freedom=0.0, anchor=extremal.free_coordinates))
+    return is_free, extremal
+
+
+def distinct(extremals: list[Extremal | None]) -> list[Extremal]:
+    """Cheapest first. Mirror images, which cost the same, count once; the first found stands for them."""
+    kept: list[Extremal] = []
+    for extremal in filter(None, extremals):
+        if math.isfinite(extremal.cost) and all(abs(extremal.cost / other.cost - 1) > 3e-4 for other in kept):
+            kept.append(extremal)
+    return sorted(kept, key=lambda extremal: extremal.cost)
+
+
+def with_shadow(extremal: Extremal) -> Extremal | None:
+    """Deepen a soft shadow, then sharpen it."""
+    if extremal.shooter.request.settings.shadow == "none":
+        return extremal
+    extremal = replace(extremal, stage=replace(extremal.stage, accuracy=ROUGH._replace(most_steps=FAIR.most_steps)))
+    is_dark, extremal = extremal.toward(shadow_depth=1.0)
+    if not is_dark:
+        return None
+    _, extremal = extremal.toward(blur=_SHARP_SHADOW_RAD, first_step=0.5)
+    return extremal if extremal.stage.blur < 8 * _SHARP_SHADOW_RAD else None
+
+
+def above_floor(extremal: Extremal, log_floor: float) -> Extremal | None:
+    """If the perigee dips under the floor, raise a wall from below at which the thrust fades, and then sharpen it."""
+    if extremal.log_perigee >= log_floor:
+        return extremal
+    walled: Extremal | None = extremal
+    if extremal.stage.wall == NO_WALL:
+        accuracy = ROUGH._replace(most_steps=max(300, extremal.stage.accuracy.most_steps))
+        walled = extremal.rest(0.0, _WALL_SEGMENTS).resolved(
+            wall=extremal.log_perigee - 0.35, wall_blur=0.06, accuracy=accuracy
+        )
+    for _ in range(3):
+        if walled is None or walled.log_perigee >= log_floor:
+            break
+        wall = (
+            max(log_floor - 0.02, walled.stage.wall + log_floor - walled.log_perigee)
+            if walled.stage.wall_blur <= 0.02
+            else log_floor - 0.02
+        )
+        walled = walled.toward(wall=wall + 1e-4, wall_blur=min(walled.stage.wall_blur, 0.02), first_step=0.15)[1]
+    if walled is None or not walled.log_perigee >= log_floor:
+        return None
+    for blur in (0.008, 0.004, _SHARP_WALL):
+        if blur >= walled.stage.wall_blur:
+            continue
+        # The path keeps about so many blurs from the wall, and one more for each halving.
+        distance = (walled.log_perigee - walled.stage.wall) / walled.stage.wall_blur
+        sharper = walled.toward(wall=log_floor - blur * min(max(distance, 0.0), 5.0), wall_blur=blur, first_step=0.5)[1]
+        if not sharper.log_perigee >= log_floor or sharper.cost > walled.cost:
+            break
+        walled = sharper
+    return walled
+
+
+def stretched(fastest: Extremal, end_s: float) -> Extremal | None:
+    """From the least time to the least propellant in a longer one, with a soft throttle."""
+    primer = float(mean_primer(fastest.shooter, fastest.stage, fastest.unknowns[None, :6])[0])
+    first_price, accuracy = -fastest.unknowns[5], ROUGH._replace(most_steps=FAIR.most_steps)
+
+    def stage_at(share: float) -> Stage:
+        price, blur = first_price + share * (0.9 * primer - first_price), (0.02 + 0.98 * share) * SOFT_THROTTLE * primer
+        return replace(fastest.stage, price=price, throttle_blur=blur, accuracy=accuracy)
+
+    _, priced = fastest.moved(stage_at, is_enough=lambda unknowns: unknowns[6] > math.log(end_s), first_step=0.3)
+    if not priced.stage.is_throttled:
+        return None
+    first_s = priced.end_s
+    is_there, extremal = priced.moved(
+        lambda share: replace(priced.stage, price=None, end_s=first_s * (end_s / first_s) ** share)
+    )
+    return extremal if is_there else None
+
+
+def sharpened(extremal: Extremal, blur: float) -> Extremal:
+    """As near to that blur of the throttle as it will go. On a singular arc it stops short, at the same cost."""
+    primer = float(mean_primer(extremal.shooter, extremal.stage, extremal.unknowns[None, :6])[0])
+    if blur * primer >= extremal.stage.throttle_blur:
+        return extremal
+    return extremal.toward(throttle_blur=blur * primer)[1]
+
+
+def polished(extremal: Extremal) -> Extremal | None:
+    """With finer steps and a finer quadrature. An extremal that fails this was an artefact of the rough ones."""
+    is_rough = extremal.stage.is_throttled or extremal.stage.shadow_depth > 0 or extremal.stage.segments > 1
+    tries = (
+        [FINE._replace(tolerance=1e-8, blocks=2), FAIR]
+        if is_rough
+        else [FINE, FINE._replace(tolerance=1e-8), FAIR._replace(blocks=2)]
+    )
+    return next(filter(None, (extremal.resolved(accuracy=accuracy) for accuracy in tries)), None)

@@ -1,0 +1,311 @@
+"""The boundary-value problem of an optimal transfer, with every knob that continuation turns.
+
+The unknowns are the six initial costates, the logarithm of the duration, the target's free coordinates, and the twelve
+variables at each joint if the trajectory is shot in several segments.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from symorb.codegen.store import load
+from symorb.earth import constants
+from symorb.jobs.transfers.continuation import follow, newton
+from symorb.jobs.transfers.request import Request
+from symorb.jobs.transfers.targets import Chart, TargetSet
+from symorb.runtime.extremals import SIZE, Accuracy, Flow, Trace
+from symorb.runtime.lanes import Array
+from symorb.symbolic.transfers import optimal
+
+ROUGH = Accuracy(1e-6, 1, 80)
+FAIR = Accuracy(1e-7, 1, 1200)
+FINE = Accuracy(1e-10, 4, 2500)
+NO_WALL = -1e3
+_LOG_DURATION, _FIRST_FREE = 6, 7
+_IDENTITY = np.eye(SIZE)
+_NO_MOVES = _IDENTITY[:0]
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """With neither a price nor a duration, the time is least and the throttle always open."""
+
+    start: Array  # the six states
+    start_s: float = 0.0
+    offset: Array = field(default_factory=lambda: np.zeros(5))  # of the target
+    anchor: Array = field(default_factory=lambda: np.zeros(0))  # the free coordinates are tied to it
+    freedom: float = 0.0  # from 0, tied fast, to 1, free
+    price: float | None = None  # of velocity at the start, with the time free
+    end_s: float | None = None
+    throttle_blur: float = 1e-9
+    force_share: float = 1.0
+    shadow_depth: float = 0.0
+    blur: float = 0.1
+    wall: float = NO_WALL
+    wall_blur: float = 1.0
+    segments: int = 1
+    accuracy: Accuracy = ROUGH
+
+    @property
+    def is_throttled(self) -> bool:
+        return self.price is not None or self.end_s is not None
+
+
+class Shooter:
+    def __init__(self, request: Request, goal: dict[str, float]) -> None:
+        self.request, self.chart = request, Chart(request)
+        self.targets = TargetSet(goal, self.chart)
+        self.drifts = request.settings.target.drifts and bool(request.setup.contributions)
+        self.speed = math.sqrt(request.values["mu"] / request.start["a"])
+        margin = constants.SUN_RADIUS_KM / constants.AU_KM * (request.settings.shadow == "conical")
+        self.constants = {
+            "speed": self.speed,
+            "chart_angle": self.chart.angle,
+            "shadow_margin": margin,
+            "engine_share": 1.0,
+        }
+        self._module = load(optimal.optimal_module, request.setup.term, request.settings.shadow != "none")
+        self.first_stage = Stage(np.append(self.chart.states(request.orbit._state), 0.0))
+        self.flow = Flow(
+            *(
+                kernel.bind(self._values(self.first_stage), request.setup.fields)
+                for kernel in (self._module.flow, self._module.edges)
+            )
+        )
+        self._joints = _FIRST_FREE + len(self.targets.free)
+        self._tuned: Stage | None = None
+
+    @staticmethod
+    def _knobs(stage: Stage) -> dict[str, float]:
+        return {
+            name: getattr(stage, name)
+            for name in ("throttle_blur", "force_share", "shadow_depth", "blur", "wall", "wall_blur")
+        }
+
+    def _values(self, stage: Stage) -> dict[str, float]:
+        return self.request.values | self.constants | self._knobs(stage)
+
+    def control(self, stage: Stage, times_s: Array, variables: Array, longitudes: Array) -> dict[str, Array]:
+        """The outputs of the control kernel, [time, longitude]. `longitudes` may differ from time to time."""
+        kernel = self._module.control.bind(self._values(stage), self.request.setup.fields)
+        node = longitudes, np.cos(longitudes), np.sin(longitudes), 1 / longitudes.shape[-1], times_s[:, None]
+        return kernel.named(dict(zip(kernel.kernel.inputs, (*node, *variables.T[..., None]), strict=True)))
+
+    def _tune(self, stage: Stage) -> None:
+        if stage is not self._tuned:
+            has_light = stage.shadow_depth > 0 or self.request.settings.shadow == "none"
+            self.flow.set(first_edge=0 if stage.is_throttled else 2 if has_light else 1 << 20, **self._knobs(stage))
+            self._tuned = stage
+
+    def end_s(self, stage: Stage, unknowns: Array) -> float:
+        return stage.start_s + math.exp(unknowns[_LOG_DURATION])
+
+    def _segments(self, stage: Stage, unknowns: Array, with_moves: bool, points: int = 0) -> list[Trace] | None:
+        self._tune(stage)
+        length_s, traces = math.exp(unknowns[_LOG_DURATION]) / stage.segments, []
+        for n in range(stage.segments):
+            first = (
+                np.concatenate([stage.start, unknowns[:6]])
+                if n == 0
+                else unknowns[self._joints + SIZE * (n - 1) :][:SIZE]
+            )
+            moves = _NO_MOVES if not with_moves else _IDENTITY if n else _IDENTITY[6:]
+            span = stage.start_s + n * length_s, stage.start_s + (n + 1) * length_s
+            if (trace := self.flow.run(first, moves, *span, stage.accuracy, -(-points // stage.segments))) is None:
+                return None
+            traces.append(trace)
+        return traces
+
+    def coast(self, stage: Stage, variables: Array, moves: Array, first_s: float, last_s: float) -> Trace | None:
+        self._tune(stage)
+        self.flow.set(engine_share=0.0)
+        try:
+            return self.flow.run(variables, moves, first_s, last_s, stage.accuracy)
+        finally:
+            self.flow.set(engine_share=1.0)
+
+    def arrival(self, stage: Stage, unknowns: Array) -> Array | None:
+        """The states to compare with the target. If that drifts, they are coasted back to the epoch."""
+        if (traces := self._segments(stage, unknowns, with_moves=False)) is None:
+            return None
+        last = (
+            self.coast(stage, traces[-1].variables[-1], _NO_MOVES, self.end_s(stage, unknowns), 0.0)
+            if self.drifts
+            else traces[-1]
+        )
+        return None if last is None else last.variables[-1, :5]
+
+    def equations(self, stage: Stage, unknowns: Array) -> tuple[Array, Array] | None:
+        if not unknowns[_LOG_DURATION] < 23 or (traces := self._segments(stage, unknowns, with_moves=True)) is None:
+            return None
+        count, joints, length_s = len(unknowns), self._joints, math.exp(unknowns[_LOG_DURATION]) / stage.segments
+        residual, jacobian = np.zeros(count), np.zeros((count, count))
+        for n, trace in enumerate(traces):
+            # How the segment's end moves with the unknowns.
+            end, moves = trace.variables[-1], np.zeros((SIZE, count))
+            moves[:, slice(joints + SIZE * (n - 1), joints + SIZE * n) if n else slice(6)] = trace.moves[-1].T
+            moves[:, _LOG_DURATION] = length_s * (
+                (n + 1) * trace.rates[-1] - (n * trace.rates[0] @ trace.moves[-1] if n else 0)
+            )
+            if n + 1 < len(traces):
+                joint = slice(joints + SIZE * n, joints + SIZE * (n + 1))
+                residual[joint], jacobian[joint] = end - unknowns[joint], moves
+                jacobian[joint, joint] -= _IDENTITY
+
+        residual[0], jacobian[0, :5] = (unknowns[:5] @ unknowns[:5] - 1) / 2, unknowns[:5]
+        if stage.end_s is not None:
+            residual[1], jacobian[1, _LOG_DURATION] = (
+                unknowns[_LOG_DURATION] - math.log(stage.end_s - stage.start_s),
+                1.0,
+            )
+        elif stage.price is not None:
+            residual[1], jacobian[1, 5] = unknowns[5] + stage.price, 1.0
+        else:
+            residual[1], jacobian[1] = end[11], moves[11]  # the final mass is free
+        if self.drifts:
+            if (back := self.coast(stage, end, _IDENTITY, self.end_s(stage, unknowns), 0.0)) is None:
+                return None
+            moves[:, _LOG_DURATION] -= length_s * stage.segments * back.rates[0]
+            end, moves = back.variables[-1], back.moves[-1].T @ moves
+
+        free = slice(_FIRST_FREE, joints)
+        states, slopes, bends = self.targets.at(unknowns[free], end[6:11])
+        residual[2:7], jacobian[2:7] = end[:5] - states - stage.offset, moves[:5]
+        if joints > _FIRST_FREE:
+            # The least of the cost plus a spring to the anchor. With the spring gone it is the transversality condition.
+            pull = stage.freedom / np.maximum(np.linalg.norm(slopes, axis=0), 1e-9)
+            residual[free] = pull * (end[6:11] @ slopes) + (1 - stage.freedom) * (unknowns[free] - stage.anchor)
+            jacobian[2:7, free], jacobian[free] = -slopes, pull[:, None] * (slopes.T @ moves[6:11])
+            jacobian[free, free] += pull[:, None] * bends + (1 - stage.freedom) * np.eye(joints - _FIRST_FREE)
+        return residual, jacobian
+
+    def solve(
+        self, stage: Stage, guess: Array, tolerance: float | None = None, patience: int = 7
+    ) -> tuple[Array, int] | None:
+        return newton(
+            functools.partial(self.equations, stage), guess, tolerance or 100 * stage.accuracy.tolerance, patience
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Extremal:
+    """A solution of a stage."""
+
+    shooter: Shooter
+    stage: Stage
+    unknowns: Array
+
+    @property
+    def end_s(self) -> float:
+        return self.shooter.end_s(self.stage, self.unknowns)
+
+    @property
+    def free_coordinates(self) -> Array:
+        return self.unknowns[_FIRST_FREE : self.shooter._joints]
+
+    def traces(self, points: int, with_moves: bool = False) -> list[Trace] | None:
+        stage = replace(self.stage, accuracy=self.stage.accuracy._replace(most_steps=FINE.most_steps))
+        return self.shooter._segments(stage, self.unknowns, with_moves, points)
+
+    @functools.cached_property
+    def path(self) -> Callable[[Array], Array]:
+        """The variables at any times, a row for each."""
+        from scipy.interpolate import CubicHermiteSpline
+
+        traces = self.traces(points=48)
+        if traces is None:
+            return lambda times: np.full((len(times), SIZE), np.nan)
+        times, variables, _, rates = (
+            np.concatenate([part[bool(n) :] for n, part in enumerate(parts)]) for parts in zip(*traces, strict=True)
+        )
+        return CubicHermiteSpline(times, variables, rates)
+
+    @property
+    def delta_v_km_s(self) -> float:
+        return float(self.path(np.array([self.end_s]))[0, 5]) * self.shooter.speed
+
+    @property
+    def cost(self) -> float:
+        return self.delta_v_km_s if self.stage.is_throttled else self.end_s
+
+    @functools.cached_property
+    def log_perigee(self) -> float:
+        """The least on the way."""
+        times = np.linspace(self.stage.start_s, self.end_s, 400)
+        return float(self.shooter.control(self.stage, times, self.path(times), np.zeros(1))["log_perigee"].min())
+
+    def moved(
+        self, stage_at: Callable[[float], Stage], is_enough: Callable[[Array], bool] = lambda _: False, **options: float
+    ) -> tuple[bool, "Extremal"]:
+        """Follow the stages from share 0, which this solves, to 1. Whether it got there, and the last solution."""
+        stages = functools.cache(stage_at)
+
+        def solve(share: float, guess: Array) -> tuple[Array, int] | None:
+            on_the_way = max(2e-3, 100 * stages(share).accuracy.tolerance) if share < 1 else None
+            return self.shooter.solve(stages(share), guess, on_the_way)
+
+        share, unknowns = follow(solve, self.unknowns, is_enough=is_enough, **options)  # type: ignore[arg-type]
+        if 0 < share < 1 and (exact := self.shooter.solve(stages(share), unknowns)):
+            return False, Extremal(self.shooter, stages(share), exact[0])
+        return (True, Extremal(self.shooter, stages(1.0), unknowns)) if share == 1 else (False, self)
+
+    def toward(self, first_step: float = 0.34, **knobs: object) -> tuple[bool, "Extremal"]:
+        """Turn knobs to new values. Blurs change geometrically."""
+
+        def stage_at(share: float) -> Stage:
+            between = {}
+            for name, last in knobs.items():
+                first = getattr(self.stage, name)
+                between[name] = (
+                    last
+                    if share == 1
+                    else first * (last / first) ** share
+                    if "blur" in name
+                    else first + share * (last - first)
+                )
+            return replace(self.stage, **between)
+
+        return self.moved(stage_at, first_step=first_step)
+
+    def resolved(self, patience: int = 12, **changes: object) -> "Extremal | None":
+        """After a change too small to need continuation."""
+        stage = replace(self.stage, **changes)  # type: ignore[arg-type]
+        found = self.shooter.solve(stage, self.unknowns, patience=patience)
+        return found and Extremal(self.shooter, stage, found[0])
+
+    def rest(self, start_s: float, segments: int | None = None) -> "Extremal":
+        """The same trajectory from a later time on, or in another number of segments."""
+        segments = segments or self.stage.segments
+        rows = self.path(np.linspace(start_s, self.end_s, segments + 1)[:-1])
+        scale = np.linalg.norm(rows[0, 6:11])
+        rows[:, 6:] /= scale
+        stage = replace(
+            self.stage,
+            start=rows[0, :6],
+            start_s=start_s,
+            segments=segments,
+            throttle_blur=self.stage.throttle_blur / scale,
+        )
+        unknowns = np.concatenate(
+            [rows[0, 6:], [math.log(self.end_s - start_s)], self.free_coordinates, rows[1:].ravel()]
+        )
+        return Extremal(self.shooter, stage, unknowns)
+
+    def conjugate_points(self) -> int | None:
+        """How often neighbouring extremals meet this one again; beyond the first such point it is not a minimum.
+
+        None if the test does not apply: with a sharp throttle or on the floor, its matrix is singular to rounding.
+        """
+        if self.stage.segments > 1 or (traces := self.traces(points=32, with_moves=True)) is None:
+            return None
+        (trace,) = traces
+        matrices = trace.moves[1:, :5, :5].copy()
+        if not self.stage.is_throttled:  # the costates' size has no effect, and the time takes its place
+            elapsed = (trace.times[1:] - trace.times[0])[:, None, None]
+            matrices += elapsed * self.unknowns[:5, None] * trace.rates[1:, None, :5]
+        values = np.linalg.svd(matrices, compute_uv=False)
+        signs = np.linalg.slogdet(matrices)[0][values[:, -1] > 1e-7 * values[:, 0]]
+        return int((signs[1:] != signs[:-1]).sum())

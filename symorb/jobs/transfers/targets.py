@@ -1,0 +1,108 @@
+"""Orbits as the states of the optimal problem, and the set of those that a target allows."""
+
+import math
+
+import numpy as np
+
+from symorb.codegen.store import load
+from symorb.jobs.transfers.request import Request, in_radians
+from symorb.orbit import converter, keplerian
+from symorb.runtime.lanes import Array
+from symorb.symbolic.transfers import optimal
+
+NAMES = ("a", "e", "argp", "i", "raan")  # in the order of a target's coordinates
+
+
+def _normal(elements: dict[str, float]) -> Array:
+    i, node = elements["i"], elements["raan"]
+    return np.array([math.sin(i) * math.sin(node), -math.sin(i) * math.cos(node), math.cos(i)])
+
+
+class Chart:
+    """Axes turned about x, with both orbits and the way between them far from the one plane that they cannot describe."""
+
+    def __init__(self, request: Request) -> None:
+        self._body = request.model.body
+        normals = np.array([_normal(request.start), _normal(request.start | request.goal)])
+        if normals[:, 2].min() > -0.55 or normals[:, 2].max() < 0.55:
+            self.angle = 0.0 if normals[:, 2].sum() >= -1e-9 else math.pi
+        else:
+            angles = np.arange(12) * math.pi / 6
+            self.angle = float(
+                angles[(normals[:, 2:] * np.cos(angles) - normals[:, 1:2] * np.sin(angles)).min(axis=0).argmax()]
+            )
+        cosine, sine = math.cos(self.angle), math.sin(self.angle)
+        self._axes = np.kron(np.eye(2), [[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]])
+
+    def states(self, cartesian: Array) -> Array:
+        p, *others = converter("to_equinoctial", self._body.mu_km3_s2)((cartesian @ self._axes)[None])[0, :5]
+        return np.array([math.log(p), *others])
+
+    def longitude(self, cartesian: Array) -> float:
+        return float(converter("to_equinoctial", self._body.mu_km3_s2)((cartesian @ self._axes)[None])[0, 5])
+
+    def cartesian(self, states: Array) -> Array:
+        elements = np.column_stack([np.exp(states[:, 0]), states[:, 1:5], np.zeros(len(states))])
+        return converter("from_equinoctial", self._body.mu_km3_s2)(elements) @ self._axes.T
+
+    def elements(self, states: Array) -> dict[str, Array]:
+        """In km and radians, for rows of states."""
+        return in_radians(keplerian(self.cartesian(states), self._body))
+
+
+class TargetSet:
+    """The states that meet a target, over its free coordinates."""
+
+    def __init__(self, goal: dict[str, float], chart: Chart) -> None:
+        self._chart, self.goal = chart, dict(goal)
+        # An angle that means nothing is not free.
+        if goal.get("e") == 0:
+            self.goal.setdefault("argp", 0.0)
+        if "i" in goal and abs(math.sin(goal["i"])) < 1e-12:
+            self.goal.setdefault("raan", 0.0)
+        self._is_shape_free = not {"e", "argp"} & set(goal)
+        self._is_plane_free = not {"i", "raan"} & set(goal) and ("argp" not in goal or goal.get("e") == 0)
+        name = f"target_{'free' if self._is_shape_free else 'polar'}_shape_{'free' if self._is_plane_free else 'polar'}_plane"
+        self._kernel = getattr(load(optimal.targets_module), name).bind({"chart_angle": chart.angle})
+        self.free = [n for n, name in enumerate(NAMES) if name not in self.goal]
+        self._inputs = np.zeros((1, 10))
+        self._inputs[0, :5] = [math.log(self.goal.get("a", 1.0)), *(self.goal.get(name, 0.0) for name in NAMES[1:])]
+
+    def nearest(self, states: Array) -> Array:
+        """The free coordinates as these states have them."""
+        a, e, argp, i, raan = (float(values[0]) for values in map(self._chart.elements(states[None]).get, NAMES))  # type: ignore[index]
+        # Where the node is set for it, or means little, the perigee keeps its direction in space.
+        argp += math.cos(i) * math.remainder(raan - self.goal.get("raan", raan), math.tau)
+        shape = (
+            states[1:3]
+            if self._is_shape_free
+            else (e, math.atan2(states[2], states[1]) if self._is_plane_free else argp)
+        )
+        tilt = states[3:5] if self._is_plane_free else (i, raan)
+        return np.array([math.log(a), *shape, *tilt])[self.free]
+
+    def at(self, coordinates: Array, costates: Array | float = 0.0) -> tuple[Array, Array, Array]:
+        """The states, their derivatives by the free coordinates, and the second derivatives of costates times states."""
+        self._inputs[0, self.free], self._inputs[0, 5:] = coordinates, costates
+        values = self._kernel(self._inputs)[0]
+        return values[:5], values[5:30].reshape(5, 5)[:, self.free], values[30:].reshape(5, 5)[self.free][:, self.free]
+
+    def overshot(self, coordinates: Array) -> dict[str, float]:
+        """A free e or i that has passed through zero has turned its given angle round; the best is then on the edge."""
+        values = dict(zip((NAMES[n] for n in self.free), coordinates, strict=True))
+        edges = {"e": 0.0} if values.get("e", 0) < 0 and "argp" in self.goal else {}
+        if not self._is_plane_free and not 0 <= values.get("i", 0) <= math.pi and {"raan", "argp"} & set(self.goal):
+            edges["i"] = 0.0 if values["i"] < 0 else math.pi
+        return edges
+
+
+def path_between(first: Array, last: Array, share: float, is_polar: bool) -> Array:
+    """States on the way: on a straight line, or with the eccentricity and the tilt each turning as they grow."""
+    states = first + share * (last - first)
+    for n in (1, 3) if is_polar else ():
+        start, end = complex(*first[n : n + 2]), complex(*last[n : n + 2])
+        if min(abs(start), abs(end)) > 0.05:
+            turn = np.angle(end / start)
+            vector = start / abs(start) * (abs(start) + share * (abs(end) - abs(start))) * np.exp(1j * share * turn)
+            states[n : n + 2] = vector.real, vector.imag
+    return states

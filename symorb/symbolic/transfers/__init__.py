@@ -1,0 +1,1 @@
+"""Controlled motion: the equations that each method of transfer solves, and the steering laws that are flown."""

@@ -1,0 +1,92 @@
+"""The steering laws as forces, to be flown in the full equations. A plan enters as cubics over a stretch of time."""
+
+import sympy
+from sympy import Expr, ImmutableMatrix, Piecewise, cos, sin, sqrt
+
+from symorb.symbolic import forces, shadow
+from symorb.symbolic import symbols as s
+from symorb.symbolic.calculation import Calculation, Module
+from symorb.symbolic.conversions import CARTESIAN
+from symorb.symbolic.elements import equinoctial_axes, orbital_frame
+from symorb.symbolic.figure import norm
+from symorb.symbolic.forces import Term
+from symorb.symbolic.functions import Ramp
+from symorb.symbolic.motion import Cartesian
+from symorb.symbolic.symbols import quantity
+from symorb.symbolic.transfers import optimal
+
+stretch_start, stretch_length = quantity("stretch_start", "s"), quantity("stretch_length", "s")
+_RADIAL = ImmutableMatrix(s.POSITION) / s.r
+_EDGES = {"cylinder": shadow.cylinder_edge, "conical": shadow.penumbra_edge}
+
+
+def planned(name: str) -> Expr:
+    """Its parameters are plan_<name>_0 to plan_<name>_3. Beyond the stretch it runs on, as the integrator may."""
+    share = (s.t - stretch_start) / stretch_length
+    c = [quantity(f"plan_{name}_{power}") for power in range(4)]
+    return c[0] + share * (c[1] + share * (c[2] + share * c[3]))
+
+
+def _term(direction: tuple[Expr, ...], throttle: Expr) -> Term:
+    push, mass_rate = forces.engine(has_mass_flow=True)
+    return Term(stw=ImmutableMatrix([throttle * push * part for part in direction]), mass_rate=throttle * mass_rate)
+
+
+def _cosine_from(angle: Expr) -> Expr:
+    """Of the spacecraft's angle from a point of the planned plane that lies `angle` past the node."""
+    axes = orbital_frame(planned("node"), planned("i"), angle)
+    along, across = _RADIAL.dot(axes[:, 0]), _RADIAL.dot(axes[:, 1])
+    return along / sqrt(along**2 + across**2)
+
+
+def coplanar_law() -> Term:
+    cosine = _cosine_from(planned("eta"))
+    forward, braking = (
+        Piecewise((1, test), (0, True)) for test in (cosine > planned("forward_edge"), cosine < planned("braking_edge"))
+    )
+    push, mass_rate = forces.engine(has_mass_flow=True)
+    return Term(stw=ImmutableMatrix([0, (forward - braking) * push, 0]), mass_rate=(forward + braking) * mass_rate)
+
+
+def yaw_law() -> Term:
+    yaw = planned("yaw")
+    return _term((0, cos(yaw), sin(yaw) * Piecewise((1, _cosine_from(0) >= 0), (-1, True))), 1)
+
+
+def optimal_law(is_throttled: bool, shadow_kind: str) -> Term:
+    """It steers by the planned mean elements, so that the thrust cannot feed back on its own switch."""
+    states, costates = (tuple(planned(x.name) for x in group) for group in (optimal.STATES, optimal.COSTATES))
+    axes = optimal.CHART * equinoctial_axes(*states[3:5])
+    along, across = _RADIAL.dot(axes[:, 0]), _RADIAL.dot(axes[:, 1])
+    steps, length = Calculation(), sqrt(along**2 + across**2)
+    steering = optimal.Steering(steps, states, costates, (steps.let(along / length), steps.let(across / length)))
+    *direction, switching = steps.in_full([*steering.direction, steering.switching])
+    throttle = (
+        Piecewise((1, switching >= 1), (Ramp(1, switching), switching >= -1), (0, True))
+        if is_throttled
+        else sympy.S.One
+    )
+    if shadow_kind != "none":
+        throttle *= Piecewise((1, _EDGES[shadow_kind]() >= 0), (0, True))
+    return _term(tuple(direction), throttle)
+
+
+def readings_module(law: Term) -> Module:
+    steps = Calculation()
+    form = Cartesian(steps)
+    push, mass_rate = forces.engine(has_mass_flow=True)
+    outward, forward, normal = (form.of_state(part / push) for part in law.stw)
+    outputs = {
+        "throttle": form.of_state(law.mass_rate / mass_rate),
+        "pitch": sympy.atan2(outward, forward),
+        "yaw": sympy.atan2(normal, norm(ImmutableMatrix([outward, forward]))),
+    }
+    return Module(
+        "What a steering law asks for.",
+        (steps.routine("readings", "The throttle and the angles.", (s.t, *CARTESIAN, s.m), outputs),),
+    )
+
+
+def burning(law: Term) -> Expr:
+    """Positive while the engine gives more than half its thrust."""
+    return law.mass_rate / forces.engine(has_mass_flow=True)[1] - sympy.Rational(1, 2)

@@ -1,0 +1,2 @@
+def circular_lifetime_days(**k):
+    return 0.0
