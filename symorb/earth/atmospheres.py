@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from symorb.runtime.kernel import Table
+from symorb.runtime.lanes import Array
 from symorb.runtime.splines import spline_table
 
 KG_KM3_PER_KG_M3 = 1e9
@@ -27,10 +28,13 @@ def standard(name: str) -> DensityProfile:
     return DensityProfile(tuple(heights), tuple(densities))
 
 
+def density_kg_m3(profile: DensityProfile, heights_km: Array) -> Array:
+    return np.exp(_log_density(profile)(heights_km)) / KG_KM3_PER_KG_M3
+
+
 def local_exponential(profile: DensityProfile, height_km: float) -> tuple[float, float]:
     """The density in kg/m^3 and the scale height in km."""
-    spline = _log_density(profile)
-    return float(np.exp(spline(height_km))) / KG_KM3_PER_KG_M3, -1 / float(spline(height_km, 1))
+    return float(density_kg_m3(profile, np.array(height_km))), -1 / float(_log_density(profile)(height_km, 1))
 
 
 @functools.lru_cache(maxsize=16)

@@ -9,7 +9,7 @@ from symorb.codegen.printer import identifier
 from symorb.codegen.store import Recipe
 from symorb.errors import InputError
 from symorb.model import Setup
-from symorb.symbolic import conversions, elements, exports, forces, motion, ring
+from symorb.symbolic import conversions, design, elements, exports, forces, motion, ring
 from symorb.symbolic.figure import WITHOUT_POLAR_MOTION, Figure
 from symorb.symbolic.forces import Term
 from symorb.symbolic.transfers import coplanar, optimal, yaw
@@ -29,8 +29,7 @@ def built_in() -> dict[str, Recipe]:
         recipes[f"ring_j2_{orientation}"] = Recipe(
             ring.ring_equations, (forces.zonal(figure, 2).replaced(WITHOUT_POLAR_MOTION), figure)
         )
-    recipes |= {
-        "coplanar_programmes": Recipe(coplanar.programme_module),
+    recipes |= {"design": Recipe(design.design_module), "coplanar_programmes": Recipe(coplanar.programme_module),
         "yaw": Recipe(yaw.yaw_module),
         "targets": Recipe(optimal.targets_module),
     }

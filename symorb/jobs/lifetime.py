@@ -14,6 +14,7 @@ from symorb.earth.constants import DAY_S, YEAR_DAYS
 from symorb.earth.time import utc_days
 from symorb.errors import InputError
 from symorb.io import plots
+from symorb.jobs import design
 from symorb.jobs.mean_elements import averaging_for, first_row, to_mean, to_osculating
 from symorb.jobs.mean_flight import DEFAULT_TOLERANCE, MeanFlight
 from symorb.jobs.propagate import Tolerance, checked, days_per_interval, refuse_inside
@@ -24,7 +25,6 @@ from symorb.orbit import Orbit, keplerian
 from symorb.runtime.integration import NO_TIMES
 from symorb.runtime.lanes import Array
 from symorb.settings import Settings
-from symorb.textbook import design
 
 DISPOSAL_RULES_YEARS = (5, 25)
 _ESTIMATE_LARGEST_ECCENTRICITY = 0.01

@@ -60,7 +60,8 @@ def _with_long_parts_named(term: Term, known: dict[Symbol, Expr]) -> tuple[Term,
         if not isinstance(node, Expr) or sympy.count_ops(node) < 4:
             return node
         if is_root and known and sympy.count_ops(node) < 40:
-            node = shortest(node, tidy(node.xreplace(known)))
+            in_elements = tidy(node.xreplace(known))
+            node = in_elements if sympy.count_ops(in_elements) < max(25, sympy.count_ops(node)) else node
             return name_for(node) if sympy.count_ops(node) > 12 and not node.is_Pow else _root_named(node, name_for)
         return _root_named(node, name_for) if node.is_Pow else name_for(node)
 

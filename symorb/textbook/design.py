@@ -1,2 +1,0 @@
-def circular_lifetime_days(**k):
-    return 0.0
