@@ -14,7 +14,7 @@ from symorb.runtime.lanes import NODES, WIDTH, load, spread, store
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't', 'log_p', 'f', 'g', 'h', 'k', 'spent', 'p_log_p', 'p_f', 'p_g', 'p_h', 'p_k', 'p_spent', 'move_log_p', 'move_f', 'move_g', 'move_h', 'move_k', 'move_spent', 'move_p_log_p', 'move_p_f', 'move_p_g', 'move_p_h', 'move_p_k', 'move_p_spent'),
-    parameters=('a0', 'engine_share', 'inverse_exhaust', 'mu', 'speed', 'throttle_blur', 'wall', 'wall_blur'),
+    parameters=('a0', 'ceiling', 'engine_share', 'inverse_exhaust', 'mu', 'speed', 'throttle_blur', 'wall', 'wall_blur'),
     outputs=('dlog_p_dt', 'df_dt', 'dg_dt', 'dh_dt', 'dk_dt', 'dspent_dt', 'dp_log_p_dt', 'dp_f_dt', 'dp_g_dt', 'dp_h_dt', 'dp_k_dt', 'dp_spent_dt', 'dmove_log_p_dt', 'dmove_f_dt', 'dmove_g_dt', 'dmove_h_dt', 'dmove_k_dt', 'dmove_spent_dt', 'dmove_p_log_p_dt', 'dmove_p_f_dt', 'dmove_p_g_dt', 'dmove_p_h_dt', 'dmove_p_k_dt', 'dmove_p_spent_dt'),
     fields=(),
 )
@@ -24,30 +24,31 @@ def flow(inputs, outputs, parameters, fields):
     Inputs: L [rad], cos_L, sin_L, weight, t [s], log_p [log km], f, g, h, k, spent, p_log_p, p_f, p_g, p_h, p_k,
         p_spent, move_log_p, move_f, move_g, move_h, move_k, move_spent, move_p_log_p, move_p_f, move_p_g, move_p_h,
         move_p_k, move_p_spent
-    Parameters: a0 [km/s^2], engine_share, inverse_exhaust [s/km], mu [km^3/s^2], speed [km/s], throttle_blur, wall
-        [log km], wall_blur
+    Parameters: a0 [km/s^2], ceiling [log km], engine_share, inverse_exhaust [s/km], mu [km^3/s^2], speed [km/s],
+        throttle_blur, wall [log km], wall_blur
     Outputs: dlog_p_dt, df_dt, dg_dt, dh_dt, dk_dt, dspent_dt, dp_log_p_dt, dp_f_dt, dp_g_dt, dp_h_dt, dp_k_dt,
         dp_spent_dt, dmove_log_p_dt, dmove_f_dt, dmove_g_dt, dmove_h_dt, dmove_k_dt, dmove_spent_dt, dmove_p_log_p_dt,
         dmove_p_f_dt, dmove_p_g_dt, dmove_p_h_dt, dmove_p_k_dt, dmove_p_spent_dt
-    Operations: 836
+    Operations: 876
     """
     a0 = spread(parameters[0])
-    engine_share = spread(parameters[1])
-    inverse_exhaust = spread(parameters[2])
-    mu = spread(parameters[3])
-    speed = spread(parameters[4])
-    throttle_blur = spread(parameters[5])
-    wall = spread(parameters[6])
-    wall_blur = spread(parameters[7])
+    ceiling = spread(parameters[1])
+    engine_share = spread(parameters[2])
+    inverse_exhaust = spread(parameters[3])
+    mu = spread(parameters[4])
+    speed = spread(parameters[5])
+    throttle_blur = spread(parameters[6])
+    wall = spread(parameters[7])
+    wall_blur = spread(parameters[8])
     inv_throttle_blur = 1.0 / throttle_blur
     t1 = inverse_exhaust * speed
     inv_wall_blur = 1.0 / wall_blur
     inv_speed = 1.0 / speed
-    t14 = a0 * throttle_blur * inv_speed
+    t17 = a0 * throttle_blur * inv_speed
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
-    t67 = 0.5 * inv_sqrt_mu
-    t149 = t1
+    t70 = 0.5 * inv_sqrt_mu
+    t156 = t1
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
@@ -83,309 +84,323 @@ def flow(inputs, outputs, parameters, fields):
         log_perigee = log_p - log(t5)
         t6 = (wall - log_perigee) * inv_wall_blur
         t7 = exp(minimum(maximum(t6, -200.0), 200.0))
-        t8 = 1.0 / (1.0 + t7)
-        available = engine_share * t8
-        t9 = sqrt(1.0 - t3)
-        t10 = t9 * (t9 * t9)
+        t8 = 1.0 - t3
+        t9 = 8.0 * log_p - 8.0 * ceiling - 8.0 * log(t8)
+        t10 = exp(minimum(maximum(t9, -200.0), 200.0))
+        t11 = 1.0 / (1.0 + t7 + t10)
+        power_2 = engine_share * t11
+        t12 = sqrt(t8)
+        t13 = t12 * (t12 * t12)
         w = 1.0 + cos_L * f + g * sin_L
         inv_w = 1.0 / w
-        t11 = inv_w * inv_w
-        t12 = weight * t11
-        t13 = t10 * t12
-        time_share = t13
-        t15 = t14 * time_share
-        t16 = t15 * available
-        t17 = t2 * t16
+        t14 = inv_w * inv_w
+        t15 = weight * t14
+        t16 = t13 * t15
+        time_share = t16
+        t18 = t17 * time_share
+        t19 = t18 * power_2
+        t20 = t2 * t19
         p = exp(log_p)
         sqrt_p = sqrt(p)
-        t18 = inv_sqrt_mu * sqrt_p
-        t19 = sin_L * t18
-        t20 = -cos_L * t18
-        t21 = p_f * speed
-        t22 = p_g * speed
-        primer_S = t19 * t21 + t20 * t22
-        t23 = t18 * inv_w
-        t24 = 2.0 * t23
+        t21 = inv_sqrt_mu * sqrt_p
+        t22 = sin_L * t21
+        t23 = -cos_L * t21
+        t24 = p_f * speed
+        t25 = p_g * speed
+        primer_S = t22 * t24 + t23 * t25
+        t26 = t21 * inv_w
+        t27 = 2.0 * t26
         e_sin_anomaly = f * sin_L - cos_L * g
-        t25 = 2.0 * cos_L
-        t26 = sin_L * inv_w
-        t27 = t26 * e_sin_anomaly + t25
-        t28 = t27 * t18
-        t29 = cos_L * inv_w
-        t30 = (2.0 * sin_L - t29 * e_sin_anomaly) * inv_sqrt_mu
-        t31 = t30 * sqrt_p
-        t32 = p_log_p * speed
-        primer_T = t24 * t32 + t28 * t21 + t31 * t22
-        t33 = h * sin_L - cos_L * k
-        t34 = t33 * t23
-        t35 = -g * t34
-        t36 = f * t23
-        t37 = t33 * t36
-        t38 = 1.0 + h * h + k * k
-        t39 = 0.5 * t18
-        t40 = t29 * t39
-        t41 = t38 * t40
-        t42 = t26 * t39
-        t43 = t38 * t42
-        t44 = p_h * speed
-        t45 = p_k * speed
-        primer_W = t35 * t21 + t37 * t22 + t41 * t44 + t43 * t45
-        t46 = 1e-18 + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
-        t47 = sqrt(t46)
-        primer = t47
+        t28 = 2.0 * cos_L
+        t29 = sin_L * inv_w
+        t30 = t29 * e_sin_anomaly + t28
+        t31 = t30 * t21
+        t32 = cos_L * inv_w
+        t33 = (2.0 * sin_L - t32 * e_sin_anomaly) * inv_sqrt_mu
+        t34 = t33 * sqrt_p
+        t35 = p_log_p * speed
+        primer_T = t27 * t35 + t31 * t24 + t34 * t25
+        t36 = h * sin_L - cos_L * k
+        t37 = t36 * t26
+        t38 = -g * t37
+        t39 = f * t26
+        t40 = t36 * t39
+        t41 = 1.0 + h * h + k * k
+        t42 = 0.5 * t21
+        t43 = t32 * t42
+        t44 = t41 * t43
+        t45 = t29 * t42
+        t46 = t41 * t45
+        t47 = p_h * speed
+        t48 = p_k * speed
+        primer_W = t38 * t24 + t40 * t25 + t44 * t47 + t46 * t48
+        t49 = 1e-18 + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
+        t50 = sqrt(t49)
+        primer = t50
         switching = (p_spent + primer) * inv_throttle_blur
-        t48 = minimum(maximum(switching, -1.0), 1.0)
-        t49 = t48 * t48
-        t50 = 0.5 + t48 * (0.9375 + t49 * (0.1875 * t49 - 0.625))
-        t51 = t17 * t50 * inv_throttle_blur
-        t52 = 0.5 + t48 * (0.46875 + t49 * (0.03125 * t49 - 0.15625))
-        t53 = 0.15625 + t48 * t52 + maximum(switching - 1.0, 0.0)
-        t54 = t2 * t15
-        t55 = engine_share * (t53 * t54)
-        t56 = t8 * t8
-        t57 = -t56
-        t58 = t55 * t57
-        t59 = where(((t6 > (-200.0)) & (t6 < 200.0)), 1.0, 0.0)
-        t60 = -t7 * t58 * t59 * inv_wall_blur
-        t61 = 1.0 / t47
-        t62 = 0.5 * t61
-        t63 = 2.0 * (t51 * t62)
-        t64 = t63 * primer_W
-        t65 = t45
-        t66 = t64 * t65
-        t68 = t67 * t26
-        t69 = t38 * t68
-        t70 = t44
-        t71 = t64 * t70
-        t72 = t67 * t29
-        t73 = t38 * t72
-        t74 = t22
-        t75 = t64 * t74
-        t76 = inv_sqrt_mu * inv_w
-        t77 = f * t76
-        t78 = t33 * t77
-        t79 = t63 * primer_T
-        t80 = t74 * t79
-        t81 = t30
-        t82 = t63 * primer_S
-        t83 = cos_L * inv_sqrt_mu
-        t84 = -t83
-        t85 = t21
-        t86 = t64 * t85
-        t87 = t33 * t76
-        t88 = -g * t87
-        t89 = t85 * t79
-        t90 = t27 * inv_sqrt_mu
-        t91 = sin_L * inv_sqrt_mu
-        t92 = t91
-        t93 = t32
-        t94 = t79 * t93
-        t95 = 2.0 * t76
-        t96 = t66 * t69 + t71 * t73 + t75 * t78 + t80 * t81 + t74 * t82 * t84 + t86 * t88 + t89 * t90 + t85 * t82 * t92 + t94 * t95
+        t51 = minimum(maximum(switching, -1.0), 1.0)
+        t52 = t51 * t51
+        t53 = 0.5 + t51 * (0.9375 + t52 * (0.1875 * t52 - 0.625))
+        t54 = t20 * t53 * inv_throttle_blur
+        t55 = 0.5 + t51 * (0.46875 + t52 * (0.03125 * t52 - 0.15625))
+        t56 = 0.15625 + t51 * t55 + maximum(switching - 1.0, 0.0)
+        t57 = t2 * t18
+        t58 = engine_share * (t56 * t57)
+        t59 = t11 * t11
+        t60 = -t59
+        t61 = t58 * t60
+        t62 = where(((t6 > (-200.0)) & (t6 < 200.0)), 1.0, 0.0)
+        t63 = -t7 * t61 * t62 * inv_wall_blur
+        t64 = 1.0 / t50
+        t65 = 0.5 * t64
+        t66 = 2.0 * (t54 * t65)
+        t67 = t66 * primer_W
+        t68 = t48
+        t69 = t67 * t68
+        t71 = t70 * t29
+        t72 = t41 * t71
+        t73 = t47
+        t74 = t67 * t73
+        t75 = t70 * t32
+        t76 = t41 * t75
+        t77 = t25
+        t78 = t67 * t77
+        t79 = inv_sqrt_mu * inv_w
+        t80 = f * t79
+        t81 = t36 * t80
+        t82 = t66 * primer_T
+        t83 = t77 * t82
+        t84 = t33
+        t85 = t66 * primer_S
+        t86 = cos_L * inv_sqrt_mu
+        t87 = -t86
+        t88 = t24
+        t89 = t67 * t88
+        t90 = t36 * t79
+        t91 = -g * t90
+        t92 = t88 * t82
+        t93 = t30 * inv_sqrt_mu
+        t94 = sin_L * inv_sqrt_mu
+        t95 = t94
+        t96 = t35
+        t97 = t82 * t96
+        t98 = 2.0 * t79
+        t99 = t69 * t72 + t74 * t76 + t78 * t81 + t83 * t84 + t77 * t85 * t87 + t89 * t91 + t92 * t93 + t88 * t85 * t95 + t97 * t98
         inv_sqrt_p = 1.0 / sqrt_p
-        t97 = 0.5 * inv_sqrt_p
-        t98 = t96 * t97
-        t99 = t34
-        t100 = t18
-        t101 = t80 * t100
-        t102 = -t29
-        t103 = t100 * t89
-        t104 = t26
-        t105 = t101 * t102 + t103 * t104
-        t106 = t14 * available
-        t107 = t2 * t106
-        t108 = t53 * t107
-        t109 = 2.0 * inv_w
-        t110 = -t13 * t109
-        t111 = sin_L * t11
-        t112 = t111 * t39
-        t113 = -t38 * t112
-        t114 = cos_L * t11
-        t115 = t114 * t39
-        t116 = -t38 * t115
-        t117 = f * t11
-        t118 = t18 * t117
-        t119 = -t33 * t118
-        t120 = t114 * e_sin_anomaly
-        t121 = t11 * t18
-        t122 = t33 * t121
-        t123 = g * t122
-        t124 = -t111 * e_sin_anomaly
-        t125 = 2.0 * t11
-        t126 = -t18 * t125
-        t127 = t66 * t113 + t71 * t116 + t75 * t119 + t101 * t120 + t86 * t123 + t103 * t124 + t94 * t126 + t108 * t110
-        t128 = t12
-        t129 = t108 * t128
-        t130 = 1.5 * t9
-        t131 = 2.0 * (t129 * t130)
-        t132 = -t60
-        t133 = 1.0 / t5
-        t134 = t132 * t133
-        t135 = 1.0 / t4
-        t136 = 0.5 * t135
-        t137 = 2.0 * (t134 * t136)
-        t138 = cos_L * t127 + f * t137 + sin_L * t105 + t75 * t99 - f * t131
-        t139 = -t34
-        t140 = g * t137 + sin_L * t127 + t86 * t139 - cos_L * t105 - g * t131
-        t141 = t36
-        t142 = -g * t23
-        t143 = t75 * t141 + t86 * t142
-        t144 = t42
-        t145 = t40
-        t146 = t66 * t144 + t71 * t145
-        t147 = 2.0 * t146
-        t148 = t53 * t16
-        t150 = speed * t24
-        t151 = speed * t35
-        t152 = speed * t28
-        t153 = speed * t19
-        t154 = speed * t37
-        t155 = speed * t31
-        t156 = speed * t20
-        t157 = speed * t41
-        t158 = speed * t43
-        t159 = 2.0 * f
-        t160 = 2.0 * g
-        t161 = move_f * t159 + move_g * t160
-        t162 = t161
-        t163 = t162 * t136
-        t164 = -(move_log_p - t163 * t133) * inv_wall_blur * t59
-        t165 = t164 * t7
-        t166 = engine_share * (t165 * t57)
-        t167 = cos_L * move_f + move_g * sin_L
-        t168 = -t161
-        t169 = t168 * t130
-        t170 = t167 * t110 + t169 * t128
-        t171 = move_spent * t149 * t2
-        t172 = t16
-        t173 = t54
-        t174 = t107
-        t175 = move_log_p * p
-        t176 = t97 * t175
-        t177 = t92 * t176
-        t178 = t84 * t176
-        t179 = move_p_f * t153 + move_p_g * t156 + t85 * t177 + t74 * t178
-        t180 = t95 * t176 + t126 * t167
-        t181 = move_f * sin_L - cos_L * move_g
-        t182 = t104 * t181 + t124 * t167
-        t183 = t100 * t182 + t90 * t176
-        t184 = t102 * t181 + t120 * t167
-        t185 = t81 * t176 + t100 * t184
-        t186 = move_p_f * t152 + move_p_g * t155 + move_p_log_p * t150 + t85 * t183 + t74 * t185 + t93 * t180
-        t187 = move_h * sin_L - cos_L * move_k
-        t188 = move_g * t139 + t88 * t176 + t142 * t187 + t123 * t167
-        t189 = move_f * t99 + t78 * t176 + t141 * t187 + t119 * t167
-        t190 = 2.0 * h
-        t191 = 2.0 * k
-        t192 = move_h * t190 + move_k * t191
-        t193 = t73 * t176 + t145 * t192 + t116 * t167
-        t194 = t69 * t176 + t144 * t192 + t113 * t167
-        t195 = move_p_f * t151 + move_p_g * t154 + move_p_h * t157 + move_p_k * t158 + t85 * t188 + t74 * t189 + t70 * t193 + t65 * t194
-        t196 = 2.0 * primer_S
-        t197 = 2.0 * primer_T
-        t198 = 2.0 * primer_W
-        t199 = t179 * t196 + t186 * t197 + t195 * t198
-        t200 = (move_p_spent + t62 * t199) * inv_throttle_blur
-        t201 = t200 * (0.9375 + (0.9375 * t49 - 1.875) * t49)
-        t202 = (t166 * t173 + t170 * t174 + t171 * t172) * t50 + t201 * t17
-        t203 = t202 * inv_throttle_blur
-        t204 = t51 * (0.5 * (t199 * (-0.5 * (t61 * t61 * t61)))) + t62 * t203
-        t205 = t186 * t63 + t204 * t197
-        t206 = t195 * t63 + t204 * t198
-        t207 = t179 * t63 + t204 * t196
-        t208 = t64 * (speed * t188) + t151 * t206 + t79 * (speed * t183) + t152 * t205 + t82 * (speed * t177) + t153 * t207
-        t209 = t64 * (speed * t189) + t154 * t206 + t79 * (speed * t185) + t155 * t205 + t82 * (speed * t178) + t156 * t207
-        t210 = t200 * t50
-        t211 = t53 * t15
-        t212 = t53 * t2 * t14
-        t213 = engine_share * (t170 * t212 + t210 * t173 + t171 * t211)
-        t214 = t165 * t58 + (t213 * t57 + t165 * (2.0 * t8 * t56) * t55) * t7
-        t215 = -t214 * t59 * inv_wall_blur
-        t216 = t64 * (move_p_k * speed) + t65 * t206
-        t217 = t68
-        t218 = 0.5 * t11 * t38
-        t219 = -t91 * t218
-        t220 = t64 * (move_p_h * speed) + t70 * t206
-        t221 = t72
-        t222 = -t83 * t218
-        t223 = move_p_g * speed
-        t224 = t64 * t223 + t74 * t206
-        t225 = t77
-        t226 = t33 * inv_sqrt_mu
-        t227 = -t117 * t226
-        t228 = t87
-        t229 = t74 * t205 + t79 * t223
-        t230 = move_p_f * speed
-        t231 = t64 * t230 + t85 * t206
-        t232 = -g * t76
-        t233 = g * t11 * t226
-        t234 = -t87
-        t235 = t85 * t205 + t79 * t230
-        t236 = t79 * (move_p_log_p * speed) + t93 * t205
-        t237 = -t125 * inv_sqrt_mu
-        t238 = t66 * (t167 * t219 + t192 * t217) + t69 * t216 + t71 * (t167 * t222 + t192 * t221) + t73 * t220 + t75 * (move_f * t228 + t167 * t227 + t187 * t225) + t78 * t224 + t80 * (t184 * inv_sqrt_mu) + t81 * t229 + t84 * (t74 * t207 + t82 * t223) + t86 * (move_g * t234 + t167 * t233 + t187 * t232) + t88 * t231 + t89 * (t182 * inv_sqrt_mu) + t90 * t235 + t92 * (t85 * t207 + t82 * t230) + t94 * (t167 * t237) + t95 * t236
-        t239 = -0.5 * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p)
-        t240 = t98 * t175 + (t96 * (0.5 * (t175 * t239)) + t97 * t238) * p + t215
-        t241 = t53 * t106
-        t242 = t166 * t212 + t210 * t174 + t171 * t241
-        t243 = -t12 * t109
-        t244 = (t242 * t128 + t167 * t243 * t108) * t130 + 1.5 * (t168 * (0.5 * (1.0 / t9))) * t129
-        t245 = (-t215 * t133 + t163 * (-t133 * t133) * t132) * t136 + 0.5 * (t162 * (-0.5 * (t135 * t135 * t135))) * t134
-        t246 = t23
-        t247 = -t122
-        t248 = t176 * inv_sqrt_mu
-        t249 = t80 * t248 + t100 * t229
-        t250 = t114
-        t251 = t100 * t235 + t89 * t248
-        t252 = -t111
-        t253 = t101 * (t167 * t250) + t102 * t249 + t103 * (t167 * t252) + t104 * t251
-        t254 = t167 * (6.0 * weight * (t11 * t11) * t10) + t169 * t243
-        t255 = -t112
-        t256 = t38 * t121
-        t257 = t167 * (t26 * t256) + t192 * t255 + t176 * t219
-        t258 = -t115
-        t259 = t167 * (t29 * t256) + t192 * t258 + t176 * t222
-        t260 = -t118
-        t261 = t11 * t34
-        t262 = move_f * t247 + t167 * (t159 * t261) + t176 * t227 + t187 * t260
-        t263 = t11 * e_sin_anomaly * inv_w
-        t264 = g * t121
-        t265 = t122
-        t266 = move_g * t265 + t167 * (-t160 * t261) + t176 * t233 + t187 * t264
-        t267 = t66 * t257 + t113 * t216 + t71 * t259 + t116 * t220 + t75 * t262 + t119 * t224 + t101 * (t167 * (-t25 * t263) + t181 * t250) + t120 * t249 + t86 * t266 + t123 * t231 + t103 * (t167 * (2.0 * sin_L * t263) + t181 * t252) + t124 * t251 + t94 * (t167 * (4.0 * t11 * t23) + t176 * t237) + t126 * t236 + t242 * t110 + t254 * t108
-        t268 = t137 - t131
-        t269 = cos_L * t267 + move_f * t268 + sin_L * t253 + t75 * (t167 * t247 + t176 * t228 + t187 * t246) + t99 * t224 + t245 * t159 - t244 * t159
-        t270 = -t23
-        t271 = move_g * t268 + sin_L * t267 + t86 * (t167 * t265 + t176 * t234 + t187 * t270) + t139 * t231 + t245 * t160 - cos_L * t253 - t244 * t160
-        t272 = t75 * (move_f * t246 + t167 * t260 + t176 * t225) + t141 * t224 + t86 * (move_g * t270 + t167 * t264 + t176 * t232) + t142 * t231
-        t273 = t66 * (t167 * t255 + t176 * t217) + t144 * t216 + t71 * (t167 * t258 + t176 * t221) + t145 * t220
-        t274 = -(move_h * t147 + sin_L * t272 + t273 * t190)
-        t275 = -(move_k * t147 + t273 * t191 - cos_L * t272)
-        t276 = t171 * t148 + (t166 * t211 + t170 * t241 + t210 * t172) * t2
-        store(outputs, 0, node, t79 * t150)  # dlog_p_dt
-        store(outputs, 1, node, t64 * t151 + t79 * t152 + t82 * t153)  # df_dt
-        store(outputs, 2, node, t64 * t154 + t79 * t155 + t82 * t156)  # dg_dt
-        store(outputs, 3, node, t64 * t157)  # dh_dt
-        store(outputs, 4, node, t64 * t158)  # dk_dt
-        store(outputs, 5, node, t51)  # dspent_dt
-        store(outputs, 6, node, -(t98 * p + t60))  # dp_log_p_dt
-        store(outputs, 7, node, -t138)  # dp_f_dt
-        store(outputs, 8, node, -t140)  # dp_g_dt
-        store(outputs, 9, node, -(h * t147 + sin_L * t143))  # dp_h_dt
-        store(outputs, 10, node, -(2.0 * k * t146 - cos_L * t143))  # dp_k_dt
-        store(outputs, 11, node, -t2 * t148 * t149)  # dp_spent_dt
-        store(outputs, 12, node, t79 * (speed * t180) + t150 * t205)  # dmove_log_p_dt
-        store(outputs, 13, node, t208)  # dmove_f_dt
-        store(outputs, 14, node, t209)  # dmove_g_dt
-        store(outputs, 15, node, t64 * (speed * t193) + t157 * t206)  # dmove_h_dt
-        store(outputs, 16, node, t64 * (speed * t194) + t158 * t206)  # dmove_k_dt
-        store(outputs, 17, node, t203)  # dmove_spent_dt
-        store(outputs, 18, node, -t240)  # dmove_p_log_p_dt
-        store(outputs, 19, node, -t269)  # dmove_p_f_dt
-        store(outputs, 20, node, -t271)  # dmove_p_g_dt
-        store(outputs, 21, node, t274)  # dmove_p_h_dt
-        store(outputs, 22, node, t275)  # dmove_p_k_dt
-        store(outputs, 23, node, -t276 * t149)  # dmove_p_spent_dt
+        t100 = 0.5 * inv_sqrt_p
+        t101 = t99 * t100
+        t102 = where(((t9 > (-200.0)) & (t9 < 200.0)), 1.0, 0.0)
+        t103 = 8.0 * (t10 * t61 * t102)
+        t104 = t37
+        t105 = t21
+        t106 = t83 * t105
+        t107 = -t32
+        t108 = t105 * t92
+        t109 = t29
+        t110 = t106 * t107 + t108 * t109
+        t111 = t17 * power_2
+        t112 = t2 * t111
+        t113 = t56 * t112
+        t114 = 2.0 * inv_w
+        t115 = -t16 * t114
+        t116 = sin_L * t14
+        t117 = t116 * t42
+        t118 = -t41 * t117
+        t119 = cos_L * t14
+        t120 = t119 * t42
+        t121 = -t41 * t120
+        t122 = f * t14
+        t123 = t21 * t122
+        t124 = -t36 * t123
+        t125 = t119 * e_sin_anomaly
+        t126 = t14 * t21
+        t127 = t36 * t126
+        t128 = g * t127
+        t129 = -t116 * e_sin_anomaly
+        t130 = 2.0 * t14
+        t131 = -t21 * t130
+        t132 = t69 * t118 + t74 * t121 + t78 * t124 + t106 * t125 + t89 * t128 + t108 * t129 + t97 * t131 + t113 * t115
+        t133 = t15
+        t134 = t113 * t133
+        t135 = 1.5 * t12
+        t136 = -t103
+        t137 = 1.0 / t8
+        t138 = 2.0 * (t134 * t135 + t136 * t137)
+        t139 = -t63
+        t140 = 1.0 / t5
+        t141 = t139 * t140
+        t142 = 1.0 / t4
+        t143 = 0.5 * t142
+        t144 = 2.0 * (t141 * t143)
+        t145 = cos_L * t132 + f * t144 + sin_L * t110 + t78 * t104 - f * t138
+        t146 = -t37
+        t147 = g * t144 + sin_L * t132 + t89 * t146 - cos_L * t110 - g * t138
+        t148 = t39
+        t149 = -g * t26
+        t150 = t78 * t148 + t89 * t149
+        t151 = t45
+        t152 = t43
+        t153 = t69 * t151 + t74 * t152
+        t154 = 2.0 * t153
+        t155 = t56 * t19
+        t157 = speed * t27
+        t158 = speed * t38
+        t159 = speed * t31
+        t160 = speed * t22
+        t161 = speed * t40
+        t162 = speed * t34
+        t163 = speed * t23
+        t164 = speed * t44
+        t165 = speed * t46
+        t166 = 2.0 * f
+        t167 = 2.0 * g
+        t168 = move_f * t166 + move_g * t167
+        t169 = t168
+        t170 = t143 * t169
+        t171 = t62 * (-(move_log_p - t140 * t170) * inv_wall_blur)
+        t172 = t171 * t7
+        t173 = -t168
+        t174 = (8.0 * move_log_p - 8.0 * (t173 * t137)) * t102
+        t175 = t174 * t10
+        t176 = t172 + t175
+        t177 = engine_share * (t176 * t60)
+        t178 = cos_L * move_f + move_g * sin_L
+        t179 = t173 * t135
+        t180 = t178 * t115 + t179 * t133
+        t181 = move_spent * t156 * t2
+        t182 = t19
+        t183 = t57
+        t184 = t112
+        t185 = move_log_p * p
+        t186 = t100 * t185
+        t187 = t95 * t186
+        t188 = t87 * t186
+        t189 = move_p_f * t160 + move_p_g * t163 + t88 * t187 + t77 * t188
+        t190 = t98 * t186 + t131 * t178
+        t191 = move_f * sin_L - cos_L * move_g
+        t192 = t109 * t191 + t129 * t178
+        t193 = t105 * t192 + t93 * t186
+        t194 = t107 * t191 + t125 * t178
+        t195 = t84 * t186 + t105 * t194
+        t196 = move_p_f * t159 + move_p_g * t162 + move_p_log_p * t157 + t88 * t193 + t77 * t195 + t96 * t190
+        t197 = move_h * sin_L - cos_L * move_k
+        t198 = move_g * t146 + t91 * t186 + t149 * t197 + t128 * t178
+        t199 = move_f * t104 + t81 * t186 + t148 * t197 + t124 * t178
+        t200 = 2.0 * h
+        t201 = 2.0 * k
+        t202 = move_h * t200 + move_k * t201
+        t203 = t76 * t186 + t152 * t202 + t121 * t178
+        t204 = t72 * t186 + t151 * t202 + t118 * t178
+        t205 = move_p_f * t158 + move_p_g * t161 + move_p_h * t164 + move_p_k * t165 + t88 * t198 + t77 * t199 + t73 * t203 + t68 * t204
+        t206 = 2.0 * primer_S
+        t207 = 2.0 * primer_T
+        t208 = 2.0 * primer_W
+        t209 = t189 * t206 + t196 * t207 + t205 * t208
+        t210 = (move_p_spent + t65 * t209) * inv_throttle_blur
+        t211 = t210 * (0.9375 + (0.9375 * t52 - 1.875) * t52)
+        t212 = (t177 * t183 + t180 * t184 + t181 * t182) * t53 + t211 * t20
+        t213 = t212 * inv_throttle_blur
+        t214 = t54 * (0.5 * (t209 * (-0.5 * (t64 * t64 * t64)))) + t65 * t213
+        t215 = t196 * t66 + t214 * t207
+        t216 = t205 * t66 + t214 * t208
+        t217 = t189 * t66 + t214 * t206
+        t218 = t67 * (speed * t198) + t158 * t216 + t82 * (speed * t193) + t159 * t215 + t85 * (speed * t187) + t160 * t217
+        t219 = t67 * (speed * t199) + t161 * t216 + t82 * (speed * t195) + t162 * t215 + t85 * (speed * t188) + t163 * t217
+        t220 = t210 * t53
+        t221 = t56 * t18
+        t222 = t56 * t2 * t17
+        t223 = engine_share * (t180 * t222 + t220 * t183 + t181 * t221)
+        t224 = t223 * t60 + t176 * (2.0 * t11 * t59) * t58
+        t225 = t62 * (t172 * t61 + t224 * t7) * inv_wall_blur
+        t226 = -t225
+        t227 = t67 * (move_p_k * speed) + t68 * t216
+        t228 = t71
+        t229 = 0.5 * t41 * t14
+        t230 = -t94 * t229
+        t231 = t67 * (move_p_h * speed) + t73 * t216
+        t232 = t75
+        t233 = -t86 * t229
+        t234 = move_p_g * speed
+        t235 = t67 * t234 + t77 * t216
+        t236 = t80
+        t237 = t36 * inv_sqrt_mu
+        t238 = -t122 * t237
+        t239 = t90
+        t240 = t77 * t215 + t82 * t234
+        t241 = move_p_f * speed
+        t242 = t67 * t241 + t88 * t216
+        t243 = -g * t79
+        t244 = g * t14 * t237
+        t245 = -t90
+        t246 = t88 * t215 + t82 * t241
+        t247 = t82 * (move_p_log_p * speed) + t96 * t215
+        t248 = -t130 * inv_sqrt_mu
+        t249 = t69 * (t178 * t230 + t202 * t228) + t72 * t227 + t74 * (t178 * t233 + t202 * t232) + t76 * t231 + t78 * (move_f * t239 + t178 * t238 + t197 * t236) + t81 * t235 + t83 * (t194 * inv_sqrt_mu) + t84 * t240 + t87 * (t77 * t217 + t85 * t234) + t89 * (move_g * t245 + t178 * t244 + t197 * t243) + t91 * t242 + t92 * (t192 * inv_sqrt_mu) + t93 * t246 + t95 * (t88 * t217 + t85 * t241) + t97 * (t178 * t248) + t98 * t247
+        t250 = -0.5 * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p)
+        t251 = 8.0 * ((t175 * t61 + t224 * t10) * t102)
+        t252 = t101 * t185 + (t99 * (0.5 * (t185 * t250)) + t100 * t249) * p + t226 + t251
+        t253 = t56 * t111
+        t254 = t177 * t222 + t220 * t184 + t181 * t253
+        t255 = -t15 * t114
+        t256 = (t254 * t133 + t178 * t255 * t113) * t135 + 1.5 * (t173 * (0.5 * (1.0 / t12))) * t134 + -t251 * t137 + t173 * (-t137 * t137) * t136
+        t257 = t139 * (t170 * (-t140 * t140)) + t140 * (-t226)
+        t258 = 0.5 * (t169 * (-0.5 * (t142 * (t142 * t142))))
+        t259 = t141 * t258 + t143 * t257
+        t260 = t26
+        t261 = -t127
+        t262 = t186 * inv_sqrt_mu
+        t263 = t83 * t262 + t105 * t240
+        t264 = t119
+        t265 = t105 * t246 + t92 * t262
+        t266 = -t116
+        t267 = t106 * (t178 * t264) + t107 * t263 + t108 * (t178 * t266) + t109 * t265
+        t268 = t178 * (6.0 * weight * (t14 * t14) * t13) + t179 * t255
+        t269 = -t117
+        t270 = t41 * t126
+        t271 = t178 * (t29 * t270) + t202 * t269 + t186 * t230
+        t272 = -t120
+        t273 = t178 * (t32 * t270) + t202 * t272 + t186 * t233
+        t274 = -t123
+        t275 = t14 * t37
+        t276 = move_f * t261 + t178 * (t166 * t275) + t186 * t238 + t197 * t274
+        t277 = t14 * e_sin_anomaly * inv_w
+        t278 = g * t126
+        t279 = t127
+        t280 = move_g * t279 + t178 * (-t167 * t275) + t186 * t244 + t197 * t278
+        t281 = t69 * t271 + t118 * t227 + t74 * t273 + t121 * t231 + t78 * t276 + t124 * t235 + t106 * (t178 * (-t28 * t277) + t191 * t264) + t125 * t263 + t89 * t280 + t128 * t242 + t108 * (t178 * (2.0 * sin_L * t277) + t191 * t266) + t129 * t265 + t97 * (t178 * (4.0 * t14 * t26) + t186 * t248) + t131 * t247 + t254 * t115 + t268 * t113
+        t282 = t144 - t138
+        t283 = cos_L * t281 + move_f * t282 + sin_L * t267 + t78 * (t178 * t261 + t186 * t239 + t197 * t260) + t104 * t235 + t259 * t166 - t256 * t166
+        t284 = -t26
+        t285 = move_g * t282 + sin_L * t281 + t89 * (t178 * t279 + t186 * t245 + t197 * t284) + t146 * t242 + t259 * t167 - cos_L * t267 - t256 * t167
+        t286 = t78 * (move_f * t260 + t178 * t274 + t186 * t236) + t148 * t235 + t89 * (move_g * t284 + t178 * t278 + t186 * t243) + t149 * t242
+        t287 = t69 * (t178 * t269 + t186 * t228) + t151 * t227 + t74 * (t178 * t272 + t186 * t232) + t152 * t231
+        t288 = -(move_h * t154 + sin_L * t286 + t287 * t200)
+        t289 = -(move_k * t154 + t287 * t201 - cos_L * t286)
+        t290 = t181 * t155 + (t177 * t221 + t180 * t253 + t220 * t182) * t2
+        store(outputs, 0, node, t82 * t157)  # dlog_p_dt
+        store(outputs, 1, node, t67 * t158 + t82 * t159 + t85 * t160)  # df_dt
+        store(outputs, 2, node, t67 * t161 + t82 * t162 + t85 * t163)  # dg_dt
+        store(outputs, 3, node, t67 * t164)  # dh_dt
+        store(outputs, 4, node, t67 * t165)  # dk_dt
+        store(outputs, 5, node, t54)  # dspent_dt
+        store(outputs, 6, node, -(t101 * p + t63 + t103))  # dp_log_p_dt
+        store(outputs, 7, node, -t145)  # dp_f_dt
+        store(outputs, 8, node, -t147)  # dp_g_dt
+        store(outputs, 9, node, -(h * t154 + sin_L * t150))  # dp_h_dt
+        store(outputs, 10, node, -(2.0 * k * t153 - cos_L * t150))  # dp_k_dt
+        store(outputs, 11, node, -t2 * t155 * t156)  # dp_spent_dt
+        store(outputs, 12, node, t82 * (speed * t190) + t157 * t215)  # dmove_log_p_dt
+        store(outputs, 13, node, t218)  # dmove_f_dt
+        store(outputs, 14, node, t219)  # dmove_g_dt
+        store(outputs, 15, node, t67 * (speed * t203) + t164 * t216)  # dmove_h_dt
+        store(outputs, 16, node, t67 * (speed * t204) + t165 * t216)  # dmove_k_dt
+        store(outputs, 17, node, t213)  # dmove_spent_dt
+        store(outputs, 18, node, -t252)  # dmove_p_log_p_dt
+        store(outputs, 19, node, -t283)  # dmove_p_f_dt
+        store(outputs, 20, node, -t285)  # dmove_p_g_dt
+        store(outputs, 21, node, t288)  # dmove_p_h_dt
+        store(outputs, 22, node, t289)  # dmove_p_k_dt
+        store(outputs, 23, node, -t290 * t156)  # dmove_p_spent_dt
 
 
 @kernel(
@@ -449,8 +464,8 @@ def edges(inputs, outputs, parameters, fields):
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't', 'log_p', 'f', 'g', 'h', 'k', 'spent', 'p_log_p', 'p_f', 'p_g', 'p_h', 'p_k', 'p_spent'),
-    parameters=('a0', 'engine_share', 'inverse_exhaust', 'mu', 'speed', 'throttle_blur', 'wall', 'wall_blur'),
-    outputs=('pitch', 'yaw', 'throttle', 'time_share', 'primer', 'hamiltonian', 'log_perigee'),
+    parameters=('a0', 'ceiling', 'engine_share', 'inverse_exhaust', 'mu', 'speed', 'throttle_blur', 'wall', 'wall_blur'),
+    outputs=('pitch', 'yaw', 'throttle', 'power', 'time_share', 'primer', 'hamiltonian', 'log_perigee'),
     fields=(),
 )
 def control(inputs, outputs, parameters, fields):
@@ -458,19 +473,20 @@ def control(inputs, outputs, parameters, fields):
 
     Inputs: L [rad], cos_L, sin_L, weight, t [s], log_p [log km], f, g, h, k, spent, p_log_p, p_f, p_g, p_h, p_k,
         p_spent
-    Parameters: a0 [km/s^2], engine_share, inverse_exhaust [s/km], mu [km^3/s^2], speed [km/s], throttle_blur, wall
-        [log km], wall_blur
-    Outputs: pitch, yaw, throttle, time_share, primer, hamiltonian, log_perigee
-    Operations: 133
+    Parameters: a0 [km/s^2], ceiling [log km], engine_share, inverse_exhaust [s/km], mu [km^3/s^2], speed [km/s],
+        throttle_blur, wall [log km], wall_blur
+    Outputs: pitch, yaw, throttle, power, time_share, primer, hamiltonian, log_perigee
+    Operations: 143
     """
     a0 = spread(parameters[0])
-    engine_share = spread(parameters[1])
-    inverse_exhaust = spread(parameters[2])
-    mu = spread(parameters[3])
-    speed = spread(parameters[4])
-    throttle_blur = spread(parameters[5])
-    wall = spread(parameters[6])
-    wall_blur = spread(parameters[7])
+    ceiling = spread(parameters[1])
+    engine_share = spread(parameters[2])
+    inverse_exhaust = spread(parameters[3])
+    mu = spread(parameters[4])
+    speed = spread(parameters[5])
+    throttle_blur = spread(parameters[6])
+    wall = spread(parameters[7])
+    wall_blur = spread(parameters[8])
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
     inv_wall_blur = 1.0 / wall_blur
@@ -515,22 +531,26 @@ def control(inputs, outputs, parameters, fields):
         t12 = f * f + g * g
         log_perigee = log_p - log(1.0 + sqrt(1e-10 + t12))
         t13 = maximum((wall - log_perigee) * inv_wall_blur, -200.0)
-        available = engine_share * (1.0 / (1.0 + exp(minimum(t13, 200.0))))
-        t14 = sqrt(1.0 - t12)
-        time_share = weight * (t14 * (t14 * t14)) * (inv_w * inv_w)
+        t14 = 1.0 - t12
+        t15 = maximum(8.0 * log_p - 8.0 * ceiling - 8.0 * log(t14), -200.0)
+        t16 = 1.0 + exp(minimum(t13, 200.0)) + exp(minimum(t15, 200.0))
+        power_2 = engine_share * (1.0 / t16)
+        t17 = sqrt(t14)
+        time_share = weight * (t17 * (t17 * t17)) * (inv_w * inv_w)
         switching = (p_spent + primer) * inv_throttle_blur
-        t15 = minimum(maximum(switching, -1.0), 1.0)
-        t16 = t15 * t15
-        t17 = 0.5 + t15 * (0.46875 + t16 * (0.03125 * t16 - 0.15625))
-        t18 = 0.15625 + t15 * t17 + maximum(switching - 1.0, 0.0)
-        hamiltonian = a0 * throttle_blur * t18 * exp(inverse_exhaust * spent * speed) * available * inv_speed * time_share
-        t19 = 1.0 / t11
-        t20 = asin(minimum(maximum(t19 * primer_W, -1.0), 1.0))
-        t21 = 0.5 + t15 * (0.9375 + t16 * (0.1875 * t16 - 0.625))
-        store(outputs, 0, node, atan2(t19 * primer_S, t19 * primer_T))  # pitch
-        store(outputs, 1, node, t20)  # yaw
-        store(outputs, 2, node, t21 * available)  # throttle
-        store(outputs, 3, node, time_share)  # time_share
-        store(outputs, 4, node, primer)  # primer
-        store(outputs, 5, node, hamiltonian)  # hamiltonian
-        store(outputs, 6, node, log_perigee)  # log_perigee
+        t18 = minimum(maximum(switching, -1.0), 1.0)
+        t19 = t18 * t18
+        t20 = 0.5 + t18 * (0.46875 + t19 * (0.03125 * t19 - 0.15625))
+        t21 = 0.15625 + t18 * t20 + maximum(switching - 1.0, 0.0)
+        hamiltonian = a0 * throttle_blur * t21 * exp(inverse_exhaust * spent * speed) * inv_speed * power_2 * time_share
+        t22 = 1.0 / t11
+        t23 = asin(minimum(maximum(t22 * primer_W, -1.0), 1.0))
+        t24 = 0.5 + t18 * (0.9375 + t19 * (0.1875 * t19 - 0.625))
+        store(outputs, 0, node, atan2(t22 * primer_S, t22 * primer_T))  # pitch
+        store(outputs, 1, node, t23)  # yaw
+        store(outputs, 2, node, t24 * power_2)  # throttle
+        store(outputs, 3, node, power_2)  # power
+        store(outputs, 4, node, time_share)  # time_share
+        store(outputs, 5, node, primer)  # primer
+        store(outputs, 6, node, hamiltonian)  # hamiltonian
+        store(outputs, 7, node, log_perigee)  # log_perigee

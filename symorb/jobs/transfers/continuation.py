@@ -21,8 +21,6 @@ def newton(
         size = abs(residual).max()
         if not size < (2 * best if count < 2 or patience > 10 else 0.9 * best) or not np.isfinite(jacobian).all():
             return None
-        if size < tolerance:
-            return unknowns, count
         best = min(best, size)
         try:
             step = np.linalg.solve(jacobian, residual)
@@ -30,6 +28,9 @@ def newton(
             step = np.full(len(residual), np.inf)
         if not abs(step).max() < 1e4 * size:  # as when a symmetry leaves an unknown undetermined
             step = np.linalg.lstsq(jacobian, residual, rcond=1e-9)[0]
+        if size < tolerance:
+            # Nearly singular, the last step could do more harm than good.
+            return (unknowns - step if abs(step).max() < 30 * size else unknowns), count
         unknowns = unknowns - step * min(1.0, reach / max(abs(step).max(), 1e-300))
     return None
 
@@ -55,5 +56,5 @@ def follow(
         slope, solution, share = (found[0] - solution) / (goal - share), found[0], goal
         if share == 1 or is_enough(solution):
             break
-        step *= 2.0 if found[1] <= 2 else 1.3 if found[1] == 3 else 0.9
+        step *= 2.0 if found[1] <= 1 else 1.4 if found[1] == 2 else 0.9
     return share, solution

@@ -80,6 +80,15 @@ class Flown:
         stretches = (*self.stretches, _Stretch(self.row, flight.final[0], values))
         return replace(self, row=flight.final, stretches=stretches, has_crashed=flight.stop is not None)
 
+    def last_stretch_at(self, times_s: Array) -> Array:
+        """Rows at rising times; fewer if it meets the surface."""
+        return self._replayed(self.dynamics, self.stretches[-1], times_s)
+
+    @staticmethod
+    def _replayed(dynamics: Dynamics, stretch: _Stretch, times_s: Array) -> Array:
+        dynamics.retune(stretch.values)
+        return np.vstack(fly(dynamics, stretch.first, stretch.end_s, _TOLERANCE, times_s).samples)
+
     def osculating(self) -> Orbit:
         return self.request.orbit._moved(self.row[1:7], float(self.row[0]))
 
@@ -101,8 +110,7 @@ class Flown:
         pieces = np.split(times_s, np.searchsorted(times_s, [stretch.end_s for stretch in self.stretches[:-1]]))
         for stretch, times in zip(self.stretches, pieces, strict=False):
             if len(times):
-                dynamics.retune(stretch.values)
-                found = np.vstack([*fly(dynamics, stretch.first, stretch.end_s, _TOLERANCE, times).samples, self.row])
+                found = np.vstack([self._replayed(dynamics, stretch, times), self.row])
                 rows.append(found[: len(times)])
                 readings.append(dynamics.bind(load(steering.readings_module, self.law).readings)(rows[-1]))
         if not self.stretches:

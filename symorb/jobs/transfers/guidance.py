@@ -11,14 +11,15 @@ import numpy as np
 
 from symorb.errors import SolverError
 from symorb.jobs.transfers.flying import Flown
-from symorb.jobs.transfers.shooting import ROUGH, Extremal
+from symorb.jobs.transfers.shooting import NO_WALL, ROUGH, Extremal
 from symorb.runtime.lanes import Array
 from symorb.symbolic.transfers import optimal, steering
 
 _NAMES = [symbol.name for symbol in (*optimal.STATES, *optimal.COSTATES)]
 _CHECKPOINTS = 8  # at equal shares of the velocity; nearer the end each comes halfway
+_CHECKPOINTS_ON_THE_FLOOR = 32
 _LAST_REVOLUTIONS = 14.0  # of full thrust
-_MOST_AIMS = 8
+_MOST_AIMS = 16
 _GOOD_MISS = 3e-5  # in the states
 _STRETCH_MISS = 2e-3  # of the cubics
 
@@ -34,28 +35,47 @@ def _flown_to(flown: Flown, plan: Extremal, end_s: float) -> Flown:
         and abs(np.diff(plan.path(np.linspace(start_s, end_s, 4 * count + 1)), 4, axis=0)).max() > _STRETCH_MISS
     ):
         count *= 2
-    constants = plan.shooter.constants | {"throttle_blur": plan.stage.throttle_blur}
     for stretch_end_s in np.linspace(start_s, end_s, count + 1)[1:]:
-        flown = flown.onward(stretch_end_s, lambda times: dict(zip(_NAMES, plan.path(times).T, strict=True)), constants)
+        flown = _one_stretch(flown, plan, stretch_end_s)
     return flown
 
 
-def _states(flown: Flown, plan: Extremal) -> Array:
-    mean = flown.mean()
-    if flown.has_crashed or not mean.elements()["e"] < 1:
-        return np.full(6, np.nan)
-    return np.append(plan.shooter.chart.states(mean._state), flown.spent_km_s(flown.row[7]) / plan.shooter.speed)
+def _one_stretch(flown: Flown, plan: Extremal, end_s: float) -> Flown:
+    def planned(times_s: Array) -> dict[str, Array]:
+        variables = plan.path(times_s)
+        is_free = plan.stage.wall == NO_WALL
+        power = np.ones(len(times_s)) if is_free else plan.shooter.control(plan.stage, times_s, variables, np.zeros(1))["power"][:, 0]
+        return dict(zip(_NAMES, variables.T, strict=True)) | {"power": np.minimum(power, 1.0)}
+
+    return flown.onward(end_s, planned, plan.shooter.constants | {"throttle_blur": plan.stage.throttle_blur})
+
+
+def _period_s(plan: Extremal, time_s: float) -> float:
+    axis = plan.shooter.chart.elements(plan.path(np.array([time_s])))["a"][0]
+    return math.tau * math.sqrt(axis**3 / plan.shooter.request.values["mu"])
+
+
+def _deviation(flown: Flown, plan: Extremal) -> Array | None:
+    """Of the states from the plan's, averaged over a trial of the next revolution, with the engine on."""
+    now_s = flown.row[0]
+    period_s = _period_s(plan, now_s + _period_s(plan, now_s) / 2)
+    times = now_s + period_s * (np.arange(64) + 0.5) / 64
+    if flown.has_crashed or times[-1] > plan.end_s or len(rows := _one_stretch(flown, plan, now_s + period_s).last_stretch_at(times)) < 64:
+        return None
+    states = np.column_stack([plan.shooter.chart.states(rows[:, 1:7]), flown.spent_km_s(rows[:, 7]) / plan.shooter.speed])
+    return (states - plan.path(times)[:, :6]).mean(axis=0)
 
 
 def _replanned(plan: Extremal, **knobs: Array) -> Extremal:
-    is_there, moved = plan.toward(first_step=1.0, **knobs)
+    is_there, moved = plan.toward(first_step=1.0, most_solves=16, **knobs)
     is_sound = (is_there or moved is not plan) and np.isfinite(moved.path(np.array([moved.end_s]))).all()
     return moved if is_sound else plan
 
 
 def _miss(flown: Flown, plan: Extremal) -> Array:
     """From the target, in the states."""
-    shooter, variables = plan.shooter, np.append(_states(flown, plan), plan.path(np.array([plan.end_s]))[0, 6:])
+    shooter, variables, mean = plan.shooter, plan.path(np.array([plan.end_s]))[0], flown.mean()
+    variables[:5] = shooter.chart.states(mean._state) if mean.elements()["e"] < 1 and not flown.has_crashed else np.nan
     if shooter.drifts and np.isfinite(variables).all():
         back = shooter.coast(plan.stage, variables, np.zeros((0, 12)), flown.row[0], 0.0)
         variables = back.variables[-1] if back else np.full(12, np.nan)
@@ -73,11 +93,11 @@ def _next_checkpoint_s(plan: Extremal, whole: float) -> float | None:
     times = np.linspace(plan.stage.start_s, plan.end_s, 200)
     variables = plan.path(times)
     left = variables[-1, 5] - variables[:, 5]
-    period_s = math.tau * math.sqrt(plan.shooter.chart.elements(variables[-1:])["a"][0] ** 3 / request.values["mu"])
-    last = _LAST_REVOLUTIONS * period_s * request.engine.acceleration_km_s2 / plan.shooter.speed
+    count = _CHECKPOINTS if plan.stage.wall == NO_WALL else _CHECKPOINTS_ON_THE_FLOOR
+    last = _LAST_REVOLUTIONS * _period_s(plan, plan.end_s) * request.engine.acceleration_km_s2 / plan.shooter.speed
     if left[0] < 1.5 * last:
         return None
-    goal = max(left[0] - whole / _CHECKPOINTS, left[0] / 2.5, last)
+    goal = max(left[0] - whole / count, left[0] / 2.5, last)
     return float(
         min(np.interp(-goal, -left, times), times[0] + max(plan.end_s / _CHECKPOINTS, 0.6 * (times[-1] - times[0])))
     )
@@ -92,29 +112,32 @@ def fly_with_corrections(plan: Extremal) -> Flown:
         plan,
         stage=replace(plan.stage, accuracy=ROUGH._replace(most_steps=plan.stage.accuracy.most_steps, tolerance=3e-8)),
     )
-    for _ in range(40):
-        if (checkpoint_s := _next_checkpoint_s(plan, whole)) is None:
+    for _ in range(4 * _CHECKPOINTS_ON_THE_FLOOR):
+        if (checkpoint_s := _next_checkpoint_s(plan, whole)) is None or flown.has_crashed:
             break
         flown = _flown_to(flown, plan, checkpoint_s)
-        if not np.isfinite(reached := _states(flown, plan)).all():
-            return flown
-        plan = _replanned(plan.rest(checkpoint_s), start=reached)
+        deviation, plan = _deviation(flown, plan), plan.rest(checkpoint_s)
+        plan = plan if deviation is None else _replanned(plan, start=plan.stage.start + deviation)
+    return flown if flown.has_crashed else _aimed(flown, plan)
 
-    best, best_size, gain = None, math.inf, 1.0
+
+def _aimed(flown: Flown, plan: Extremal) -> Flown:
+    """Broyden's method on the miss of the flight as a function of the aim."""
+    best = _flown_to(flown, plan, plan.end_s)
+    miss, response, gain = _miss(best, plan), np.eye(5), 1.0
     for _ in range(_MOST_AIMS):
-        try:
-            trial = _flown_to(flown, plan, plan.end_s)
-        except SolverError:
-            if best is None:
-                raise
+        if not np.linalg.norm(miss) > _GOOD_MISS:
             break
-        miss = _miss(trial, plan)
-        size = float(np.linalg.norm(miss))
-        if best is None or size < best_size:
-            best, best_size, best_plan, best_miss = trial, size, plan, miss
+        shifted = _replanned(plan, offset=plan.stage.offset - gain * np.linalg.lstsq(response, miss, rcond=0.05)[0])
+        try:
+            trial = _flown_to(flown, shifted, shifted.end_s)
+        except SolverError:
+            break
+        new_miss, shift = _miss(trial, shifted), shifted.stage.offset - plan.stage.offset
+        if np.isfinite(new_miss).all() and shift.any():
+            response += np.outer(new_miss - miss - response @ shift, shift) / (shift @ shift)
+        if np.linalg.norm(new_miss) < np.linalg.norm(miss):
+            best, plan, miss, gain = trial, shifted, new_miss, min(1.0, 2 * gain)
         else:
             gain /= 2
-        if not best_size > _GOOD_MISS:
-            break
-        plan = _replanned(best_plan, offset=best_plan.stage.offset - gain * best_miss)
-    return best or flown
+    return best

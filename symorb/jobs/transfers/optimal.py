@@ -31,6 +31,7 @@ class Solver:
         self.search = Search(self.shooter)
         floor_km = request.model.body.radius_km + request.settings.min_perigee_altitude_km
         self._log_floor = math.log(floor_km) - 1e-7 if floor_km > 0 else -math.inf
+        self._log_radius = math.log(request.model.body.radius_km)
         self._found: list[Extremal] = []
 
     @functools.cached_property
@@ -38,18 +39,19 @@ class Solver:
         """Those that meet every condition, shortest first."""
         self._found = self.search.least_times()
         feasible = self._refined(self._found)
-        for _ in range(3 * self.request.settings.restarts):
+        walled: list[Extremal] = []
+        for _ in range(6):
             if feasible:
                 break
-            known = len(self._found)
-            new = self.search.by_restart(None)
-            self._found = distinct([*self._found, new])
-            feasible = self._refined([new]) if new and len(self._found) > known else []
+            restarts = range(-(-self.request.settings.restarts // 4))
+            new = distinct([self.search.by_walled_restart(max(self._log_floor, self._log_radius)) for _ in restarts])
+            walled += new
+            feasible = distinct([self._feasible(item) for item in new[:2]])
         if not feasible:
             found = (
-                f"{len(self._found)} extremals were found, but none could be kept above the floor and out of the shadow"
+                "no extremal could be kept above the floor and out of the shadow"
             )
-            cause = found if self._found else f"none of {self.search.starts} starts converged"
+            cause = found if self._found or walled else f"none of {self.search.starts} starts converged"
             raise SolverError(
                 f"no transfer was found: {cause}; try more restarts, another seed, or a target on the way"
             )
@@ -82,6 +84,13 @@ class Solver:
             extremal = exact
         return None
 
+    def _on_the_floor(self, extremal: Extremal) -> Extremal:
+        """The flight keeps to the soft wall, whose margin it needs; the plan may go closer."""
+        if extremal.stage.wall == NO_WALL:
+            return extremal
+        closer = polished(search.nearer_to_floor(search.roughened(extremal), self._log_floor))
+        return closer if closer and closer.log_perigee >= self._log_floor and closer.cost < extremal.cost else extremal
+
     def plan(self, duration_s: float | None) -> Plan:
         if self.search.gap < 1e-9 and (
             duration_s is None or self.shooter.drifts or not self.request.setup.contributions
@@ -90,14 +99,14 @@ class Solver:
         fastest = self.fastest[0]
         if edges := self.shooter.targets.overshot(fastest.free_coordinates):
             return Solver(self.request, self.shooter.targets.goal | edges).plan(duration_s)
-        if duration_s is not None and duration_s < fastest.end_s * (1 - 1e-9):
-            raise self.request.too_short(fastest.end_s)
+        if duration_s is not None and duration_s < fastest.end_s and duration_s < (least_s := self._on_the_floor(fastest).end_s) * (1 - 1e-9):
+            raise self.request.too_short(least_s)
         if duration_s is None or duration_s < fastest.end_s * (1 + 2e-5):
-            return self._as_plan(fastest, fastest, fastest, [*self.fastest, *self._found])
+            return self._as_plan(self._on_the_floor(fastest), fastest, fastest, [*self.fastest[1:], *self._found])
         soft, guiding, sharp, others = self._thriftiest(duration_s)
         if edges := self.shooter.targets.overshot(sharp.free_coordinates):
             return Solver(self.request, self.shooter.targets.goal | edges).plan(duration_s)
-        return self._as_plan(sharp, guiding, soft, others)
+        return self._as_plan(self._on_the_floor(sharp), guiding, soft, others)
 
     def _thriftiest(self, end_s: float) -> tuple[Extremal, Extremal, Extremal, list[Extremal]]:
         """The best extremal with a soft, a guiding and a sharp throttle; and its rivals."""
@@ -165,7 +174,7 @@ class Solver:
                 "delta_v_km_s": item.delta_v_km_s,
                 "min_perigee_altitude_km": math.exp(item.log_perigee) - self.request.model.body.radius_km,
                 "is_chosen": item is best,
-                "meets_constraints": item.stage.is_throttled or item in self.fastest,
+                "meets_constraints": item is best or item.stage.is_throttled or item in self.fastest,
             }
             for item in distinct([best, *found])
         ]

@@ -16,8 +16,9 @@ from symorb.jobs.transfers.targets import path_between
 from symorb.runtime.lanes import Array
 
 _SHARP_SHADOW_RAD = 0.006  # about the penumbra's width
-_SHARP_WALL = 0.002  # in the logarithm of the perigee: 13 km
+_SOFT_WALL, _SHARP_WALL = 0.02, 0.008  # in the logarithm of the perigee: 130 and 50 km
 _WALL_SEGMENTS = 8
+_THRUST_OVER_GRAVITY = 0.02
 SOFT_THROTTLE, GUIDING_THROTTLE, SHARP_THROTTLE = 0.5, 0.03, 1e-3  # blurs, over the mean primer
 _LONGITUDES = (np.arange(64) + 0.37) * math.tau / 64
 
@@ -27,6 +28,14 @@ def mean_primer(shooter: Shooter, stage: Stage, costates: Array) -> Array:
     variables = np.hstack([np.tile(stage.start, (len(costates), 1)), costates])
     control = shooter.control(stage, np.full(len(costates), stage.start_s), variables, _LONGITUDES)
     return (control["primer"] * control["time_share"]).sum(axis=1)
+
+
+def log_ceiling(shooter: Shooter) -> float:
+    """Kept off the floor, a large turn of the plane is drawn toward infinity, where averaging means nothing."""
+    request = shooter.request
+    feeble_gravity_km = math.sqrt(_THRUST_OVER_GRAVITY * request.values["mu"] / request.engine.acceleration_km_s2)
+    larger_km = max(request.start["a"], request.goal.get("a", 0.0))
+    return math.log(min(max(feeble_gravity_km, 2.5 * larger_km), 20 * larger_km))
 
 
 class Search:
@@ -68,7 +77,9 @@ class Search:
 
         if (first := Extremal(shooter, stage_at(0.0), shot).resolved()) is None:
             return None
-        has_arrived, extremal = first.moved(stage_at, first_step=0.15, least_step=3e-3, most_solves=40)
+        if is_walled := stage.wall != NO_WALL:  # a path along a wall is unstable
+            first, stage = first.rest(0.0, _WALL_SEGMENTS), replace(stage, segments=_WALL_SEGMENTS)
+        has_arrived, extremal = first.moved(stage_at, first_step=0.15, least_step=3e-3, most_solves=80 if is_walled else 40)
         if has_arrived and len(anchor):
             has_arrived, extremal = _freed(extremal)
         return extremal if has_arrived else None
@@ -88,6 +99,12 @@ class Search:
         spread = self._random.choice([0.25, 0.7, 2.0]) / math.sqrt(5)
         return np.append((aim / np.linalg.norm(aim) + spread * self._random.normal(size=5)) / self._gains, 0.0)
 
+    def by_walled_restart(self, log_floor: float) -> Extremal | None:
+        """With a very soft wall from the start. Without one, a large turn of the plane is drawn toward e = 1."""
+        stage = replace(self.stage, wall=log_floor, wall_blur=self._random.uniform(0.1, 0.25), ceiling=log_ceiling(self.shooter), accuracy=ROUGH._replace(most_steps=300))
+        duration_s = self._guess_s * self._random.uniform(0.3, 1.2)
+        return self._led_to_target(stage, self._random_costates(None), duration_s, is_polar=self._random.random() < 0.5)
+
     def by_restart(self, best: Extremal | None) -> Extremal | None:
         costates = self._random_costates(best.unknowns if best and self._random.random() < 0.4 else None)
         duration_s = (best.end_s if best else self._guess_s) * self._random.uniform(0.3, 1.0)
@@ -97,11 +114,11 @@ class Search:
         """Without the shadow and the floor, shortest first. A best one with a conjugate point buys more restarts."""
         found = distinct(list(self.by_continuation()))
         restarts = self.shooter.request.settings.restarts
-        for round_number in range(4):
+        for round_number in range(2):
             for count in range(restarts):
                 progress.report("searching for extremals", count / restarts)
                 found = distinct([*found, self.by_restart(found[0] if found else None)])
-            if found and (round_number or not found[0].conjugate_points()):
+            if round_number or not found or not found[0].conjugate_points():
                 break
         return found
 
@@ -139,8 +156,7 @@ def with_shadow(extremal: Extremal) -> Extremal | None:
     """Deepen a soft shadow, then sharpen it."""
     if extremal.shooter.request.settings.shadow == "none":
         return extremal
-    extremal = replace(extremal, stage=replace(extremal.stage, accuracy=ROUGH._replace(most_steps=FAIR.most_steps)))
-    is_dark, extremal = extremal.toward(shadow_depth=1.0)
+    is_dark, extremal = roughened(extremal).toward(shadow_depth=1.0)
     if not is_dark:
         return None
     _, extremal = extremal.toward(blur=_SHARP_SHADOW_RAD, first_step=0.5)
@@ -148,35 +164,35 @@ def with_shadow(extremal: Extremal) -> Extremal | None:
 
 
 def above_floor(extremal: Extremal, log_floor: float) -> Extremal | None:
-    """If the perigee dips under the floor, raise a wall from below at which the thrust fades, and then sharpen it."""
-    if extremal.log_perigee >= log_floor:
+    """If the perigee dips under the floor, raise a soft wall from below, at which the thrust fades."""
+    is_walled = extremal.stage.wall != NO_WALL
+    if extremal.log_perigee >= log_floor and not (is_walled and extremal.stage.wall_blur > 2.5 * _SOFT_WALL):
         return extremal
     walled: Extremal | None = extremal
-    if extremal.stage.wall == NO_WALL:
+    if not is_walled:
         accuracy = ROUGH._replace(most_steps=max(300, extremal.stage.accuracy.most_steps))
-        walled = extremal.rest(0.0, _WALL_SEGMENTS).resolved(
-            wall=extremal.log_perigee - 0.35, wall_blur=0.06, accuracy=accuracy
-        )
+        first_wall = {"wall": extremal.log_perigee - 0.35, "wall_blur": 0.06, "ceiling": log_ceiling(extremal.shooter)}
+        walled = extremal.rest(0.0, _WALL_SEGMENTS).resolved(**first_wall, accuracy=accuracy)
+    if walled and (walled.stage.wall_blur > _SOFT_WALL or walled.stage.wall < log_floor - 2 * _SOFT_WALL):
+        walled = walled.toward(wall=log_floor - _SOFT_WALL, wall_blur=_SOFT_WALL, first_step=0.15)[1]
     for _ in range(3):
-        if walled is None or walled.log_perigee >= log_floor:
-            break
-        wall = (
-            max(log_floor - 0.02, walled.stage.wall + log_floor - walled.log_perigee)
-            if walled.stage.wall_blur <= 0.02
-            else log_floor - 0.02
-        )
-        walled = walled.toward(wall=wall + 1e-4, wall_blur=min(walled.stage.wall_blur, 0.02), first_step=0.15)[1]
-    if walled is None or not walled.log_perigee >= log_floor:
+        if walled and walled.log_perigee < log_floor and walled.stage.wall_blur <= _SOFT_WALL:
+            walled = walled.toward(wall=walled.stage.wall + log_floor - walled.log_perigee + 1e-4)[1]
+    if walled is None or not walled.log_perigee >= log_floor or walled.stage.wall_blur > 2.5 * _SOFT_WALL:
         return None
-    for blur in (0.008, 0.004, _SHARP_WALL):
-        if blur >= walled.stage.wall_blur:
-            continue
-        # The path keeps about so many blurs from the wall, and one more for each halving.
+    if is_walled and walled.log_perigee > walled.stage.wall + 10 * walled.stage.wall_blur:
+        return walled.rest(0.0, 1).resolved(wall=NO_WALL, wall_blur=1.0, ceiling=-NO_WALL) or walled
+    return walled
+
+
+def nearer_to_floor(walled: Extremal, log_floor: float) -> Extremal:
+    """Lower the wall until the perigee nears the floor, and sharpen it, as long as the transfer gains by it."""
+    for blur in (_SOFT_WALL, _SOFT_WALL, _SHARP_WALL, _SHARP_WALL):
+        blur = min(blur, walled.stage.wall_blur)
+        # The path keeps about so many blurs from the wall, and more from a sharper one.
         distance = (walled.log_perigee - walled.stage.wall) / walled.stage.wall_blur
-        sharper = walled.toward(wall=log_floor - blur * min(max(distance, 0.0), 5.0), wall_blur=blur, first_step=0.5)[1]
-        if not sharper.log_perigee >= log_floor or sharper.cost > walled.cost:
-            break
-        walled = sharper
+        closer = walled.toward(wall=log_floor + blur * (0.1 - min(distance, 6.0)), wall_blur=blur, first_step=0.5, most_solves=12)[1]
+        walled = closer if closer.log_perigee >= log_floor and closer.cost < walled.cost else walled
     return walled
 
 
@@ -205,6 +221,10 @@ def sharpened(extremal: Extremal, blur: float) -> Extremal:
     if blur * primer >= extremal.stage.throttle_blur:
         return extremal
     return extremal.toward(throttle_blur=blur * primer)[1]
+
+
+def roughened(extremal: Extremal) -> Extremal:
+    return replace(extremal, stage=replace(extremal.stage, accuracy=ROUGH._replace(most_steps=FAIR.most_steps)))
 
 
 def polished(extremal: Extremal) -> Extremal | None:

@@ -21,12 +21,27 @@ from symorb.runtime.lanes import Array
 from symorb.symbolic.transfers import optimal
 
 ROUGH = Accuracy(1e-6, 1, 80)
+_ON_THE_WAY_TOLERANCE = 5e-5  # of the steps, between the ends of a continuation
 FAIR = Accuracy(1e-7, 1, 1200)
 FINE = Accuracy(1e-10, 4, 2500)
 NO_WALL = -1e3
 _LOG_DURATION, _FIRST_FREE = 6, 7
 _IDENTITY = np.eye(SIZE)
 _NO_MOVES = _IDENTITY[:0]
+_OTHER_COSTATES = [np.delete(_IDENTITY[6:11], n, axis=0) for n in range(5)]
+
+
+def _with_all_moves(trace: Trace, skipped: int) -> Trace:
+    """With nothing to limit the thrust, two of the six moves are known without integrating them.
+
+    The costate of the velocity spent steers nothing; and scaling all costates only scales them.
+    """
+    costates, moves = trace.variables[0, 6:], np.zeros((len(trace.times), 6, SIZE))
+    moves[:, [n for n in range(5) if n != skipped]] = trace.moves
+    moves[:, 5, 11] = trace.rates[0, 5] / trace.rates[:, 5]  # it falls as the acceleration grows
+    moves[:, skipped, 6:] = trace.variables[:, 6:]
+    moves[:, skipped] = (moves[:, skipped] - np.delete(costates, skipped) @ np.delete(moves, skipped, axis=1)) / costates[skipped]
+    return trace._replace(moves=moves)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +61,7 @@ class Stage:
     blur: float = 0.1
     wall: float = NO_WALL
     wall_blur: float = 1.0
+    ceiling: float = -NO_WALL
     segments: int = 1
     accuracy: Accuracy = ROUGH
 
@@ -82,7 +98,7 @@ class Shooter:
     def _knobs(stage: Stage) -> dict[str, float]:
         return {
             name: getattr(stage, name)
-            for name in ("throttle_blur", "force_share", "shadow_depth", "blur", "wall", "wall_blur")
+            for name in ("throttle_blur", "force_share", "shadow_depth", "blur", "wall", "wall_blur", "ceiling")
         }
 
     def _values(self, stage: Stage) -> dict[str, float]:
@@ -113,10 +129,14 @@ class Shooter:
                 else unknowns[self._joints + SIZE * (n - 1) :][:SIZE]
             )
             moves = _NO_MOVES if not with_moves else _IDENTITY if n else _IDENTITY[6:]
+            is_plain = with_moves and not stage.is_throttled and not stage.shadow_depth and stage.wall == NO_WALL and n == 0
+            if is_plain:
+                largest = int(abs(unknowns[:5]).argmax())
+                moves = _OTHER_COSTATES[largest]
             span = stage.start_s + n * length_s, stage.start_s + (n + 1) * length_s
             if (trace := self.flow.run(first, moves, *span, stage.accuracy, -(-points // stage.segments))) is None:
                 return None
-            traces.append(trace)
+            traces.append(_with_all_moves(trace, largest) if is_plain else trace)
         return traces
 
     def coast(self, stage: Stage, variables: Array, moves: Array, first_s: float, last_s: float) -> Trace | None:
@@ -244,15 +264,17 @@ class Extremal:
         stages = functools.cache(stage_at)
 
         def solve(share: float, guess: Array) -> tuple[Array, int] | None:
-            on_the_way = max(2e-3, 100 * stages(share).accuracy.tolerance) if share < 1 else None
-            return self.shooter.solve(stages(share), guess, on_the_way)
+            stage = stages(share)
+            if share == 1 or stage.segments > 1 or stage.is_throttled:
+                return self.shooter.solve(stage, guess, 2e-3 if share < 1 else None)
+            return self.shooter.solve(replace(stage, accuracy=stage.accuracy._replace(tolerance=_ON_THE_WAY_TOLERANCE)), guess, 2e-2)
 
         share, unknowns = follow(solve, self.unknowns, is_enough=is_enough, **options)  # type: ignore[arg-type]
         if 0 < share < 1 and (exact := self.shooter.solve(stages(share), unknowns)):
             return False, Extremal(self.shooter, stages(share), exact[0])
         return (True, Extremal(self.shooter, stages(1.0), unknowns)) if share == 1 else (False, self)
 
-    def toward(self, first_step: float = 0.34, **knobs: object) -> tuple[bool, "Extremal"]:
+    def toward(self, first_step: float = 0.34, most_solves: int = 60, **knobs: object) -> tuple[bool, "Extremal"]:
         """Turn knobs to new values. Blurs change geometrically."""
 
         def stage_at(share: float) -> Stage:
@@ -268,7 +290,7 @@ class Extremal:
                 )
             return replace(self.stage, **between)
 
-        return self.moved(stage_at, first_step=first_step)
+        return self.moved(stage_at, first_step=first_step, most_solves=most_solves)
 
     def resolved(self, patience: int = 12, **changes: object) -> "Extremal | None":
         """After a change too small to need continuation."""

@@ -35,11 +35,10 @@ class Chart:
         self._axes = np.kron(np.eye(2), [[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]])
 
     def states(self, cartesian: Array) -> Array:
-        p, *others = converter("to_equinoctial", self._body.mu_km3_s2)((cartesian @ self._axes)[None])[0, :5]
-        return np.array([math.log(p), *others])
-
-    def longitude(self, cartesian: Array) -> float:
-        return float(converter("to_equinoctial", self._body.mu_km3_s2)((cartesian @ self._axes)[None])[0, 5])
+        """For one state, or for rows of them."""
+        elements = converter("to_equinoctial", self._body.mu_km3_s2)(np.atleast_2d(cartesian) @ self._axes)[:, :5]
+        elements[:, 0] = np.log(elements[:, 0])
+        return elements.reshape(*cartesian.shape[:-1], 5)
 
     def cartesian(self, states: Array) -> Array:
         elements = np.column_stack([np.exp(states[:, 0]), states[:, 1:5], np.zeros(len(states))])

@@ -3,7 +3,8 @@
 States are log p, f, g, h, k and the velocity spent over `speed`. The elements refer to axes turned about x by
 `chart_angle`, so that both orbits lie far from the one plane that they cannot describe.
 
-Every limit on the thrust is a smooth factor: the throttle, the shadow, and a fading near the floor of the perigee.
+Every limit on the thrust is a smooth factor: the throttle, the shadow, and a fading near the floor of the perigee
+and near a ceiling on the size.
 So the integrand is smooth, its derivatives need no terms from moving limits, and the quadrature only has to put its
 panels' ends at the edges. Narrow enough, the edges are exact to the square of their width.
 """
@@ -37,6 +38,7 @@ CHART = ImmutableMatrix([[1, 0, 0], [0, cos(chart_angle), -sin(chart_angle)], [0
 throttle_blur = quantity("throttle_blur", positive=True)
 engine_share, force_share, shadow_depth = (quantity(name) for name in ("engine_share", "force_share", "shadow_depth"))
 wall, wall_blur = quantity("wall", "log km"), quantity("wall_blur", positive=True)
+ceiling, _CEILING_BLUR = quantity("ceiling", "log km"), sympy.Rational(1, 8)  # on the semi-major axis
 weight = quantity("weight")  # of a node; a revolution's sum to 1
 DIRECTION = tuple(quantity(f"u_{axis}") for axis in "STW")
 throttle = quantity("delta")
@@ -100,7 +102,8 @@ def optimal_module(term: Term, shuns_shadow: bool) -> Module:
     form = steering.form
     form.known[s.m] = steps.let(mass(spent * speed), "m")
     log_perigee = steps.let(log_p - log(1 + sqrt(s.f**2 + s.g**2 + sympy.Float(1e-10))), "log_perigee")
-    available = engine_share / (1 + exp(Clamp((wall - log_perigee) / wall_blur, -200, 200)))
+    beyond = (wall - log_perigee) / wall_blur, (log_p - log(1 - s.f**2 - s.g**2) - ceiling) / _CEILING_BLUR
+    available = power = steps.let(engine_share / (1 + sum(exp(Clamp(excess, -200, 200)) for excess in beyond)), "power")
     if shuns_shadow:
         available *= 1 - shadow_depth * (1 - form.of_state(shadow.sunlit_share("blurred")))
     available = steps.let(available, "available")
@@ -129,6 +132,7 @@ def optimal_module(term: Term, shuns_shadow: bool) -> Module:
         "pitch": sympy.atan2(outward, forward),
         "yaw": sympy.asin(Clamp(normal, -1, 1)),
         "throttle": available * Ramp(1, steering.switching),
+        "power": power,
         "time_share": density,
         "primer": steering.primer,
         "hamiltonian": hamiltonian,

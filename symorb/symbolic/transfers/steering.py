@@ -66,6 +66,7 @@ def optimal_law(is_throttled: bool, shadow_kind: str) -> Term:
         if is_throttled
         else sympy.S.One
     )
+    throttle *= planned("power")
     if shadow_kind != "none":
         throttle *= Piecewise((1, _EDGES[shadow_kind]() >= 0), (0, True))
     return _term(tuple(direction), throttle)
