@@ -58,7 +58,8 @@ def main(count: int = 200, seed: int = 1) -> None:
             summaries.append(summary | {"is_right": is_right(summary, target)})
         if not is_right(summary, target) or not flies_well(summary) or summary["checks"]["conjugate_points"]:
             print(
-                f"pair {number}: {summary['revolutions']:.0f} revolutions, {summary['checks']}, {summary['flown']['miss']}",
+                f"pair {number}: {summary['revolutions']:.0f} revolutions, "
+                f"{summary['checks']}, {summary['flown']['miss']}",
                 file=sys.stderr,
             )
     long = [summary for summary in summaries if summary["revolutions"] > 100]

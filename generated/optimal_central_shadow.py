@@ -242,7 +242,7 @@ def flow(inputs, outputs, parameters, fields):
         t133 = t103 * t106 + t108 * t110 + t112 * t115 + t117 * t118 + t111 * t119 * t121 + t123 * t125 + t126 * t127 + t122 * t119 * t129 + t131 * t132
         inv_sqrt_p = 1.0 / sqrt_p
         t134 = 0.5 * inv_sqrt_p
-        t135 = --shadow_depth * (t91 * power_2)
+        t135 = shadow_depth * (t91 * power_2)
         t136 = 0.9375 + t43 * (0.9375 * t43 - 1.875)
         t137 = t135 * t136
         t138 = t41

@@ -288,7 +288,7 @@ def flow(inputs, outputs, parameters, fields):
         t171 = -t108
         t172 = 3.0 * (t155 * t170 + t165 * t171) + t106 * t169
         t173 = -t158
-        t174 = --shadow_depth * (t94 * power_2)
+        t174 = shadow_depth * (t94 * power_2)
         t175 = 0.9375 + t49 * (0.9375 * t49 - 1.875)
         t176 = t174 * t175
         t177 = t47

@@ -8,7 +8,7 @@ _TOP_OF_DRAG_KM = 2000.0
 _LOW_ORBIT_KM = 3000.0
 
 
-def tables_for(orbit: Orbit, given: dict[str, float]) -> tuple[dict[str, Any], list[str]]:
+def for_orbit(orbit: Orbit, given: dict[str, float]) -> tuple[dict[str, float], list[dict[str, Any]], list[str]]:
     """The [spacecraft] and [[force]] tables, and what was assumed. `given` overrides what the file says."""
     spacecraft, notes = orbit._origin.spacecraft | given, []
     perigee_km = orbit.elements()["perigee_altitude_km"]
@@ -24,10 +24,11 @@ def tables_for(orbit: Orbit, given: dict[str, float]) -> tuple[dict[str, Any], l
             spacecraft |= {"mass_kg": 1.0, "drag_area_m2": drag_m2_kg, "cd": 1.0}
             forces.append({"type": "drag"})
             notes.append(
-                f"Cd A/m = {drag_m2_kg:.3g} m^2/kg comes from B*, which can be off by a factor of two; give --mass-kg and --area-m2."
+                f"Cd A/m = {drag_m2_kg:.3g} m^2/kg comes from B*, "
+                "which can be off by a factor of two; give --mass-kg and --area-m2."
             )
         else:
             notes.append("Drag is left out, as the mass and the area are not known; give --mass-kg and --area-m2.")
     if has_mass and "srp_area_m2" in spacecraft:
         forces.append({"type": "radiation"})
-    return {"spacecraft": spacecraft, "force": forces}, notes
+    return spacecraft, forces, notes

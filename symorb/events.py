@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from pydantic import Field
 from sympy import Expr
 
 from symorb.errors import InputError
@@ -53,7 +54,7 @@ class Event(Settings):
     """A built-in kind, or "custom" with an expression."""
     expression: Any = None
     """For "custom": the event is where it changes sign."""
-    parameters: dict[Any, float] = {}
+    parameters: dict[Any, float] = Field(default_factory=dict)
     """Named constants for the expression."""
     altitude_km: float | None = None
     """For "altitude": the geodetic height."""

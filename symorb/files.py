@@ -30,6 +30,13 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.unlink()
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}; choose another") from None
+
+
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode())
@@ -70,10 +77,10 @@ def write_cached(name: str, content: bytes) -> None:
     """Publish an entry. Racing writers hold the same content, so there is no lock for a killed one to leave."""
     path = cache_folder() / name
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
         with replacing(path) as scratch:
             scratch.write_bytes(_seal(name, content) + b"\n" + content)
-    except (OSError, InputError):
+    except InputError:
         logging.getLogger("symorb").info(
             "The cache %s is not writable, so every run compiles again. Set SYMORB_CACHE_DIR.", cache_folder()
         )

@@ -1,4 +1,6 @@
-"""The forces of a model, with their numbers. The same keys fill a [[force]] table. The physics is in symbolic/forces.py."""
+"""The forces of a model, with their numbers. The same keys fill a [[force]] table. The physics is in
+symbolic/forces.py.
+"""
 
 import functools
 import math
@@ -20,7 +22,7 @@ from symorb.io.density import density_profile, read_density
 from symorb.io.icgem import read_icgem
 from symorb.io.space_weather import read_space_weather
 from symorb.runtime import kernel
-from symorb.settings import NotNegative, Positive, Settings, plain_name
+from symorb.settings import NotNegative, Settings, plain_name
 from symorb.symbolic import forces as physics
 from symorb.symbolic.figure import Figure
 from symorb.symbolic.forces import Term
@@ -95,7 +97,9 @@ class Force(Settings):
         return set()
 
     def _for_averaging(self, body: Body, epoch: Epoch, days: float) -> tuple["Force", list[str]]:
-        """The force as a first-order average over a revolution at a fixed time can take it, and what that leaves out."""
+        """The force as a first-order average over a revolution at a fixed time can take it, and what that leaves
+        out.
+        """
         return self, []
 
 
@@ -327,7 +331,7 @@ def _require_the_earth(context: Context, what: str) -> None:
 
 
 def _ephemeris_assumptions(first: Epoch, last: Epoch) -> list[str]:
-    is_inside = "1900" <= str(first) and str(last) < "2101"
+    is_inside = str(first) >= "1900" and str(last) < "2101"
     return (
         [] if is_inside else ["The series for the Sun and the Moon are fitted to 1900-2100, and lose accuracy outside."]
     )
@@ -403,7 +407,7 @@ class Thrust(Force):
     """The share of full thrust, kept from 0 to 1."""
     when: Any = True
     """A condition, such as "a < 7200 and t > 600". The engine runs while it holds."""
-    parameters: dict[Any, float] = {}
+    parameters: dict[Any, float] = Field(default_factory=dict)
     """Named constants for the expressions."""
 
     def _check(self) -> None:
@@ -442,7 +446,7 @@ class Custom(Force):
     """The acceleration in inertial axes."""
     stw: Vector | None = None
     """The acceleration in radial, transverse and normal axes."""
-    parameters: dict[Any, float] = {}
+    parameters: dict[Any, float] = Field(default_factory=dict)
     """Named constants. Changing one recompiles nothing."""
 
     def _check(self) -> None:

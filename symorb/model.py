@@ -21,7 +21,9 @@ from symorb.symbolic import symbols as s
 from symorb.symbolic.elements import CARTESIAN, ElementSet, element_set
 from symorb.symbolic.figure import Figure
 from symorb.symbolic.forces import Term
+from symorb.symbolic.pontryagin import Extremals
 from symorb.symbolic.system import Formulas, System
+from symorb.symbolic.transfers import coplanar, optimal, yaw
 from symorb.vocabulary import Number
 
 _Shown = TypeVar("_Shown", bound=Formulas)
@@ -142,8 +144,27 @@ class Model:
         system.notes += tuple(notes)
         return self._in_users_symbols(system, setup)
 
+    def extremals(self, method: str = "optimal", elements: ElementSet | str = "equinoctial") -> Extremals:
+        """The Hamiltonian, the best control and the costate equations of a method of transfer under these forces.
+
+        `elements` is for "optimal", whose equations are given before averaging; the textbook's are averaged.
+        """
+        setup, _ = self._for_averaging(J2000, days=1.0)
+        problems = {
+            "optimal": lambda: optimal.in_elements(setup.term, element_set(elements)),
+            **dict.fromkeys(("coplanar", "coplanar_analytic"), lambda: coplanar.whole_transfer(setup.term)),
+            **dict.fromkeys(("optimal_yaw", "constant_yaw"), yaw.best_yaw),
+        }
+        if method not in problems:
+            raise InputError(unknown("method", method, problems))
+        extremals = problems[method]()
+        self._in_users_symbols(extremals._formulas[0], setup, extremals._formulas[1:])
+        return extremals
+
     def tables(self, epoch: Epoch | str = J2000) -> dict[str, Field]:
-        """The gravity field, ephemerides and atmosphere, as keyword arguments for a kernel that was generated for it."""
+        """The gravity field, ephemerides and atmosphere, as keyword arguments for a kernel that was generated for
+        it.
+        """
         return dict(self._setup(Epoch.parse(epoch)).fields)
 
     def _setup(self, epoch: Epoch) -> Setup:
@@ -201,18 +222,20 @@ class Model:
         contributions = tuple(replace(item, term=_with_pole_on_z(setup, item.term)) for item in setup.contributions)
         return replace(setup, contributions=contributions), [note for _, notes in pairs for note in notes]
 
-    def _in_users_symbols(self, formulas: _Shown, setup: Setup) -> _Shown:
-        present = formulas.free_symbols
+    @staticmethod
+    def _in_users_symbols(formulas: _Shown, setup: Setup, companions: Iterable[Formulas] = ()) -> _Shown:
+        """Give each parameter the name that its user gave it, unless an element has that name."""
+        together: list[Formulas] = [formulas, *companions]
+        present = set().union(*(part.free_symbols for part in together))
         taken = {symbol.name for symbol in present}
         for number in setup.numbers:
-            symbol = number.symbol
-            if symbol in present and symbol not in formulas:
-                if number.shown is not None and str(number.shown) not in taken:
-                    formulas.rename({symbol: number.shown})
-                    symbol = number.shown
-                if symbol.is_Symbol:
-                    taken.add(symbol.name)
-                    formulas.parameters[symbol] = number.value
+            if number.symbol not in present or number.symbol in formulas:
+                continue
+            shown = number.symbol if number.shown is None or str(number.shown) in taken else number.shown
+            taken.add(str(shown))
+            for part in together:
+                part.rename({number.symbol: shown})
+                part.parameters |= {shown: number.value} if shown.is_Symbol else {}
         return formulas
 
 

@@ -1,4 +1,6 @@
-"""The base of everything that a user fills in, from Python or as a table of a scenario: one check, one kind of message."""
+"""The base of everything that a user fills in, from Python or as a table of a scenario: one check, one kind of
+message.
+"""
 
 import typing
 from collections.abc import Mapping

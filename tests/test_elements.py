@@ -6,12 +6,12 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 from support import MU, cowell, j2_acceleration, model, orbit, state_of
+from symorb.generated import gauss_keplerian
 from sympy import cos, sin, sqrt
 
 import symorb
 from symorb import forces
 from symorb import symbols as s
-from symorb.generated import gauss_keplerian
 from symorb.symbolic.elements import orbital_frame
 
 STW = (2e-6, -3e-6, 4e-6)

@@ -1,4 +1,5 @@
 import _thread
+import itertools
 import threading
 import tracemalloc
 
@@ -212,10 +213,11 @@ SWITCHED = {
 def test_steps_are_split_at_jumps_and_corners(text):
     start, edges = orbit(i_deg=30), [0, 1000, 1003, 2000, 3000, 4000, 4320]
     truth = state_of(start)
-    for low, high in zip(edges, edges[1:], strict=False):
-        inside = lambda t, r, v, low=low, high=high: np.array(
-            [0, 0, SWITCHED[text](np.clip(t, low + 1e-11, high - 1e-11))]
-        )  # noqa: E731
+    for low, high in itertools.pairwise(edges):
+
+        def inside(t, r, v, low=low, high=high):
+            return np.array([0, 0, SWITCHED[text](np.clip(t, low + 1e-11, high - 1e-11))])
+
         truth = cowell(truth, (low, high), inside).y[:, -1]
     final = propagate(start, model(forces.Custom(xyz=(0, 0, text))), duration_days=0.05).final
     np.testing.assert_allclose(final.r_km, truth[:3], rtol=0, atol=2e-7)

@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+from symorb.cli.console import attended, printable
 from symorb.errors import InputError, SymorbError
 
 
@@ -12,12 +13,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     gc.set_threshold(200_000)  # sympy and numba make many objects and free few; collecting them doubles the start-up
     try:
         from symorb.cli.commands import app
-        from symorb.cli.console import attended
 
         with attended():
             app(arguments, prog_name="symorb")
     except SymorbError as error:
-        print("error: " + "".join(c if c.isprintable() else " " for c in str(error)), file=sys.stderr)
+        print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except KeyboardInterrupt:
         sys.exit(130)

@@ -4,6 +4,8 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from symorb.cli.console import printable
+
 Summary = dict[str, Any]
 Rows = Iterator[tuple[str, str]]
 _EVENTS_SHOWN = 20
@@ -50,13 +52,98 @@ def propagate(summary: Summary) -> Rows:
         yield "", f"and {len(events) - _EVENTS_SHOWN} more; --json lists them all"
 
 
+def _span(days: float | None, horizon_years: float) -> str:
+    if days is None:
+        return f"over {horizon_years:g} years"
+    return f"{days:.4g} days" if days < 1000 else f"{days / 365.25:.4g} years"
+
+
+def lifetime(summary: Summary) -> Rows:
+    horizon, days = summary["horizon_years"], summary["lifetime_days"]
+    if days is None:
+        yield "Lifetime", f"the orbit outlasts the horizon of {horizon:g} years"
+    else:
+        yield "Lifetime", f"{days:.6g} days ({days / 365.25:.4g} years)"
+        yield "Re-entry", summary["reentry_epoch"]
+    ends = [
+        f"{name} {_span(summary['range_days'][name], horizon)}"
+        + (f" ({date[:10]})" if (date := summary["range_epochs"][name]) else "")
+        for name in ("low", "high")
+    ]
+    yield "Range", ", ".join(ends)
+    for name, verdict in summary["verdicts"].items():
+        yield f"{name.partition('_')[0]}-year rule", verdict
+    if summary["textbook_estimate_days"] is not None:
+        yield (
+            "Closed form",
+            f"{_span(summary['textbook_estimate_days'], horizon)} (circular orbit, isothermal atmosphere)",
+        )
+
+
+def _spending(figures: Summary) -> str:
+    propellant = f", {figures['propellant_kg']:.6g} kg of propellant" if figures.get("propellant_kg") else ""
+    return f"{figures['delta_v_km_s']:.6g} km/s in {figures['duration_days']:.6g} days{propellant}"
+
+
+def transfer(summary: Summary) -> Rows:
+    yield "Method", summary["method"]
+    yield "Transfer", _spending(summary)
+    yield "", f"{summary['revolutions']:.0f} revolutions; lowest perigee {summary['min_perigee_altitude_km']:.1f} km"
+    yield from _elements("Arrival", summary["final"])
+    if "control" in summary:
+        yield (
+            "Control",
+            ", ".join(
+                f"{name} = {value if isinstance(value, str) else format(value, '.5g')}"
+                for name, value in summary["control"].items()
+            ),
+        )
+    miss = summary["flown"]["miss"]
+    yield "Flown", _spending(summary["flown"])
+    yield "Miss", f"{miss['a_km']:.3g} km in a, {miss['e']:.2g} in e, {miss['plane_deg']:.2g} deg in the plane"
+    for n, item in enumerate(summary.get("extremals", ())):
+        remark = (
+            " (chosen)"
+            if item["is_chosen"]
+            else ""
+            if item["meets_constraints"]
+            else " (before the floor, the shadow and the final polish)"
+        )
+        yield (
+            "Extremals" * (n == 0),
+            f"{_spending(item)}, lowest perigee {item['min_perigee_altitude_km']:.0f} km{remark}",
+        )
+    if checks := summary.get("checks"):
+        conjugate = {None: "conjugate points not tested", 0: "no conjugate point"}.get(
+            checks["conjugate_points"], "a conjugate point"
+        )
+        floor = "; the floor of the perigee shapes the path" * checks["floor_is_active"]
+        yield "Checks", f"{checks['starts']} starts; residual {checks['residual']:.1g}; {conjugate}{floor}"
+
+
+def curve(summary: Summary) -> Rows:
+    for n, values in enumerate(zip(*summary["curve"].values(), strict=True)):
+        yield "Curve" * (n == 0), _spending(dict(zip(summary["curve"], values, strict=True)))
+
+
+def sweep(summary: Summary) -> Rows:
+    yield "Members", f"{summary['members']} of the job {summary['job']}, of which {summary['failed']} failed"
+    for n, (name, figures) in enumerate(summary["statistics"].items()):
+        yield (
+            "Results" * (n == 0),
+            f"{name}: median {figures['median']:.7g}, from {figures['min']:.7g} to {figures['max']:.7g}",
+        )
+    for item in summary["first_failures"]:
+        yield f"Member {item['member']}", item["error"]
+
+
 def laid_out(summary: Summary, rows: Rows) -> str:
     heading = [("Object", summary["name"])] if "name" in summary else []
     if "forces" in summary:
         heading.append(("Forces", "; ".join(["central attraction", *summary["forces"]])))
     lines = []
     for label, value in (*heading, *rows, *(("Note", note) for note in summary.get("notes", ()))):
-        label, value = ("".join(c if c.isprintable() else " " for c in part) for part in (label, value))
+        label, value = printable(label), printable(value)
         lines += textwrap.wrap(
             value, 116, initial_indent=f"{label:<12} ", subsequent_indent=" " * 13, drop_whitespace=False
         )

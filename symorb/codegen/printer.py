@@ -12,7 +12,21 @@ from sympy import Expr, Symbol
 from symorb.codegen.reduction import COPY, Statement, as_float, reduce, symbols_in
 from symorb.symbolic.calculation import Routine
 
-ELEMENTARY = ("acos", "asin", "atan2", "exp", "expm1", "floor", "log", "maximum", "minimum", "power", "sincos", "sqrt", "where")  # fmt: skip
+ELEMENTARY = (
+    "acos",
+    "asin",
+    "atan2",
+    "exp",
+    "expm1",
+    "floor",
+    "log",
+    "maximum",
+    "minimum",
+    "power",
+    "sincos",
+    "sqrt",
+    "where",
+)
 _RESERVED = {*ELEMENTARY, *keyword.kwlist, "NODES", "WIDTH", "abs", "fields", "inputs", "kernel", "load", "look_up"}
 _RESERVED |= {"math", "node", "outputs", "parameters", "range", "spread", "store", "l", "I", "O"}
 _LONGEST_INLINED = 44  # characters
@@ -76,7 +90,8 @@ class _Printer:
             ]
             return self.text(terms[0], _PRODUCT) + "".join(rest), _SUM
         if node.is_Mul and node.args[0] == -1:
-            return f"-{self._negated(node)}", _PRODUCT
+            text = self._negated(node)
+            return text[1:] if text.startswith("-") else f"-{text}", _PRODUCT
         return self._product(list(node.args) if node.is_Mul else [node])
 
     def _negated(self, term: Expr) -> str:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import sympy
@@ -30,7 +31,7 @@ class _Expm1(sympy.Function):
     pass
 
 
-_IN_OTHER_TERMS = {
+_IN_OTHER_TERMS: dict[type, Callable[..., Basic]] = {
     sympy.tan: lambda x: sympy.sin(x) / sympy.cos(x),
     sympy.cot: lambda x: sympy.cos(x) / sympy.sin(x),
     sympy.sec: lambda x: 1 / sympy.cos(x),

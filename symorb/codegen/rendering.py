@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from importlib import resources
+from typing import Any
 
 import jinja2
 from sympy import Symbol
@@ -20,7 +21,7 @@ def _described(symbols: Iterable[Symbol]) -> str:
 
 def render(module: Module, source: str, values: Mapping[str, float] | None = None) -> str:
     """`source` names the function that derived the module. `values` are stored for those who use it on its own."""
-    kernels = []
+    kernels: list[dict[str, Any]] = []
     for routine in module.routines:
         body = listing(routine)
         kernels.append(

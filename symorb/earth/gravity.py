@@ -44,7 +44,9 @@ def zonal_coefficients(field: GravityField, degree: int, mu_km3_s2: float, radiu
 
 
 def _differentiated(series: Coefficients, axis: int) -> Coefficients:
-    """The derivative of a solid harmonic along x, y or z is a sum of harmonics of the next degree (Cunningham, 1970)."""
+    """The derivative of a solid harmonic along x, y or z is a sum of harmonics of the next degree (Cunningham,
+    1970).
+    """
     n, m = np.indices(series.shape)
     series = np.where(m == 0, series.real, series) * np.sqrt((2 * n + 1) / (2 * n + 3)) * (m <= n)
     result = np.zeros((series.shape[0] + 1, series.shape[1] + 1), complex)

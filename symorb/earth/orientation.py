@@ -3,6 +3,7 @@
 import functools
 import re
 from pathlib import Path
+from typing import Any
 
 import astropy_iers_data
 import erfa
@@ -49,7 +50,7 @@ def _table() -> tuple[Array, Array, Array, Array]:
     )
 
 
-def _measured(days: Array | float) -> tuple[Array, Array, Array]:
+def _measured(days: Array | float) -> tuple[Any, Any, Any]:
     known, pole_x, pole_y, ut1_minus_tt = _table()
     return np.interp(days, known, pole_x), np.interp(days, known, pole_y), np.interp(days, known, ut1_minus_tt)
 
@@ -77,7 +78,9 @@ def linear_rotation_angle(epoch: Epoch) -> float:
 
 
 def slow_angles(days: Array) -> Array:
-    """The pole's X and Y in the GCRF, what the rotation adds to its linear part, and polar motion; along a last axis."""
+    """The pole's X and Y in the GCRF, what the rotation adds to its linear part, and polar motion; along a last
+    axis.
+    """
     pole_x, pole_y, origin = erfa.xys00b(
         J2000_JD, days
     )  # within 3 milliarcseconds of the full series, ten times sooner

@@ -76,6 +76,7 @@ def log_density_table(weather: Weather, resolution: Resolution, order: int) -> T
         tile, latitude, local_time, longitude, height = np.ix_(
             np.arange(len(keys)), *(axes[n].points for n in (1, 2, 3, 0))
         )
+        tile = tile.astype(int)
         if longitudes == 1:
             # Each column takes another longitude, so that the effect of longitude averages out instead of biasing.
             column = np.arange(latitudes * hours).reshape(1, latitudes, hours, 1, 1)

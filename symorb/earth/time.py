@@ -16,7 +16,20 @@ from symorb.errors import InputError, quoted
 
 _BEHIND_TT_S = {"TT": 0.0, "TAI": 32.184, "GPS": 51.184}
 SCALES = ("UTC", *_BEHIND_TT_S)
-_MONTHS = ("january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december")  # fmt: skip
+_MONTHS = (
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+)
 _CLOCK = re.compile(
     r"(?:T|,? +)(\d{1,2}):(\d{2})(?::(\d{2}(?:[.,]\d*)?))? *([AP]M)? *(?:Z|(?:UTC|GMT)?([+-])(\d{2}):?(\d{2})?)?$",
     re.IGNORECASE,

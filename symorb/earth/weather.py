@@ -96,7 +96,8 @@ class Weather:
             notes += Weather().assumptions(first_day, last_day)
         elif last_day >= table.last_observed_day + 1:
             notes.append(
-                f"Space weather after {_date(table.last_observed_day)} is a forecast, with Ap = {_LONG_RUN_AP:g} where it gives none."
+                f"Space weather after {_date(table.last_observed_day)} is a forecast, "
+                f"with Ap = {_LONG_RUN_AP:g} where it gives none."
             )
         if not self.record and last_day >= table.last_day + 1:
             notes.append(f"Space weather after {_date(table.last_day)} repeats the table's last eleven years.")

@@ -47,14 +47,6 @@ def parse_condition(text: str, names: Mapping[str, Expr]) -> Boolean:
     return parser.guarded(parser.condition)
 
 
-def parse_equation(text: str, names: Mapping[str, Expr]) -> tuple[str, Expr]:
-    """`name = expression`."""
-    name, equals, right = text.partition("=")
-    if not equals or not name.strip().isidentifier():
-        raise InputError(f"{quoted(text)} is not of the form name = expression")
-    return name.strip(), parse_expression(right, names)
-
-
 class _Parser:
     def __init__(self, text: str, names: Mapping[str, Expr]) -> None:
         if len(text) > LONGEST_EXPRESSION:

@@ -55,7 +55,7 @@ class Sheet:
         self.figure.suptitle(literal(title))
         self._grid, self._used = self.figure.add_gridspec(rows, columns), 0
 
-    def panel(self, x_label: str, y_label: str, width: int = 1, **options: Any) -> Axes:
+    def panel(self, x_label: str, y_label: str, *, width: int = 1, **options: Any) -> Axes:
         row, column = divmod(self._used, self._grid.ncols)
         axes = self.figure.add_subplot(self._grid[row, column : column + width], **options)
         self._used += width
@@ -80,7 +80,7 @@ class Sheet:
     ) -> None:
         axes = self.panel(against, y_label)
         for name, label in labels.items():
-            cuts = np.flatnonzero(abs(np.diff(table[name])) > 170) + 1 if name.endswith("_deg") else []
+            cuts = np.flatnonzero(abs(np.diff(table[name])) > (170 if name.endswith("_deg") else math.inf)) + 1
             axes.plot(
                 np.insert(table[against], cuts, np.nan),
                 np.insert(table[name], cuts, np.nan),
@@ -88,6 +88,23 @@ class Sheet:
                 label=label,
             )
         _legend_above(axes)
+
+    def over_a_grid(self, grid: Mapping[str, Array], values: Array, name: str, most_curves: int) -> None:
+        """`values` has an axis for each of the one or two keys of the grid."""
+        keys = sorted(grid, key=lambda key: -len(grid[key]))
+        values = values if keys == list(grid) else values.T
+        places = [[literal(text) for text in grid[key]] if grid[key].dtype == object else grid[key] for key in keys]
+        if len(keys) == 2 and len(places[1]) > most_curves:
+            axes = self.panel(*keys)
+            self.figure.colorbar(
+                axes.pcolormesh(*places, values.T, shading="nearest"), label=literal(LABELS.get(name, name))
+            )
+            return
+        axes = self.panel(keys[0], name)
+        lines = axes.plot(places[0], values, "o-" if len(values) <= 40 else "-")
+        if len(keys) == 2:
+            labels = [value if isinstance(value, str) else f"{value:g}" for value in places[1]]
+            _legend_above(axes, handles=lines, labels=[f"{literal(keys[1])} = {label}" for label in labels])
 
     def thrust_arcs(self, table: Mapping[str, Array]) -> None:
         from matplotlib.colors import ListedColormap

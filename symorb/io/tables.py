@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -83,9 +83,14 @@ def csv_line(cells: Iterable[object]) -> str:
     return buffer.getvalue()
 
 
+def _cells(values: Any) -> Iterator[object]:
+    for start in range(0, len(values), 4096):
+        yield from ("" if cell != cell else cell for cell in values[start : start + 4096].tolist())
+
+
 def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
-    """Each column is an array."""
-    write_csv(path, list(columns), zip(*(values.tolist() for values in columns.values()), strict=True))
+    """Each column is an array. NaN leaves its cell empty."""
+    write_csv(path, list(columns), zip(*(_cells(values) for values in columns.values()), strict=True))
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:

@@ -13,10 +13,10 @@ from symorb.io import text
 from symorb.io.states import Message
 
 _LINE_LENGTH = 69
-_EXPONENTIAL = r"[ +-][ \d]{5}[ +-][ \d]"
+_EXPONENTIAL, _ANGLE, _OBJECT = r"[ +-][ \d]{5}[ +-][ \d]", r"[ \d]{3}\.\d{4}", r"[ A-Z\d][ \d]{4}"
 _LAYOUTS = (
-    rf"1 [ A-Z\d][ \d]{{4}}. .{{8}} [ \d]{{5}}\.\d{{8}} [ +0-]\.[ \d]{{8}} (?:{_EXPONENTIAL}) (?:{_EXPONENTIAL}) . [ \d]{{5}}",
-    r"2 [ A-Z\d][ \d]{4} [ \d]{3}\.\d{4} [ \d]{3}\.\d{4} [ \d]{7} [ \d]{3}\.\d{4} [ \d]{3}\.\d{4} [ \d]{2}\.\d{8}[ \d]{6}",
+    rf"1 {_OBJECT}. .{{8}} \d\d[ \d]{{3}}\.\d{{8}} [ +0-]\.[ \d]{{8}} {_EXPONENTIAL} {_EXPONENTIAL} . [ \d]{{5}}",
+    rf"2 {_OBJECT} {_ANGLE} {_ANGLE} [ \d]{{7}} {_ANGLE} {_ANGLE} [ \d]{{2}}\.\d{{8}}[ \d]{{6}}",
 )
 
 
@@ -57,12 +57,14 @@ class ElementLines:
 def _check(row: str, layout: str) -> None:
     if not re.fullmatch(layout, row[:_LINE_LENGTH], re.ASCII):
         raise InputError(
-            f"a TLE line has {_LINE_LENGTH} characters in fixed columns, and this one does not; copy it again, with its spaces"
+            f"a TLE line has {_LINE_LENGTH} characters in fixed columns, "
+            "and this one does not; copy it again, with its spaces"
         )
     checksum = sum(int(c) if c in "0123456789" else c == "-" for c in row[: _LINE_LENGTH - 1]) % 10
     if row[_LINE_LENGTH - 1] != str(checksum):
         raise InputError(
-            f"the checksum is {row[_LINE_LENGTH - 1]} but the digits give {checksum}, so the line is damaged; copy it again"
+            f"the checksum is {row[_LINE_LENGTH - 1]} but the digits give {checksum}, "
+            "so the line is damaged; copy it again"
         )
 
 

@@ -46,16 +46,25 @@ def _drift_deg_day(a_km: float, e: float, i_deg: float, j2: float, body: Body) -
     return np.degrees([rates["node"], rates["perigee"]]) * constants.DAY_S
 
 
-def node_drift_deg_day(*, a_km: float, e: float = 0.0, i_deg: float, j2: float = constants.J2, body: Body = EARTH) -> float:
+def node_drift_deg_day(
+    *, a_km: float, e: float = 0.0, i_deg: float, j2: float = constants.J2, body: Body = EARTH
+) -> float:
     return float(_drift_deg_day(a_km, e, i_deg, j2, body)[0])
 
 
-def perigee_drift_deg_day(*, a_km: float, e: float = 0.0, i_deg: float, j2: float = constants.J2, body: Body = EARTH) -> float:
+def perigee_drift_deg_day(
+    *, a_km: float, e: float = 0.0, i_deg: float, j2: float = constants.J2, body: Body = EARTH
+) -> float:
     return float(_drift_deg_day(a_km, e, i_deg, j2, body)[1])
 
 
 def sun_synchronous_inclination_deg(
-    *, a_km: float, e: float = 0.0, year_days: float = constants.TROPICAL_YEAR_DAYS, j2: float = constants.J2, body: Body = EARTH
+    *,
+    a_km: float,
+    e: float = 0.0,
+    year_days: float = constants.TROPICAL_YEAR_DAYS,
+    j2: float = constants.J2,
+    body: Body = EARTH,
 ) -> float:
     """At which the node goes round once in `year_days`."""
     from scipy.optimize import brentq
@@ -64,7 +73,9 @@ def sun_synchronous_inclination_deg(
         return node_drift_deg_day(a_km=a_km, e=e, i_deg=i_deg, j2=j2, body=body) - 360 / year_days
 
     if lag(0) * lag(180) > 0:
-        raise SolverError(f"at a_km = {a_km:g} the node turns too slowly to follow the Sun at any inclination; lower the orbit")
+        raise SolverError(
+            f"at a_km = {a_km:g} the node turns too slowly to follow the Sun at any inclination; lower the orbit"
+        )
     return float(brentq(lag, 0, 180, xtol=1e-12))
 
 
@@ -72,12 +83,20 @@ def critical_inclinations_deg() -> tuple[float, float]:
     """At which the perigee stands still under J2."""
     from scipy.optimize import brentq
 
-    low, high = (brentq(lambda i: perigee_drift_deg_day(a_km=7000, i_deg=i), *span, xtol=1e-12) for span in ((0, 90), (90, 180)))
+    low, high = (
+        brentq(lambda i: perigee_drift_deg_day(a_km=7000, i_deg=i), *span, xtol=1e-12) for span in ((0, 90), (90, 180))
+    )
     return low, high
 
 
 def drag_per_revolution(
-    *, a_km: float, e: float, sigma_m2_kg: float, density_kg_m3: float, scale_height_km: float, method: str = "quadrature"
+    *,
+    a_km: float,
+    e: float,
+    sigma_m2_kg: float,
+    density_kg_m3: float,
+    scale_height_km: float,
+    method: str = "quadrature",
 ) -> dict[str, float]:
     """The changes `p_km` and `e`, with the density given at the perigee of an exponential atmosphere at rest.
 
@@ -87,18 +106,27 @@ def drag_per_revolution(
     swing = a_km * e / scale_height_km
     if (method == "small_e" and swing > 3) or (method in ("medium_e", "large_e") and swing < 1):
         raise InputError(f"the series {method!r} does not hold at a e / H = {swing:.3g}; use method = 'quadrature'")
-    values = {"sigma": sigma_m2_kg * _KM2_PER_M2, "rho": density_kg_m3 * KG_KM3_PER_KG_M3, "H": scale_height_km, "mu": 1.0}
+    values = {
+        "sigma": sigma_m2_kg * _KM2_PER_M2,
+        "rho": density_kg_m3 * KG_KM3_PER_KG_M3,
+        "H": scale_height_km,
+        "mu": 1.0,
+    }
     changes = WithIntegrals(load(design_module), "drag", values)(np.array([[a_km, e]]))[0].reshape(-1, 2)
     return dict(zip(("p_km", "e"), changes[_SERIES.index(method)].tolist(), strict=True))
 
 
-def _circular(r_km: Array | float, density_kg_m3: Array | float, sigma_m2_kg: float, body: Body, **more: float) -> dict[str, Array]:
+def _circular(
+    r_km: Array | float, density_kg_m3: Array | float, sigma_m2_kg: float, body: Body, **more: float
+) -> dict[str, Array]:
     values = {"sigma": sigma_m2_kg * _KM2_PER_M2, "mu": body.mu_km3_s2, "spin": body.rotation_rad_s}
     kernel = load(design_module).circular.bind({"i": 0, "corotation": 0, "H": 1, "altitude": 1} | values | more)
     return kernel.named({"r": r_km, "rho": density_kg_m3 * KG_KM3_PER_KG_M3})
 
 
-def circular_drag_per_revolution(*, r_km: float, sigma_m2_kg: float, density_kg_m3: float, body: Body = EARTH) -> dict[str, float]:
+def circular_drag_per_revolution(
+    *, r_km: float, sigma_m2_kg: float, density_kg_m3: float, body: Body = EARTH
+) -> dict[str, float]:
     """The changes of the radius, the speed and the period; the mean radial speed; and `along_track_km`.
 
     After n revolutions the spacecraft leads by n**2 / 2 times `along_track_km`.
@@ -114,30 +142,48 @@ def corotation_inclination_change_deg(
 ) -> float:
     """In one revolution of a circular orbit, to first order in the air's speed."""
     _Given(r_km=r_km, i_deg=i_deg, sigma_m2_kg=sigma_m2_kg, density_kg_m3=density_kg_m3, corotation=corotation)
-    return math.degrees(_circular(r_km, density_kg_m3, sigma_m2_kg, body, i=math.radians(i_deg), corotation=corotation)["inclination"])
+    return math.degrees(
+        _circular(r_km, density_kg_m3, sigma_m2_kg, body, i=math.radians(i_deg), corotation=corotation)["inclination"]
+    )
 
 
-def circular_lifetime_days(*, altitude_km: float, sigma_m2_kg: float, density_kg_m3: float, scale_height_km: float, body: Body = EARTH) -> float:
+def circular_lifetime_days(
+    *, altitude_km: float, sigma_m2_kg: float, density_kg_m3: float, scale_height_km: float, body: Body = EARTH
+) -> float:
     """In an isothermal atmosphere with this density at the start. A real one is layered, and the life is shorter."""
-    _Given(altitude_km=altitude_km, sigma_m2_kg=sigma_m2_kg, density_kg_m3=density_kg_m3, scale_height_km=scale_height_km)
-    changes = _circular(body.radius_km + altitude_km, density_kg_m3, sigma_m2_kg, body, H=scale_height_km, altitude=altitude_km)
+    _Given(
+        altitude_km=altitude_km, sigma_m2_kg=sigma_m2_kg, density_kg_m3=density_kg_m3, scale_height_km=scale_height_km
+    )
+    changes = _circular(
+        body.radius_km + altitude_km, density_kg_m3, sigma_m2_kg, body, H=scale_height_km, altitude=altitude_km
+    )
     return float(changes["lifetime"]) / constants.DAY_S
 
 
-def layered_descent(sigma_m2_kg: float, atmosphere: str | Sequence[tuple[float, float]], body: Body) -> tuple[Array, Array, Array]:
+def layered_descent(
+    sigma_m2_kg: float, atmosphere: str | Sequence[tuple[float, float]], body: Body
+) -> tuple[Array, Array, Array]:
     """Heights, the time that a circular orbit takes from each to the ground, and its period there."""
     from scipy.integrate import cumulative_simpson
 
     _Given(sigma_m2_kg=sigma_m2_kg)
-    drag = forces.Drag(atmosphere=atmosphere) if isinstance(atmosphere, str) else forces.Drag(atmosphere="table", table=atmosphere)
+    drag = (
+        forces.Drag(atmosphere=atmosphere)
+        if isinstance(atmosphere, str)
+        else forces.Drag(atmosphere="table", table=atmosphere)
+    )
     if drag.atmosphere == "nrlmsise00":
         raise InputError("give a standard atmosphere, 'ussa1976' or 'gost4401', or pairs of altitude and density")
     heights = np.linspace(0, 1000, 4001)
-    changes = _circular(body.radius_km + heights, atmospheres.density_kg_m3(drag._profile(), heights), sigma_m2_kg, body)
+    changes = _circular(
+        body.radius_km + heights, atmospheres.density_kg_m3(drag._profile(), heights), sigma_m2_kg, body
+    )
     return heights, cumulative_simpson(-1 / changes["radial_speed"], x=heights, initial=0), changes["lap"]
 
 
-def critical_altitude_km(*, sigma_m2_kg: float, atmosphere: str | Sequence[tuple[float, float]] = "ussa1976", body: Body = EARTH) -> float:
+def critical_altitude_km(
+    *, sigma_m2_kg: float, atmosphere: str | Sequence[tuple[float, float]] = "ussa1976", body: Body = EARTH
+) -> float:
     """From which a circular orbit lasts one revolution. `atmosphere` is a name, or pairs of altitude and density."""
     heights, times, periods = layered_descent(sigma_m2_kg, atmosphere, body)
     if times[-1] < periods[-1]:

@@ -36,7 +36,9 @@ class Dynamics:
     """One thread uses it at a time."""
 
     def __init__(self, setup: Setup, watches: tuple[Watch, ...] = (), varied: tuple[Symbol, ...] | None = None) -> None:
-        """With `varied`, even an empty one, the derivatives by the initial state and by those parameters are carried."""
+        """With `varied`, even an empty one, the derivatives by the initial state and by those parameters are
+        carried.
+        """
         self.setup, self.watches, self.varied = setup, watches, varied
         self.has_mass = bool(setup.term.mass_rate != 0)
         self.size = 6 + self.has_mass
@@ -114,7 +116,9 @@ class Dynamics:
         return rows
 
     def jump(self, point: Array, sides: Array, switch: int) -> Array:
-        """What a switch adds to the variations: a neighbouring orbit meets it sooner, and feels the other force longer."""
+        """What a switch adds to the variations: a neighbouring orbit meets it sooner, and feels the other force
+        longer.
+        """
         before = sides.copy()
         before[switch] *= -1
         inputs = np.array([[point[0], 0.0, 0.0, *point[1:], *choice] for choice in (before, sides)])

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +12,7 @@ from symorb.earth.constants import DAY_S
 from symorb.errors import SolverError
 from symorb.jobs.dynamics import CARTESIAN, FIRST_EVENT, FITNESS, Dynamics, Form
 from symorb.runtime import stepping
-from symorb.runtime.integration import NO_TIMES, Goal, Integration
+from symorb.runtime.integration import NO_TIMES, Goal, Integration, Problem, integrate_each
 from symorb.runtime.lanes import Array
 
 MOST_STEPS = 200_000_000
@@ -19,6 +20,7 @@ MOST_EVENTS = 1_000_000
 _FIRST_BATCH_STEPS = 2048
 _SECONDS_BETWEEN_RETURNS = 0.1  # so that Ctrl-C is prompt
 _FIRST_CARTESIAN_STEPS = 16
+_MOST_STEPS_IN_A_CROWD = 8192  # a longer flight, or one that reads tables, has no need to share its overhead
 
 
 @dataclass
@@ -69,6 +71,26 @@ def fly(dynamics: Dynamics, row: Array, end_s: float, tolerance: float, times_s:
         earlier = integration
 
 
+def fly_each(flights: Sequence[tuple[Dynamics, Array, float, float]]) -> list[Array | None]:
+    """The final rows of many flights, each given as for `fly`. None for those that `fly` must take on their own."""
+    groups: dict[object, list[tuple[int, Problem, Array, float, Goal]]] = {}
+    for number, (dynamics, row, end_s, tolerance) in enumerate(flights):
+        form, point, anchor = dynamics.enter(row)
+        goal = Goal(end_s, math.copysign(1.0, end_s), tolerance)
+        if end_s and form != CARTESIAN and not (problem := dynamics.problem(form, goal.direction)).reads_tables:
+            kind = form, problem.rates.address, problem.guard.address, dynamics.values["mu"]
+            groups.setdefault(kind, []).append((number, problem, point, anchor, goal))
+    finals: list[Array | None] = [None] * len(flights)
+    for (form, *_), group in groups.items():  # type: ignore[misc]
+        numbers, problems, points, anchors, goals = zip(*group, strict=True)
+        rows = flights[numbers[0]][0].rows(
+            form, integrate_each(problems, np.array(points), anchors, goals, _MOST_STEPS_IN_A_CROWD)
+        )
+        for number, row, is_done in zip(numbers, rows, np.isfinite(rows[:, 0]).tolist(), strict=True):
+            finals[number] = row if is_done else None
+    return finals
+
+
 def _run_stretch(
     dynamics: Dynamics, form: Form, integration: Integration, flight: Flight, start_s: float, cartesian_steps: int
 ) -> int:
@@ -108,7 +130,10 @@ def _keep_events(dynamics: Dynamics, form: Form, integration: Integration, fligh
 def _failure(status: int, integration: Integration, row: Array) -> str:
     place = f"at t = {row[0]:.9g} s, r = ({row[1]:.7g}, {row[2]:.7g}, {row[3]:.7g}) km"
     if status == stepping.CHATTERING:
-        return f"a force switches on and off without end {place}: each side drives the state to the other; smooth the switch or move it"
+        return (
+            f"a force switches on and off without end {place}: "
+            "each side drives the state to the other; smooth the switch or move it"
+        )
     if status == stepping.NEEDS_ROOM:
         return f"an event's function changes sign too often to follow {place}; it may be zero but for rounding"
     if status == stepping.GUARD_NOT_FINITE:
@@ -119,4 +144,7 @@ def _failure(status: int, integration: Integration, row: Array) -> str:
         return f"{culprit} is NaN in the step that begins {place}; check its roots and divisions"
     if integration.run["not_finite"]:
         return f"a force is NaN or infinite {place}; check its roots, logarithms and divisions there"
-    return f"the steps have shrunk to nothing {place}: a force grows without bound there, or the tolerance is too tight for it"
+    return (
+        f"the steps have shrunk to nothing {place}: "
+        "a force grows without bound there, or the tolerance is too tight for it"
+    )

@@ -29,7 +29,9 @@ def built_in() -> dict[str, Recipe]:
         recipes[f"ring_j2_{orientation}"] = Recipe(
             ring.ring_equations, (forces.zonal(figure, 2).replaced(WITHOUT_POLAR_MOTION), figure)
         )
-    recipes |= {"design": Recipe(design.design_module), "coplanar_programmes": Recipe(coplanar.programme_module),
+    recipes |= {
+        "design": Recipe(design.design_module),
+        "coplanar_programmes": Recipe(coplanar.programme_module),
         "yaw": Recipe(yaw.yaw_module),
         "targets": Recipe(optimal.targets_module),
     }
@@ -82,9 +84,6 @@ def write_model(setup: Setup, name: str, folder: Path, check_only: bool) -> tupl
     if is_stale and not check_only:
         if path.is_file() and not _is_ours(path):
             raise InputError(f"{path} exists and was not generated; move it, or choose another folder")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot make the folder {folder}: {error.strerror}; choose another") from None
+        files.make_folder(folder)
         files.write_text(path, text)
     return path, is_stale

@@ -93,7 +93,8 @@ class Lifetime(Result):
     @functools.cached_property
     def range_days(self) -> dict[str, float | None]:
         """The shortest ("low"), the nominal and the longest ("high") lifetime."""
-        settings, lifetimes = self._settings, []
+        settings = self._settings
+        lifetimes: list[float | None] = []
         for sign in (1, -1):
             if (
                 _drag_of(self._model) is None
@@ -125,7 +126,9 @@ class Lifetime(Result):
 
     @property
     def textbook_estimate_days(self) -> float | None:
-        """The closed form for a circular orbit in an isothermal atmosphere, with the density and scale height at the start."""
+        """The closed form for a circular orbit in an isothermal atmosphere, with the density and scale height at
+        the start.
+        """
         drag, spacecraft, body = _drag_of(self._model), self._model.spacecraft, self._model.body
         if (
             drag is None

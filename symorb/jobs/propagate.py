@@ -12,7 +12,7 @@ from symorb.earth.constants import DAY_S
 from symorb.errors import InputError, quoted
 from symorb.events import Event, Watch
 from symorb.jobs import mean_flight
-from symorb.jobs.dynamics import FIRST_EVENT, dynamics_for
+from symorb.jobs.dynamics import FIRST_EVENT, Dynamics, dynamics_for
 from symorb.jobs.flight import MOST_STEPS, fly
 from symorb.jobs.mean_elements import averaging_for, first_row, to_osculating
 from symorb.jobs.trajectory import Outcome, Trajectory, refuse_too_many_rows, under
@@ -114,6 +114,26 @@ def run(orbit: Orbit, model: Model, settings: PropagateTable, events: tuple[Even
         limit = "dry_mass_kg" if model.spacecraft.dry_mass_kg else "1 % of the first mass, as there is no dry_mass_kg"
         outcome.notes.append(f"The propellant ran out: the engine stopped at {limit}.")
     return Trajectory(start, model, setup, outcome, settings.output_step_s)
+
+
+def plain_flight(orbit: Orbit, model: Model, settings: PropagateTable) -> tuple[Dynamics, Array, float, float] | None:
+    """The arguments of `fly`, if the propagation is nothing more than that."""
+    if (
+        orbit.mean
+        or settings.averaged
+        or settings.transition_matrix
+        or settings.sensitivities
+        or orbit.covariance is not None
+    ):
+        return None
+    refuse_inside(setup := model._setup(orbit.epoch), orbit._state)
+    dynamics = dynamics_for(setup, (), None)
+    return (
+        dynamics,
+        dynamics.first_row(orbit._state),
+        settings.duration_days * DAY_S,
+        settings.tolerance or DEFAULT_TOLERANCE,
+    )
 
 
 def days_per_interval(duration_days: float) -> int:

@@ -181,7 +181,8 @@ class Trajectory(Result):
             found = rows_at(times[order]) if len(order) else rows[:0]
             if len(found) < len(order):
                 raise InputError(
-                    f"there is no state at {times[order[len(found)]]:.9g} s: the propagation stops before; ask for earlier times"
+                    f"there is no state at {times[order[len(found)]]:.9g} s: "
+                    "the propagation stops before; ask for earlier times"
                 )
             rows[order] = found
         return rows
@@ -230,7 +231,10 @@ class Trajectory(Result):
         columns = self._columns(np.linspace(0, end_s, 6000))
         if is_averaged:
             columns |= {name: columns[f"mean_{name}"] for name in plots.ELEMENTS}
-        title = f"{self._initial.name or 'Orbit'}: {'mean' if is_averaged else 'osculating'} elements from {str(self._initial.epoch)[:19]} UTC"
+        title = (
+            f"{self._initial.name or 'Orbit'}: "
+            f"{'mean' if is_averaged else 'osculating'} elements from {str(self._initial.epoch)[:19]} UTC"
+        )
         sheet = plots.Sheet(title, panels=9)
         sheet.curves(columns, plots.ELEMENTS)
         shown_s = math.copysign(min(abs(end_s), _REVOLUTIONS_DRAWN * time_scale_s(self._initial)), end_s)

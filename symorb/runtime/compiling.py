@@ -56,11 +56,16 @@ class _SealedCache(caching.NullCache):
         files.write_cached(self._entry(sig, data.codegen), serialize.dumps(data._reduce()))
 
 
-def entry_point(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls. It releases the GIL."""
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+def entry_point(function: Callable[..., Any], releases_gil: bool = True) -> Any:
+    """Compile a function that Python calls."""
+    dispatcher = numba.njit(nogil=releases_gil, no_cfunc_wrapper=True, **_OPTIONS)(function)
     dispatcher._cache = _SealedCache(function, None)
     return dispatcher
+
+
+def brief_entry_point(function: Callable[..., Any]) -> Any:
+    """For work of microseconds: handing the GIL to another thread and back would take far longer."""
+    return entry_point(function, releases_gil=False)
 
 
 def helper(function: Callable[..., Any]) -> Any:

@@ -10,7 +10,21 @@ from numba import types
 
 from symorb.runtime.lanes import LANES, Emitted, lanewise, where
 
-__all__ = ["acos", "asin", "atan2", "exp", "expm1", "floor", "log", "maximum", "minimum", "power", "sincos", "sqrt", "where"]  # fmt: skip
+__all__ = [
+    "acos",
+    "asin",
+    "atan2",
+    "exp",
+    "expm1",
+    "floor",
+    "log",
+    "maximum",
+    "minimum",
+    "power",
+    "sincos",
+    "sqrt",
+    "where",
+]
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 

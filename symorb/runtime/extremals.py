@@ -179,7 +179,9 @@ def _integrate(
     end: float,
     trace: Array,
 ) -> int:
-    """`trace` gets a row of the time, the variables and the rates of the first SIZE for every step, or just both ends."""
+    """`trace` gets a row of the time, the variables and the rates of the first SIZE for every step, or just both
+    ends.
+    """
     rule, panel, inputs, outputs, nodes, scans, roots, weights = memory
     flow = _Flow(settings[0], kernels, rule, panel, inputs, outputs, nodes, scans, roots)
     t, step, is_new = start, (end - start) / 3, True

@@ -19,7 +19,7 @@ NO_TIMES = np.empty(0)
 class Scale(NamedTuple):
     """How to measure the error of consecutive states that form one vector."""
 
-    count: int
+    states: int
     floor: float = 1e-100  # errors are relative to the vector's size, or to this if it is larger
     lenience: float = 1.0  # a factor on the tolerance
 
@@ -69,6 +69,7 @@ class Problem:
         fixed |= {"rates_kernel": rates.address, "guard_kernel": guard.address, "contraction": 1}
         for name, value in fixed.items():
             self.run[name] = value
+        self.reads_tables = bool(rates.tables or guard.tables)
         self.kernels = (rates.parameters, rates.fields, guard.parameters, guard.fields)
 
 
@@ -80,6 +81,38 @@ class Goal(NamedTuple):
     pause_at_switch: bool = False
 
 
+def _anchor_and_phase(variable: float, anchor: float, direction: float) -> tuple[float, float]:
+    phase = (variable - anchor) * direction / math.tau % 1.0
+    return (anchor, phase) if 1e-6 < phase < 1 - 1e-6 else (variable, 0.0)
+
+
+def integrate_each(
+    problems: Sequence[Problem], points: Array, anchors: Sequence[float], goals: Sequence[Goal], steps: int
+) -> Array:
+    """Final points, in one call that never takes the GIL; NaN for a run that needed Python on the way.
+
+    The problems may differ only in their parameters.
+    """
+    first = problems[0]
+    runs, books = np.repeat(first.run, len(problems)), np.repeat(first.books[None], len(problems), axis=0)
+    runs["end_time"], runs["direction"], runs["tolerance"] = np.array([goal[:3] for goal in goals]).T
+    runs["anchor"], runs["phase"] = np.array(
+        list(map(_anchor_and_phase, points[:, 0].tolist(), anchors, runs["direction"].tolist()))
+    ).T
+    runs["step_limit"], books[:, : first.states, columns.START] = steps, points[:, 1:]
+    rates, guards = (np.array([problem.kernels[n] for problem in problems]) for n in (0, 2))
+    records = NO_TIMES, np.empty((0, 1 + first.states)), np.empty((0, 3 + first.states))
+    rows, statuses = columns.new_rows(first.states, first.switches, first.guards), np.empty(len(problems), np.int64)
+    stepping.advance_each(
+        runs, RULE, (rates, first.kernels[1], guards, first.kernels[3]), books, rows, records, statuses
+    )
+    finals = np.column_stack(
+        [runs["anchor"] + runs["direction"] * math.tau * runs["phase"], books[:, : first.states, columns.START]]
+    )
+    finals[statuses != stepping.FINISHED] = math.nan
+    return finals
+
+
 class Integration:
     """One stretch of a run. A point is a row: the independent variable, then the states."""
 
@@ -89,10 +122,8 @@ class Integration:
         self._runs, self._books = problem.run.copy(), problem.books.copy()
         self._rows = columns.new_rows(problem.states, problem.switches, problem.guards)
         self.run = run = self._runs[0]
-        phase = (point[0] - anchor) * goal.direction / math.tau % 1.0
-        if not 1e-6 < phase < 1 - 1e-6:
-            anchor, phase = point[0], 0.0
-        run["anchor"], run["phase"], run["direction"] = anchor, phase, goal.direction
+        run["anchor"], run["phase"] = _anchor_and_phase(point[0], anchor, goal.direction)
+        run["direction"] = goal.direction
         run["end_time"], run["tolerance"], run["pause_at_switch"] = goal.end_time, goal.tolerance, goal.pause_at_switch
         self.state = self._books[: problem.states, columns.START]
         self.state[:] = point[1:]

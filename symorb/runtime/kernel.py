@@ -23,7 +23,7 @@ from numba.core import cgutils
 from numpy.typing import ArrayLike
 
 from symorb.errors import InputError, SolverError, unknown
-from symorb.runtime.compiling import KERNEL_HELPERS, c_function, entry_point
+from symorb.runtime.compiling import KERNEL_HELPERS, brief_entry_point, c_function
 from symorb.runtime.lanes import ADDRESSES, FLOATS, LANES, NODES, Array, primitive, start_of
 
 KERNEL_SIGNATURE = types.void(FLOATS, FLOATS, FLOATS, ADDRESSES)
@@ -182,7 +182,7 @@ class BoundKernel:
         return {name: outputs[:, i].reshape(columns[0].shape)[()] for i, name in enumerate(self.kernel.outputs)}
 
 
-@entry_point
+@brief_entry_point
 def _evaluate(
     address: int, parameters: Array, fields: Any, inputs: Array, outputs: Array, scratch: Array, first: int, batch: int
 ) -> int:

@@ -11,7 +11,6 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -22,7 +21,7 @@ from numpy.typing import NDArray
 WIDTH = 8
 NODES = 32
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 # Names for annotations in compiled code, where numba infers the real types.
 Lanes = Any
 Pointer = Any

@@ -24,7 +24,7 @@ from symorb.runtime.workspace import WEIGHT, lay_out
 GOING, FINISHED, NEEDS_DATA, LEAVES_BAND, BREAKS_DOWN = range(5)
 
 COURSE = np.dtype(
-    [(name, np.int64) for name in ("steps", "sampled", "misses")]
+    [(name, np.int64) for name in ("steps", "sampled", "misses", "parts")]
     + [(name, np.float64) for name in ("t", "end_time", "step", "tolerance", "debt", "floor_km")]
     + [(name, np.float64) for name in ("interval_s", "interval_origin", "least_pace", "greatest_pace")]
 )
@@ -67,9 +67,8 @@ def _interval(course: Any, t: float) -> float:
 
 
 @helper
-def _survey(ring: Ring, course: Any, t: float, y: Array) -> bool:
-    if ring.state.parts > 1 and course.steps % 16 == 15:
-        ring.state.parts //= 2
+def _survey(ring: Ring, parts: int, t: float, y: Array) -> bool:
+    ring.state.parts = max(parts, 1)
     anchor_at_apogee(ring, t, y)
     return resolved_survey(ring, t, y)
 
@@ -112,7 +111,7 @@ def advance(
         interval = _interval(course, course.t + 1e-3 * direction)
         if not is_surveyed or interval != ring.state.interval:
             ring.state.interval = interval
-            if not _survey(ring, course, course.t, y):
+            if not _survey(ring, course.parts, course.t, y):
                 return NEEDS_DATA if _needs_data(ring) else BREAKS_DOWN
             period = TURN * ring.sums[RATE, 0]
         if not _holds(ring, course):
@@ -137,7 +136,8 @@ def advance(
             for row in range(len(y)):
                 samples[sampled, row] = stages[RESULT, row]
             sampled += 1
-        is_surveyed = error <= 1.0 and not _needs_data(ring) and _survey(ring, course, end, vectors[_SPARE])
+        parts = ring.state.parts // 2 if course.steps % 16 == 15 else ring.state.parts  # now and then, try fewer
+        is_surveyed = error <= 1.0 and not _needs_data(ring) and _survey(ring, parts, end, vectors[_SPARE])
         if _needs_data(ring):
             course.misses += 1
             if course.misses % _MOST_MISSES == 0:
@@ -150,7 +150,7 @@ def advance(
             continue
         if abs(step) > 0.5 * abs(course.step) or step_factor(error) < 1.0:
             course.step = step * step_factor(error)
-        course.t, course.sampled, course.misses = end, sampled, 0
+        course.t, course.sampled, course.misses, course.parts = end, sampled, 0, ring.state.parts
         course.steps += 1
         for row in range(len(y)):
             y[row] = vectors[_SPARE, row]

@@ -296,9 +296,10 @@ def advance(runs: Any, rule: Array, kernels: Any, books: Array, rows: Array, rec
         if run.level > run.deepest_level:
             return STALLED
         planned_end, slot = plan(run, work)
+        contraction = run.contraction  # to be put back, so that results do not depend on what the tables held
         end_phase, slot, error = _solve(run, work, planned_end, slot)
         if work.rate_fields[0] or work.guard_fields[0]:
-            run.misses += 1
+            run.misses, run.contraction = run.misses + 1, contraction
             if run.misses > _MOST_MISSES:
                 run.misses = 0
                 refine(run, work, planned_end)
@@ -307,6 +308,19 @@ def advance(runs: Any, rule: Array, kernels: Any, books: Array, rows: Array, rec
             refine(run, work, planned_end)
             continue
         status = _finish(run, work, end_phase, slot, error, records)
+        if status in (NEEDS_DATA, NEEDS_ROOM):
+            run.contraction = contraction
         if status != GOING:
             return status
     return GOING
+
+
+@entry_point
+def advance_each(runs: Any, rule: Array, kernels: Any, books: Array, rows: Array, records: Any, statuses: Any) -> None:
+    """`advance` for many runs in one call. Each has its own books and its own row of parameters."""
+    for n in range(len(runs)):
+        kernels[1][0] = kernels[3][0] = 0
+        statuses[n] = advance(
+            runs[n : n + 1], rule, (kernels[0][n], kernels[1], kernels[2][n], kernels[3]), books[n], rows, records
+        )
+    kernels[1][0] = kernels[3][0] = 0

@@ -1,4 +1,6 @@
-"""Simplification by polynomial arithmetic. `sympy.simplify` hangs on these expressions; this is quick and repeatable."""
+"""Simplification by polynomial arithmetic. `sympy.simplify` hangs on these expressions; this is quick and
+repeatable.
+"""
 
 from collections.abc import Iterable
 from typing import Any

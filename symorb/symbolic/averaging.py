@@ -174,7 +174,7 @@ class Averager:
 
     def _closed_form(self, expression: Expr, arc: Arc | None) -> Expr:
         totals: dict[tuple[Expr, Expr] | None, Expr] = {}
-        routes = {}
+        routes: dict[str, None] = {}
         for integrand, ends in self._pieces(expression, arc):
             polynomial, vector = self._over_w(integrand)
             known = (

@@ -44,7 +44,10 @@ class Comparison:
         place = ", ".join(f"{name} = {value:g}" for name, value in self.point.items()) or "every point"
         difference = as_text(self.difference)
         difference = difference if len(difference) < 600 else difference[:600] + " ..."
-        return f"not equal: the difference is {difference}; at {place} they are {self.values[0]:.9g} and {self.values[1]:.9g}"
+        return (
+            f"not equal: the difference is {difference}; "
+            f"at {place} they are {self.values[0]:.9g} and {self.values[1]:.9g}"
+        )
 
     def _repr_latex_(self) -> str | None:
         return None if self.equal else f"$$\\text{{not equal; the difference is }} {as_latex(self.difference)}$$"
@@ -54,21 +57,36 @@ def compare(hand: Expr, derived: Expr, ranges: Ranges | None = None) -> Comparis
     """Symbols are matched by name. `ranges` says where to try them; elements keep to an ellipse by default."""
     hand, derived, symbols = _in_common(hand, derived)
     has_floats = bool(hand.atoms(sympy.Float) | derived.atoms(sympy.Float))
-    exact = {number: sympy.Rational(repr(float(number))) for number in hand.atoms(sympy.Float) | derived.atoms(sympy.Float)}
+    exact = {
+        number: sympy.Rational(repr(float(number))) for number in hand.atoms(sympy.Float) | derived.atoms(sympy.Float)
+    }
     hand, derived = hand.xreplace(exact), derived.xreplace(exact)
     is_slow = hand.has(Integral) or derived.has(Integral)
     precision, needed = (22, 13) if is_slow else (50, 14 if has_floats else 30)
     with mpmath.workdps(precision):
-        samples = _samples(hand, derived, symbols, {str(name): span for name, span in (ranges or {}).items()}, 4 if is_slow else 24)
+        samples = _samples(
+            hand, derived, symbols, {str(name): span for name, span in (ranges or {}).items()}, 4 if is_slow else 24
+        )
         noise = mpmath.mpf(10) ** (needed - precision + 4)
         errors = [abs(a - b) / max(abs(a), abs(b), noise) for _, a, b in samples]
         digits = max(min(int(-mpmath.log10(max(errors) or mpmath.eps)), precision - 4), 0)
     point, *values = samples[errors.index(max(errors))]
     if digits >= needed:
-        return Comparison(True, _is_zero(hand - derived, {s: sympy.Float(v) for s, v in point.items()}), digits, sympy.S.Zero)
+        return Comparison(
+            True, _is_zero(hand - derived, {s: sympy.Float(v) for s, v in point.items()}), digits, sympy.S.Zero
+        )
     difference = hand - derived
-    difference = shortest(difference, tidy(difference)) if sympy.count_ops(difference) < 250 and not is_slow else difference
-    return Comparison(False, False, digits, difference, {symbol.name: float(value) for symbol, value in point.items()}, tuple(map(float, values)))
+    difference = (
+        shortest(difference, tidy(difference)) if sympy.count_ops(difference) < 250 and not is_slow else difference
+    )
+    return Comparison(
+        False,
+        False,
+        digits,
+        difference,
+        {symbol.name: float(value) for symbol, value in point.items()},
+        tuple(map(float, values)),
+    )
 
 
 def _in_common(hand: Expr, derived: Expr) -> tuple[Expr, Expr, list[Symbol]]:
@@ -77,9 +95,14 @@ def _in_common(hand: Expr, derived: Expr) -> tuple[Expr, Expr, list[Symbol]]:
         if not isinstance(formula, Expr):
             raise InputError(f"{quoted(formula)} is not a scalar expression; compare one component at a time")
         if tables := formula.atoms(Tabulated):
-            raise InputError(f"the formula reads the table {min(table.field for table in tables)!r}, so it has no closed form to compare")
+            raise InputError(
+                f"the formula reads the table {min(table.field for table in tables)!r}, "
+                "so it has no closed form to compare"
+            )
     by_name = {symbol.name: symbol for formula in pair for symbol in ordered(formula.free_symbols)}
-    hand, derived = (formula.xreplace({symbol: by_name[symbol.name] for symbol in formula.free_symbols}) for formula in pair)
+    hand, derived = (
+        formula.xreplace({symbol: by_name[symbol.name] for symbol in formula.free_symbols}) for formula in pair
+    )
     return hand, derived, [by_name[name] for name in sorted(by_name)]
 
 
@@ -89,16 +112,26 @@ def _evaluator(formula: Expr, symbols: list[Symbol]) -> Callable[..., Any]:
     plain = {symbol: Symbol(f"v{n}", real=True) for n, symbol in enumerate(everything)}
     arguments = [plain[symbol] for symbol in symbols]
     body = as_branches(formula.xreplace(plain))
-    return sympy.lambdify(arguments, body, [_FUNCTIONS | {"quad": _quad}, "mpmath"], cse=not body.has(Integral), docstring_limit=0)
+    return sympy.lambdify(
+        arguments, body, [_FUNCTIONS | {"quad": _quad}, "mpmath"], cse=not body.has(Integral), docstring_limit=0
+    )
 
 
 def _quad(function: Callable[..., Any], limits: tuple[Any, Any]) -> Any:
     return mpmath.quad(function, mpmath.linspace(*limits, 5), method="gauss-legendre")
 
 
-def _samples(hand: Expr, derived: Expr, symbols: list[Symbol], ranges: Ranges, count: int) -> list[tuple[dict[Symbol, Any], Any, Any]]:
+def _samples(
+    hand: Expr, derived: Expr, symbols: list[Symbol], ranges: Ranges, count: int
+) -> list[tuple[dict[Symbol, Any], Any, Any]]:
     def span(symbol: Symbol, is_wide: bool) -> tuple[float, float]:
-        usual = (-math.pi, math.pi) if UNITS.get(symbol.name) == "rad" else (-1.9, 1.9) if is_wide and not symbol.is_positive else (0.3, 1.9)
+        usual = (
+            (-math.pi, math.pi)
+            if UNITS.get(symbol.name) == "rad"
+            else (-1.9, 1.9)
+            if is_wide and not symbol.is_positive
+            else (0.3, 1.9)
+        )
         return ranges.get(symbol.name) or _ELEMENT_RANGES.get(symbol.name) or usual
 
     draws, evaluators, samples = random.Random(0), [_evaluator(formula, symbols) for formula in (hand, derived)], []
@@ -116,7 +149,9 @@ def _samples(hand: Expr, derived: Expr, symbols: list[Symbol], ranges: Ranges, c
         if len(samples) == count:
             break
     if len(samples) < min(count, 6):
-        raise InputError("the formulas are not both real at the points tried; check the signs under roots, or give `ranges`")
+        raise InputError(
+            "the formulas are not both real at the points tried; check the signs under roots, or give `ranges`"
+        )
     return samples
 
 
@@ -130,11 +165,17 @@ def _is_zero(difference: Expr, point: dict[Symbol, Any]) -> bool:
         factors = []
         for base, exponent in (factor.as_base_exp() for factor in sympy.Mul.make_args(tidy(power.base))):
             base = -base if base.xreplace(point).evalf(15).is_negative else base
-            root = sympy.sqrt(base) if base.is_number else roots.setdefault(base, Symbol(f"_root{len(roots)}", positive=True))
+            root = (
+                sympy.sqrt(base)
+                if base.is_number
+                else roots.setdefault(base, Symbol(f"_root{len(roots)}", positive=True))
+            )
             factors.append(root ** (exponent * power.exp.p))
         return sympy.Mul(*factors)
 
-    plain = sympy.expand_trig(difference).replace(lambda node: node.is_Pow and node.exp.is_Rational and node.exp.q == 2 and not node.is_number, rooted)
+    plain = sympy.expand_trig(difference).replace(
+        lambda node: node.is_Pow and node.exp.is_Rational and node.exp.q == 2 and not node.is_number, rooted
+    )
     numerator = sympy.together(plain).as_numer_denom()[0]
     ring = Polynomials([numerator, *roots, *roots.values()])
     polynomial = ring.of(numerator)

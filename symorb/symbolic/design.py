@@ -1,4 +1,6 @@
-"""The formulas of first design (Khramov, chapter 1). All are derived but the three series for drag, which approximate."""
+"""The formulas of first design (Khramov, chapter 1). All are derived but the three series for drag, which
+approximate.
+"""
 
 import functools
 
@@ -37,7 +39,9 @@ def drag_term(density: Expr, turning: Expr = 0) -> Term:
 
 def exponential_drag() -> Term:
     """With the density `rho` at the perigee of a spherical Earth."""
-    density = forces.exponential_density(Figure()).xreplace({flattening: 0, forces.rho0: rho, forces.h0: Symbol("r_perigee") - s.R})
+    density = forces.exponential_density(Figure()).xreplace(
+        {flattening: 0, forces.rho0: rho, forces.h0: Symbol("r_perigee") - s.R}
+    )
     return drag_term(exp(tidy(sympy.log(density / rho).expand(force=True))) * rho)
 
 
@@ -74,13 +78,21 @@ def drag_series() -> dict[str, tuple[Expr, Expr]]:
     return {
         "small_e": (
             -4 * pi * sigma * mean_density * p**2 * (1 + v**2 / 4 + v**4 / 64 + v**6 / 2304),
-            -2 * pi * sigma * mean_density * p * (v * (1 + v**2 / 8 + v**4 / 192) + e * (1 + 3 * v**2 / 8 + 5 * v**4 / 192)),
+            -2
+            * pi
+            * sigma
+            * mean_density
+            * p
+            * (v * (1 + v**2 / 8 + v**4 / 192) + e * (1 + 3 * v**2 / 8 + 5 * v**4 / 192)),
         ),
         "medium_e": (
             -2 * sigma * rho * p * A * sqrt(2 * pi / v) * (f0 - e**2 * f2 / 2 - e**4 * f4 / 8),
             -2 * sigma * rho * p * sqrt(2 * pi / v) * (f1 + e * f2 + e**2 * f3 / 2 + e**3 * f4 / 2),
         ),
-        "large_e": (-2 * f0 * sigma * rho * sqrt(2 * pi * p**3 * H / e), -2 * f1 * sigma * rho * (1 + e) * sqrt(2 * pi * p * H / e)),
+        "large_e": (
+            -2 * f0 * sigma * rho * sqrt(2 * pi * p**3 * H / e),
+            -2 * f1 * sigma * rho * (1 + e) * sqrt(2 * pi * p * H / e),
+        ),
     }
 
 
@@ -109,7 +121,10 @@ def circular_drag() -> dict[str, Expr]:
 def _on_a_circle(rate: Expr) -> Expr:
     """At e = 0 the speed is constant, so each quadrature closes."""
     rate = rate.xreplace({e: 0, s.a: r})
-    return rate.replace(lambda node: isinstance(node, sympy.Integral), lambda node: 2 * pi * average(tidy(node.function), node.variables[0]))
+    return rate.replace(
+        lambda node: isinstance(node, sympy.Integral),
+        lambda node: 2 * pi * average(tidy(node.function), node.variables[0]),
+    )
 
 
 def isothermal_lifetime() -> Expr:
@@ -122,7 +137,13 @@ def isothermal_lifetime() -> Expr:
 def third_body() -> dict[str, Expr]:
     """At its greatest, on the line toward the body; and the leading term in r / r3."""
     gap = Symbol("_gap", positive=True)
-    pull = forces.tide(mu3, ImmutableMatrix([r3, 0, 0])).xyz[0].xreplace({s.y: 0, s.z: 0}).subs(s.x, r3 - gap).subs(gap, r3 - r)
+    pull = (
+        forces.tide(mu3, ImmutableMatrix([r3, 0, 0]))
+        .xyz[0]
+        .xreplace({s.y: 0, s.z: 0})
+        .subs(s.x, r3 - gap)
+        .subs(gap, r3 - r)
+    )
     return {"greatest": pull, "tidal": r * pull.diff(r).subs(r, 0)}
 
 
@@ -131,7 +152,11 @@ def design_module() -> Module:
         return Formulas({Symbol(name): value for name, value in formulas.items()})
 
     known = dict(zip(LAPLACE, laplace_factors(), strict=True))
-    series = {f"{name}_{x}": value.xreplace(known).xreplace({swing: A * e / H, p: A * (1 - e**2)}) for name, pair in drag_series().items() for x, value in zip("pe", pair, strict=True)}
+    series = {
+        f"{name}_{x}": value.xreplace(known).xreplace({swing: A * e / H, p: A * (1 - e**2)})
+        for name, pair in drag_series().items()
+        for x, value in zip("pe", pair, strict=True)
+    }
     quadratures = {f"quadrature_{x}": drag_quadratures()[x].xreplace({s.omega: 0}) for x in (p, e)}
     drift = {"node": oblateness()[s.Omega], "perigee": oblateness()[s.omega]}
     circular = circular_drag() | {"lifetime": isothermal_lifetime(), "lap": period(r)}
@@ -139,8 +164,15 @@ def design_module() -> Module:
         "Formulas of first design.",
         (
             *routines_of("drift", "Secular rates under J2.", named(drift), (s.a, e, s.i)),
-            *routines_of("drag", "Changes in one revolution in an exponential atmosphere.", named(quadratures | series), (A, e)),
-            *routines_of("circular", "Changes in one revolution of a circular orbit, and its lifetime.", named(circular), (r, rho)),
+            *routines_of(
+                "drag", "Changes in one revolution in an exponential atmosphere.", named(quadratures | series), (A, e)
+            ),
+            *routines_of(
+                "circular",
+                "Changes in one revolution of a circular orbit, and its lifetime.",
+                named(circular),
+                (r, rho),
+            ),
             *routines_of("third_body", "The disturbing acceleration.", named(third_body()), (r,)),
         ),
     )

@@ -58,7 +58,9 @@ class Figure:
 
     @property
     def height(self) -> Expr:
-        """Above the ellipsoid. It is stationary in the normal's direction, so its error is of fourth order in flattening."""
+        """Above the ellipsoid. It is stationary in the normal's direction, so its error is of fourth order in
+        flattening.
+        """
         off_axis, z, normal_z = self._normal()
         reach = R * sqrt(off_axis + (1 - flattening) ** 2 * normal_z**2)
         return (off_axis + z * normal_z - reach) / sqrt(off_axis + normal_z**2)

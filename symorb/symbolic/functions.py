@@ -33,7 +33,7 @@ class Tabulated(Function):
 def _tabulated(field: str, component: int, components: int, axes: tuple[int, ...], labels: int) -> Any:
     name = field + (f"_{component}" if components > 1 else "") + ("_d" + "".join(map(str, axes)) if axes else "")
     attributes = {"field": field, "component": component, "components": components, "axes": axes, "labels": labels}
-    return type(Tabulated)(name, (Tabulated,), attributes)
+    return sympy.FunctionClass(name, (Tabulated,), attributes)
 
 
 def tabulated(field: str, *arguments: Expr, components: int = 1, labels: int = 0) -> tuple[Expr, ...]:
@@ -70,7 +70,9 @@ class Legendre(Function):
 
 
 class Clamp(Function):
-    """Clamp(x, low, high). It only keeps a formula finite where it is not used, so steps are not split at its corners."""
+    """Clamp(x, low, high). It only keeps a formula finite where it is not used, so steps are not split at its
+    corners.
+    """
 
     @classmethod
     def eval(cls, x: Expr, low: Expr, high: Expr) -> Expr | None:

@@ -103,7 +103,7 @@ def over_arc(waves: Waves, power: int, low: Expr, high: Expr) -> Expr:
     for j in range(1, count):
         for unit, amount in zip(((two, _ZERO), (_ZERO, two)), _harmonic_of_inverse(j, power), strict=True):
             series.append(amount * _by_reduction(_product(waves, {j: unit}), 0, low, high))
-    return Piecewise((sympy.Add(*series), Q**2 + K**2 < limit**2), (_by_reduction(waves, power, low, high), True))
+    return Piecewise((sympy.Add(*series), limit**2 > Q**2 + K**2), (_by_reduction(waves, power, low, high), True))
 
 
 def _by_reduction(waves: Waves, power: int, low: Expr, high: Expr) -> Expr:

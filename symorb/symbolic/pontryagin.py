@@ -138,7 +138,8 @@ class Stationary(Control):
         if not curvature.has(*self.symbols) and curvature.det() != 0:
             if curvature.is_negative_definite is False:
                 raise InputError(
-                    f"the Hamiltonian has no maximum in {self.symbols}; bound the control with Bang, or check the cost's sign"
+                    f"the Hamiltonian has no maximum in {self.symbols}; "
+                    "bound the control with Bang, or check the cost's sign"
                 )
             values = -curvature.inv() * slopes.T.xreplace(dict.fromkeys(self.symbols, 0))
             solved = dict(zip(self.symbols, values, strict=True))
@@ -206,6 +207,10 @@ class Extremals:
     def maximised_hamiltonian(self) -> Expr:
         return self._hamiltonians["H_max"]
 
+    @property
+    def _formulas(self) -> tuple[Formulas, ...]:
+        return self._hamiltonians, self.control, self.switching, self.state_equations, self.costate_equations
+
     def _parts(self) -> dict[str, Formulas]:
         hamiltonian = Formulas(
             {Symbol("H"): self._hamiltonians.abbreviated[Symbol("H")]}, self._hamiltonians.abbreviations
@@ -230,10 +235,14 @@ def pontryagin(system: System | Mapping[Symbol, Expr], cost: Expr, controls: Ite
     if strangers := [control for control in controls if not isinstance(control, Control)]:
         raise InputError(f"{quoted(strangers[0])} is not a control; wrap it in Bang, Direction, Angle or Stationary")
     steering = {symbol for control in controls for symbol in control.symbols}
-    rates, named = _with_controls_in_view(system, steering)
+    short_rates, named = _with_integrals_named(system, steering)
     costates = {state: Symbol(f"p_{state}", real=True) for state in system}
-    hamiltonian = sympy.Add(*(costates[state] * rate for state, rate in rates.items())) - as_expression(cost)
+    hamiltonian = sympy.Add(*(costates[state] * rate for state, rate in short_rates.items())) - as_expression(cost)
 
+    hidden: dict[Symbol, Expr] = {}  # abbreviations that hold a control
+    for symbol, value in named.items():
+        hidden |= {symbol: value.xreplace(hidden)} if value.has(*steering, *hidden) else {}
+    rates = {state: rate.xreplace(hidden) for state, rate in short_rates.items()}
     values: dict[Symbol, Expr] = {}
     switching: dict[Symbol, Expr] = {}
     passive = sympy.Add(
@@ -242,7 +251,8 @@ def pontryagin(system: System | Mapping[Symbol, Expr], cost: Expr, controls: Ite
     best = sympy.Add(
         *(costates[state] * rate.as_independent(*steering, as_Add=True)[1] for state, rate in rates.items())
     )
-    best, notes, steps = best - as_expression(cost), [], dict(named)
+    best, steps = best - as_expression(cost), dict(named)
+    notes: list[str] = []
     for number, control in enumerate(controls):
         choice = control._maximise(best, set(itertools.chain(*(later.symbols for later in controls[number + 1 :]))))
         values, switching, best = values | choice.values, switching | choice.switching, choice.hamiltonian
@@ -258,26 +268,22 @@ def pontryagin(system: System | Mapping[Symbol, Expr], cost: Expr, controls: Ite
         costates,
         Formulas(values, steps | switching, tuple(notes)),
         Formulas(switching, steps),
-        System(rates, system.independent, named),
+        System(short_rates, system.independent, named),
         System(costate_rates, system.independent, derived),
         Formulas({Symbol("H"): hamiltonian, Symbol("H_max"): best + passive}, steps),
     )
 
 
-def _with_controls_in_view(system: System, steering: set[Symbol]) -> tuple[dict[Symbol, Expr], dict[Symbol, Expr]]:
-    """The rates and their abbreviations. None hides a control, and each integral gets one."""
-    inlined: dict[Symbol, Expr] = {}
-    named: dict[Symbol, Expr] = {}
-    for symbol, value in system.abbreviations.items():
-        value = value.xreplace(inlined)
-        (inlined if value.has(*steering) else named)[symbol] = value
-    rates = {state: rate.xreplace(inlined) for state, rate in system.abbreviated.items()}
-    integrals = ordered(
-        item for rate in rates.values() for item in rate.atoms(sympy.Integral) if not item.has(*steering)
-    )
-    names = {item: Symbol(f"I{n}", real=True) for n, item in enumerate(dict.fromkeys(integrals), 1)}
-    named |= {name: system.in_full(item) for item, name in names.items()}
-    return {state: rate.xreplace(names) for state, rate in rates.items()}, named
+def _with_integrals_named(system: System, steering: set[Symbol]) -> tuple[dict[Symbol, Expr], dict[Symbol, Expr]]:
+    """The rates and their abbreviations."""
+    found = {item for rate in system.abbreviated.values() for item in rate.atoms(sympy.Integral)}
+    names = {
+        item: Symbol(f"I{n}", real=True)
+        for n, item in enumerate(ordered(found), 1)
+        if not system.in_full(item).has(*steering)
+    }
+    named = system.abbreviations | {name: system.in_full(item) for item, name in names.items()}
+    return {state: rate.xreplace(names) for state, rate in system.abbreviated.items()}, named
 
 
 def _chain_rule(expression: Expr, state: Symbol, named: dict[Symbol, Expr], derived: dict[Symbol, Expr]) -> Expr:

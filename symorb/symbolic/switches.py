@@ -21,7 +21,7 @@ def as_branches(expression: Basic) -> Basic:
     if expression.is_Atom:
         return expression
     arguments = [as_branches(argument) for argument in expression.args]
-    x = arguments[0] if arguments else None
+    x = arguments[0] if arguments else expression
     if isinstance(expression, sympy.Abs):
         return Piecewise((x, x >= 0), (-x, True))
     if isinstance(expression, sympy.sign):

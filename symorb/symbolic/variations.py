@@ -23,7 +23,7 @@ def variational_equations(term: Term, parameters: tuple[Symbol, ...]) -> Module:
     inputs = motion.inputs(variations)
     outputs = motion.per_variable(time_rate, [*states, *variations], [*rates, *variation_rates])
 
-    leads = {}
+    leads: dict[str, sympy.Expr] = {}
     for number, switch in enumerate(motion.switches):
         function = motion.form.of_state(switch)
         (speed,) = steps.tangent([function], {t: 1} | dict(zip(states, map(steps.let, rates), strict=True)))

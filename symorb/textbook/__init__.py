@@ -1,4 +1,6 @@
-"""Khramov's *Perturbed Motion of Spacecraft* (Samara University, 2022): its design formulas, and all its results checked."""
+"""Khramov's *Perturbed Motion of Spacecraft* (Samara University, 2022): its design formulas, and all its results
+checked.
+"""
 
 from symorb.jobs.design import (
     circular_drag_per_revolution,

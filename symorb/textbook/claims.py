@@ -57,7 +57,11 @@ class Figures:
         error = float((excess / np.maximum(abs(computed), 1e-300)).max())
         values = f"{_listed(stated)} against {_listed(computed)}; " if stated.size <= 6 else ""
         beyond = " beyond rounding" if np.any(self.rounding) else ""
-        return Verdict(self.label, error <= self.allowed, f"approximation: {values}error {error:.2g}{beyond}, allowed {self.allowed:g}")
+        return Verdict(
+            self.label,
+            error <= self.allowed,
+            f"approximation: {values}error {error:.2g}{beyond}, allowed {self.allowed:g}",
+        )
 
 
 def _listed(values: np.ndarray) -> str:
@@ -72,20 +76,38 @@ class Erratum:
 
     def verdict(self) -> Verdict:
         wrong, right = self.as_read.verdict(), self.corrected.verdict()
-        shown = wrong.finding.rpartition("they are ")[2] if isinstance(self.as_read, Identity) else wrong.finding.partition(": ")[2]
-        reading = "holds as read" if wrong.holds else f"fails as read ({shown.partition(', allowed')[0].replace(' and ', ' against ')})"
-        return Verdict(f"erratum: {self.label}", right.holds and not wrong.holds, f"{reading}; corrected, {right.finding}")
+        shown = (
+            wrong.finding.rpartition("they are ")[2]
+            if isinstance(self.as_read, Identity)
+            else wrong.finding.partition(": ")[2]
+        )
+        reading = (
+            "holds as read"
+            if wrong.holds
+            else f"fails as read ({shown.partition(', allowed')[0].replace(' and ', ' against ')})"
+        )
+        return Verdict(
+            f"erratum: {self.label}", right.holds and not wrong.holds, f"{reading}; corrected, {right.finding}"
+        )
 
 
 Claim = Identity | Figures | Erratum
 
 
 def misprint(label: str, as_read: Expr, corrected: Expr, derived: Expr, ranges: Ranges | None = None) -> Erratum:
-    return Erratum(label, Identity(label, as_read, derived, ranges or {}), Identity(label, corrected, derived, ranges or {}))
+    return Erratum(
+        label, Identity(label, as_read, derived, ranges or {}), Identity(label, corrected, derived, ranges or {})
+    )
 
 
-def wrong_figures(label: str, as_read: Any, corrected: Any, computed: Any, allowed: float, rounding: Any = 0.0) -> Erratum:
-    return Erratum(label, Figures(label, as_read, computed, allowed, rounding), Figures(label, corrected, computed, allowed, rounding))
+def wrong_figures(
+    label: str, as_read: Any, corrected: Any, computed: Any, allowed: float, rounding: Any = 0.0
+) -> Erratum:
+    return Erratum(
+        label,
+        Figures(label, as_read, computed, allowed, rounding),
+        Figures(label, corrected, computed, allowed, rounding),
+    )
 
 
 def along(expression: Expr, rates: Any) -> Expr:

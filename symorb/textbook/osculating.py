@@ -30,7 +30,9 @@ def elements() -> Iterator[Claim]:
     radius, radial, transverse = conic(p, R, e * sin(theta))
     state = {s.x: radius, s.y: 0, s.z: 0, s.vx: radial, s.vy: transverse, s.vz: 0, s.r: radius}
     energy, Vr, Vn = radial**2 + transverse**2 - 2 * mu / radius, e * sin(theta) / g, R / g
-    yield Identity("(1.3) eccentricity", 1 + mu * p * (square / g**2 - 2 * mu / r) / mu**2, osculating()["e"].xreplace(state) ** 2)
+    yield Identity(
+        "(1.3) eccentricity", 1 + mu * p * (square / g**2 - 2 * mu / r) / mu**2, osculating()["e"].xreplace(state) ** 2
+    )
     yield Identity("(1.4) area constant", sqrt(mu * p), radius**2 * rates[theta].xreplace(_UNPERTURBED))
     speeds = along(radius, rates), radius * (rates[theta] + rates[omega]).xreplace({W: 0})
     yield Identity("(1.5) radial speed", Vr, speeds[0])
@@ -42,13 +44,19 @@ def elements() -> Iterator[Claim]:
     yield Identity("(1.6-9) inclination", g * W * cos(latitude) / R, rates[i])
     yield Identity("(1.6-9) semi-latus rectum", 2 * g * r * T, along(p, rates))
     energy_rate = along(energy, rates)
-    yield Identity("(1.10-11) eccentricity from the energy", (p * 2 * (Vr * S + Vn * T) - mu / A * 2 * g * r * T) / mu, 2 * e * rates[e])
+    yield Identity(
+        "(1.10-11) eccentricity from the energy",
+        (p * 2 * (Vr * S + Vn * T) - mu / A * 2 * g * r * T) / mu,
+        2 * e * rates[e],
+    )
     yield Identity("(1.12) energy", 2 * (Vr * S + Vn * T), energy_rate)
     kinetic_rate = 2 * (Vr * (S - mu / r**2) + Vn * T)
     yield misprint("(1.12) the working", kinetic_rate + 2 * mu / r**2, kinetic_rate + 2 * mu * Vr / r**2, energy_rate)
     yield Identity("(1.13) eccentricity", g * (S * sin(theta) + T * (cos(theta) + (e + cos(theta)) / R)), rates[e])
     turning = rates[theta] + rates[omega]
-    yield misprint("(1.17) the node's share in u", sympy.S.Zero, -node_rate * cos(i), turning - turning.xreplace({W: 0}))
+    yield misprint(
+        "(1.17) the node's share in u", sympy.S.Zero, -node_rate * cos(i), turning - turning.xreplace({W: 0})
+    )
     yield Identity("(1.14-18) argument of latitude", sqrt(mu * p) / r**2 - node_rate * cos(i), turning)
     swing = g / e * (S * cos(theta) - T * (1 + 1 / R) * sin(theta))
     yield Identity("(1.19) true anomaly", sqrt(mu * p) / r**2 + swing, rates[theta])
@@ -58,10 +66,18 @@ def elements() -> Iterator[Claim]:
     N = 2 * R**2 * Integral(cos(x) / (1 + e * cos(x)) ** 3, (x, 0, theta))
     anomaly = atan2(sqrt(1 - e**2) * sin(theta), e + cos(theta))
     since_perigee = (anomaly - e * sqrt(1 - e**2) * sin(theta) / R) * sqrt(A**3 / mu)
-    yield Identity("time of perigee", r**2 / (e * mu) * ((e * N * sin(theta) - cos(theta)) * S + R * N * T), 1 - along(since_perigee, rates))
+    yield Identity(
+        "time of perigee",
+        r**2 / (e * mu) * ((e * N * sin(theta) - cos(theta)) * S + R * N * T),
+        1 - along(since_perigee, rates),
+    )
     kepler = gauss_equations(LATITUDE)[u].xreplace(_UNPERTURBED)
     yield Identity("(1.21) the unperturbed rate of u", sqrt(mu * s.p) / (s.p / (1 + e * cos(u - omega))) ** 2, kepler)
-    yield Identity("(1.26) the true anomaly as independent variable", r**2 / mu / g, gauss_equations(ANOMALY).with_independent(theta)["t"].xreplace(_UNPERTURBED))
+    yield Identity(
+        "(1.26) the true anomaly as independent variable",
+        r**2 / mu / g,
+        gauss_equations(ANOMALY).with_independent(theta)["t"].xreplace(_UNPERTURBED),
+    )
     yield Identity("(2.1) semi-major axis", 2 * g * A * (S * e * sin(theta) + T * R) / (1 - e**2), rates[A])
 
 

@@ -12,8 +12,8 @@ from symorb.orbit import Orbit
 from symorb.symbolic.symbols import A, Omega, S, T, W, i, k, mu, phi, psi, q
 from symorb.symbolic.transfers import yaw
 from symorb.symbolic.transfers.engine import V
+from symorb.symbolic.transfers.engine import a_thrust as a
 from symorb.symbolic.transfers.yaw import nu
-from symorb.symbolic.transfers.yaw import thrust as a
 from symorb.textbook.claims import BODY, Claim, Figures, Identity, along, misprint, series, wrong_figures
 
 _SQUARE = 1 - q**2 - k**2
@@ -49,11 +49,18 @@ def averaged() -> Iterator[Claim]:
     kept = sqrt(q**2 + k**2) * A ** Rational(3, 4)
     yield Identity("2.4 what is conserved", kept, sqrt(q**2 + k**2), through=lambda f: along(f, rates) + f.subs(A, 1))
     small = Symbol("small", real=True)
-    for name, wave, closed, near_circle in (("J1", cos, _J1, 4 + 16 * _Q**2 + 8 * _K**2), ("J2", sin, _J2, 16 * _Q * _K)):
+    for name, wave, closed, near_circle in (
+        ("J1", cos, _J1, 4 + 16 * _Q**2 + 8 * _K**2),
+        ("J2", sin, _J2, 16 * _Q * _K),
+    ):
         halves = [Integral(wave(_U) / _R**3, (phi, start - psi, start + pi - psi)) for start in (-pi / 2, pi / 2)]
         yield Identity(f"{name} as an integral", halves[0] - halves[1], integrals[name])
         yield Identity(f"{name} in closed form", closed, integrals[name])
-        yield Identity(f"{name} for small e", near_circle, series(integrals[name].xreplace({q: small * q, k: small * k}), small, 2).subs(small, 1))
+        yield Identity(
+            f"{name} for small e",
+            near_circle,
+            series(integrals[name].xreplace({q: small * q, k: small * k}), small, 2).subs(small, 1),
+        )
 
 
 def circular() -> Iterator[Claim]:
@@ -64,14 +71,20 @@ def circular() -> Iterator[Claim]:
     ranges = {"nu": (0.1, 1.4), "V": (0.05, 0.6), "rk": (1.5, 7), "ik": (0.2, 1.5)}
 
     def solves(variable: Symbol, radius: Expr | None, angle: Expr, first: int) -> Callable[[Expr], Expr]:
-        return lambda f: f.diff(V) - rates[variable].subs({A: f if radius is None else radius, nu: angle}) + f.subs(V, 0) - first
+        return lambda f: (
+            f.diff(V) - rates[variable].subs({A: f if radius is None else radius, nu: angle}) + f.subs(V, 0) - first
+        )
 
     radius = (1 - V * cos(nu)) ** -2
     tilt = tan(nu) * log(radius) / pi
     yield Identity("constant yaw: radius", radius, 0, ranges, solves(A, None, nu, 1))
     yield Identity("constant yaw: inclination", tilt, 0, ranges, solves(i, radius, nu, 0))
-    yield Identity("constant yaw: the angle", atan2(pi * ik, log(rk)), ik, ranges, lambda f: tilt.subs(radius, rk).subs(nu, f))
-    yield Identity("(2.31) cost", (1 - 1 / sqrt(rk)) / cos(nu), rk, ranges, lambda f: (1 - f * cos(nu)) ** -1 * sqrt(rk))
+    yield Identity(
+        "constant yaw: the angle", atan2(pi * ik, log(rk)), ik, ranges, lambda f: tilt.subs(radius, rk).subs(nu, f)
+    )
+    yield Identity(
+        "(2.31) cost", (1 - 1 / sqrt(rk)) / cos(nu), rk, ranges, lambda f: (1 - f * cos(nu)) ** -1 * sqrt(rk)
+    )
     yield Identity("(2.32) cost", (1 - exp(-pi * ik / (2 * tan(nu)))) / cos(nu), ik, ranges, lambda f: tilt.subs(V, f))
     yield Identity("(2.33) cost at one radius", pi * ik / 2, ik / rates[i].subs({A: 1, nu: pi / 2}))
 
@@ -84,21 +97,44 @@ def circular() -> Iterator[Claim]:
     # The Hamiltonian is zero and p_i constant, so the best yaw keeps what is left of p_i after the radius.
     costates = sympy.solve([extremal.hamiltonian.subs(mu, 1), extremal.hamiltonian.diff(nu).subs(mu, 1)], [p_A, p_i])
     constant = costates[p_i].subs(A, radius)
-    yield Identity("(2.34) the yaw keeps the costate of i", angle, constant.subs(nu, angle).subs(V, 0), ranges, lambda f: constant.subs(nu, f))
+    yield Identity(
+        "(2.34) the yaw keeps the costate of i",
+        angle,
+        constant.subs(nu, angle).subs(V, 0),
+        ranges,
+        lambda f: constant.subs(nu, f),
+    )
     yield Identity("(2.35) radius", radius, 0, ranges, solves(A, None, angle, 1))
     yield Identity("(2.35) inclination", tilt, 0, ranges, solves(i, radius, angle, 0))
-    yield Identity("optimal yaw: the cost reaches the target", cost, rk + ik, ranges, lambda f: (radius + tilt).subs(V, f))
+    yield Identity(
+        "optimal yaw: the cost reaches the target", cost, rk + ik, ranges, lambda f: (radius + tilt).subs(V, f)
+    )
     highest = sympy.solve(sympy.numer(sympy.together(radius.diff(V))), V, simplify=False, check=False)[0]
     yield misprint("where the radius is greatest", (1 - 2 * C) / cost, (1 - C) / cost, highest, ranges)
     yield Identity("optimal yaw: the greatest radius", cost**2 / Y**2, radius.subs(V, highest), ranges)
-    yield Identity("optimal yaw: it overshoots if this is positive", (1 / sqrt(rk) - cos(pi * ik / 2)) / (sqrt(rk) * cost), cost - highest, ranges)
+    yield Identity(
+        "optimal yaw: it overshoots if this is positive",
+        (1 / sqrt(rk) - cos(pi * ik / 2)) / (sqrt(rk) * cost),
+        cost - highest,
+        ranges,
+    )
 
 
 def example() -> Iterator[Claim]:
     model = Model(body=BODY, spacecraft=Spacecraft(acceleration_m_s2=4e-4))
     orbit = Orbit.from_elements(a_km=6571, i_deg=51.6, mean=True, body=BODY)
-    constant, best = (transfer(orbit, model, {"a_km": 42164, "e": 0, "i_deg": 0}, method=name) for name in ("constant_yaw", "optimal_yaw"))
-    yield Figures("example, constant yaw: angle, cost", (56.694, 8.5845), (-constant.table()["yaw_deg"][0], constant.delta_v_km_s), 1e-5)
+    constant, best = (
+        transfer(orbit, model, {"a_km": 42164, "e": 0, "i_deg": 0}, method=name)
+        for name in ("constant_yaw", "optimal_yaw")
+    )
+    yield Figures(
+        "example, constant yaw: angle, cost",
+        (56.694, 8.5845),
+        (-constant.table()["yaw_deg"][0], constant.delta_v_km_s),
+        1e-5,
+    )
     computed = *-best.table()["yaw_deg"][[0, -1]], best.delta_v_km_s, best.table()["a_km"].max()
-    yield Figures("example, optimal yaw: angles, cost, greatest radius", (22.562, 103.615, 7.9162, 44637), computed, 3e-5)
+    yield Figures(
+        "example, optimal yaw: angles, cost, greatest radius", (22.562, 103.615, 7.9162, 44637), computed, 3e-5
+    )
     yield wrong_figures("the saving, per cent", 8.0, 7.79, 100 * (1 - best.delta_v_km_s / constant.delta_v_km_s), 1e-3)

@@ -12,7 +12,9 @@ Equations = Callable[[Array], tuple[Array, Array] | None]  # the residual and it
 def newton(
     equations: Equations, guess: Array, tolerance: float, patience: int = 7, reach: float = 0.6
 ) -> tuple[Array, int] | None:
-    """The root and the iterations that it took. It gives up early, because a shorter step of the caller's is cheaper."""
+    """The root and the iterations that it took. It gives up early, because a shorter step of the caller's is
+    cheaper.
+    """
     unknowns, best = guess, np.inf
     for count in range(patience):
         if (found := equations(unknowns)) is None:

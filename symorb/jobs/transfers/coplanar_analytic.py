@@ -69,7 +69,7 @@ class Analytic:
         self._needs = self._module.needs.bind({"mu": motion.values["mu"], "a0": 1.0})
         self._axis = motion.first[0]
         middle = np.array([(self._axis + motion.target(0.0)[0]) / 2, 0, 0, 0, motion.first[4]])
-        self._turn_rad_s = (motion.drift(middle + [0, 1e-6, 0, 0, 0])[2] - motion.drift(middle)[2]) / 1e-6
+        self._turn_rad_s = (motion.drift(middle + 1e-6 * np.eye(5)[1])[2] - motion.drift(middle)[2]) / 1e-6
 
     def gives(self, xi: float, alpha: float) -> Array:
         """The climb, the push on the eccentricity vector, and the share of the time under thrust."""
@@ -153,7 +153,8 @@ class Analytic:
             return request.too_short(least_s)
         later = f"{self.least_time_s(duration_s) / DAY_S:.4f}"
         return SolverError(
-            f"the perigee has turned away after {duration_s / DAY_S:g} days; allow {least_s / DAY_S:.4f} days, or {later}"
+            f"the perigee has turned away after {duration_s / DAY_S:g} days; "
+            f"allow {least_s / DAY_S:.4f} days, or {later}"
         )
 
 
@@ -185,6 +186,7 @@ def solve(request: Request) -> Plan:
     plan = motion.plan(history, programme.arcs, programme.breaks_s, programme.details)
     if request.setup.contributions:
         plan.notes.append(
-            f"The programme takes the forces as a steady turn of the perigee; in the averaged equations it misses by {miss:.1e} in a/a0 and e."
+            "The programme takes the forces as a steady turn of the perigee; "
+            f"in the averaged equations it misses by {miss:.1e} in a/a0 and e."
         )
     return plan

@@ -1,5 +1,6 @@
 """Fly a steering law through the full equations, with all the model's forces, one stretch at a time."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -7,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from symorb.codegen.store import load
+from symorb.errors import SolverError
 from symorb.events import Watch
 from symorb.forces import Contribution
 from symorb.jobs.dynamics import Dynamics
@@ -14,13 +16,13 @@ from symorb.jobs.flight import fly
 from symorb.jobs.mean_elements import to_mean, to_osculating
 from symorb.jobs.transfers.request import Request
 from symorb.orbit import Orbit
-from symorb.errors import SolverError
 from symorb.runtime.lanes import Array
 from symorb.symbolic.forces import Term
 from symorb.symbolic.transfers import steering
 
 _TOLERANCE = 1e-9
-# A constant acceleration is flown as an engine that hardly uses any mass, and the little that it uses counts the velocity.
+# A constant acceleration is flown as an engine that hardly uses any mass, and the little that it uses counts the
+# velocity.
 _IDLE_INVERSE_EXHAUST_S_KM = 1e-7
 _SHARES = (1 - np.cos(np.arange(1, 8, 2) * math.pi / 8)) / 2
 _TO_CUBIC = np.linalg.inv(np.vander(_SHARES, increasing=True))
@@ -133,6 +135,11 @@ class Flown:
 
 def follow_the_node(flown: Flown, breaks_s: list[float], planned: Planned) -> Flown:
     """Fly a textbook programme as it stands. Only the line of nodes, which it steers by, is read from the flight."""
+
+    def shifted(shift: float, times_s: Array) -> Mapping[str, Array]:
+        plan = planned(times_s)
+        return {**plan, "node": plan["node"] + shift}
+
     shift = 0.0
     for first_s, last_s in zip([0.0, *breaks_s], breaks_s, strict=False):
         count = math.ceil(96 * (last_s - first_s) / breaks_s[-1]) if last_s > first_s else 0
@@ -140,7 +147,5 @@ def follow_the_node(flown: Flown, breaks_s: list[float], planned: Planned) -> Fl
             elements, now = flown.osculating().elements(), planned(flown.row[:1])
             if math.sin(math.radians(elements["i_deg"])) > 0.02 and np.sin(now["i"][0]) > 0.02:
                 shift = math.radians(elements["raan_deg"]) - now["node"][0]
-            flown = flown.onward(
-                end_s, lambda times, shift=shift: {**(plan := planned(times)), "node": plan["node"] + shift}
-            )  # type: ignore[misc]
+            flown = flown.onward(end_s, functools.partial(shifted, shift))
     return flown

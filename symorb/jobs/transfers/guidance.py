@@ -44,7 +44,11 @@ def _one_stretch(flown: Flown, plan: Extremal, end_s: float) -> Flown:
     def planned(times_s: Array) -> dict[str, Array]:
         variables = plan.path(times_s)
         is_free = plan.stage.wall == NO_WALL
-        power = np.ones(len(times_s)) if is_free else plan.shooter.control(plan.stage, times_s, variables, np.zeros(1))["power"][:, 0]
+        power = (
+            np.ones(len(times_s))
+            if is_free
+            else plan.shooter.control(plan.stage, times_s, variables, np.zeros(1))["power"][:, 0]
+        )
         return dict(zip(_NAMES, variables.T, strict=True)) | {"power": np.minimum(power, 1.0)}
 
     return flown.onward(end_s, planned, plan.shooter.constants | {"throttle_blur": plan.stage.throttle_blur})
@@ -60,9 +64,15 @@ def _deviation(flown: Flown, plan: Extremal) -> Array | None:
     now_s = flown.row[0]
     period_s = _period_s(plan, now_s + _period_s(plan, now_s) / 2)
     times = now_s + period_s * (np.arange(64) + 0.5) / 64
-    if flown.has_crashed or times[-1] > plan.end_s or len(rows := _one_stretch(flown, plan, now_s + period_s).last_stretch_at(times)) < 64:
+    if (
+        flown.has_crashed
+        or times[-1] > plan.end_s
+        or len(rows := _one_stretch(flown, plan, now_s + period_s).last_stretch_at(times)) < 64
+    ):
         return None
-    states = np.column_stack([plan.shooter.chart.states(rows[:, 1:7]), flown.spent_km_s(rows[:, 7]) / plan.shooter.speed])
+    states = np.column_stack(
+        [plan.shooter.chart.states(rows[:, 1:7]), flown.spent_km_s(rows[:, 7]) / plan.shooter.speed]
+    )
     return (states - plan.path(times)[:, :6]).mean(axis=0)
 
 

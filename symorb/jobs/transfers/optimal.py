@@ -48,9 +48,7 @@ class Solver:
             walled += new
             feasible = distinct([self._feasible(item) for item in new[:2]])
         if not feasible:
-            found = (
-                "no extremal could be kept above the floor and out of the shadow"
-            )
+            found = "no extremal could be kept above the floor and out of the shadow"
             cause = found if self._found or walled else f"none of {self.search.starts} starts converged"
             raise SolverError(
                 f"no transfer was found: {cause}; try more restarts, another seed, or a target on the way"
@@ -99,7 +97,11 @@ class Solver:
         fastest = self.fastest[0]
         if edges := self.shooter.targets.overshot(fastest.free_coordinates):
             return Solver(self.request, self.shooter.targets.goal | edges).plan(duration_s)
-        if duration_s is not None and duration_s < fastest.end_s and duration_s < (least_s := self._on_the_floor(fastest).end_s) * (1 - 1e-9):
+        if (
+            duration_s is not None
+            and duration_s < fastest.end_s
+            and duration_s < (least_s := self._on_the_floor(fastest).end_s) * (1 - 1e-9)
+        ):
             raise self.request.too_short(least_s)
         if duration_s is None or duration_s < fastest.end_s * (1 + 2e-5):
             return self._as_plan(self._on_the_floor(fastest), fastest, fastest, [*self.fastest[1:], *self._found])
@@ -129,7 +131,7 @@ class Solver:
                 break
             new = self.search.by_throttled_restart(end_s)
             found = distinct([*found, new and with_shadow(new)])
-        finished = []
+        finished: list[tuple[Extremal, Extremal]] = []
         for soft in found[:_MOST_REFINED]:
             if (
                 finished
@@ -146,7 +148,8 @@ class Solver:
                 return soft, guiding, sharp, [other for other, _ in finished if other.cost > 1.003 * guiding.cost]
         least = f"{self.fastest[0].end_s / DAY_S:.4f} days"
         raise SolverError(
-            f"no transfer of {end_s / DAY_S:g} days was found, though one of {least} exists; try a time nearer to that, or more restarts"
+            f"no transfer of {end_s / DAY_S:g} days was found, "
+            f"though one of {least} exists; try a time nearer to that, or more restarts"
         )
 
     def _columns(self, extremal: Extremal, times_s: Array) -> Columns:

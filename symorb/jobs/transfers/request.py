@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from symorb import forces
@@ -14,8 +15,6 @@ from symorb.model import Model, Setup
 from symorb.orbit import Orbit, Shape
 from symorb.runtime.lanes import Array
 from symorb.settings import Inclination, Settings
-
-import numpy as np
 
 LONGEST_TRANSFER_DAYS = 36525.0
 
@@ -111,7 +110,8 @@ class Request:
     def too_short(self, least_s: float) -> SolverError:
         least_days = math.ceil(least_s / DAY_S * 1e4) / 1e4
         return SolverError(
-            f"{self.settings.duration_days:g} days is too short: the least time is {least_days:.4f} days; allow that, or remove duration_days"
+            f"{self.settings.duration_days:g} days is too short: "
+            f"the least time is {least_days:.4f} days; allow that, or remove duration_days"
         )
 
 

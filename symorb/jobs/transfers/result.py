@@ -47,7 +47,9 @@ def _miss(reached: dict[str, float], aim: dict[str, float], mu: float) -> dict[s
 
 
 class Transfer(Result):
-    """The result of `transfer`: the averaged plan, and its flight through the full equations, made when first asked for."""
+    """The result of `transfer`: the averaged plan, and its flight through the full equations, made when first asked
+    for.
+    """
 
     _suffixes = (".csv", *OEM_SUFFIXES)
 
@@ -123,7 +125,8 @@ class Transfer(Result):
             notes.append(f"No epoch was given, so it is {str(setup.epoch)[:19]} UTC.")
         if self.delta_v_km_s > 0 and self.revolutions < FEWEST_REVOLUTIONS:
             notes.append(
-                f"Warning: {self.revolutions:.1f} revolutions are too few for averaging to hold; trust the flown figures and their miss."
+                f"Warning: {self.revolutions:.1f} revolutions are too few for averaging to hold; "
+                "trust the flown figures and their miss."
             )
         if self._flown.has_crashed:
             notes.append("Warning: the flight reaches the surface; raise min_perigee_altitude_km.")
@@ -139,7 +142,9 @@ class Transfer(Result):
         return output_times(end_s, max(round(end_s / rows), 1), 0.0)
 
     def flown_table(self) -> Columns:
-        """The flight: states, osculating elements, the throttle, the pitch from the transverse direction, and the yaw."""
+        """The flight: states, osculating elements, the throttle, the pitch from the transverse direction, and the
+        yaw.
+        """
         rows, readings = self._flown.sampled(self._flown_times())
         columns = state_columns(rows if self._request.engine.mass_kg else rows[:, :7], self._request.orbit)
         steering = {

@@ -79,7 +79,9 @@ class Search:
             return None
         if is_walled := stage.wall != NO_WALL:  # a path along a wall is unstable
             first, stage = first.rest(0.0, _WALL_SEGMENTS), replace(stage, segments=_WALL_SEGMENTS)
-        has_arrived, extremal = first.moved(stage_at, first_step=0.15, least_step=3e-3, most_solves=80 if is_walled else 40)
+        has_arrived, extremal = first.moved(
+            stage_at, first_step=0.15, least_step=3e-3, most_solves=80 if is_walled else 40
+        )
         if has_arrived and len(anchor):
             has_arrived, extremal = _freed(extremal)
         return extremal if has_arrived else None
@@ -101,7 +103,13 @@ class Search:
 
     def by_walled_restart(self, log_floor: float) -> Extremal | None:
         """With a very soft wall from the start. Without one, a large turn of the plane is drawn toward e = 1."""
-        stage = replace(self.stage, wall=log_floor, wall_blur=self._random.uniform(0.1, 0.25), ceiling=log_ceiling(self.shooter), accuracy=ROUGH._replace(most_steps=300))
+        stage = replace(
+            self.stage,
+            wall=log_floor,
+            wall_blur=self._random.uniform(0.1, 0.25),
+            ceiling=log_ceiling(self.shooter),
+            accuracy=ROUGH._replace(most_steps=300),
+        )
         duration_s = self._guess_s * self._random.uniform(0.3, 1.2)
         return self._led_to_target(stage, self._random_costates(None), duration_s, is_polar=self._random.random() < 0.5)
 
@@ -191,7 +199,9 @@ def nearer_to_floor(walled: Extremal, log_floor: float) -> Extremal:
         blur = min(blur, walled.stage.wall_blur)
         # The path keeps about so many blurs from the wall, and more from a sharper one.
         distance = (walled.log_perigee - walled.stage.wall) / walled.stage.wall_blur
-        closer = walled.toward(wall=log_floor + blur * (0.1 - min(distance, 6.0)), wall_blur=blur, first_step=0.5, most_solves=12)[1]
+        closer = walled.toward(
+            wall=log_floor + blur * (0.1 - min(distance, 6.0)), wall_blur=blur, first_step=0.5, most_solves=12
+        )[1]
         walled = closer if closer.log_perigee >= log_floor and closer.cost < walled.cost else walled
     return walled
 

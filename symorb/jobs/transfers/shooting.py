@@ -8,6 +8,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,9 @@ def _with_all_moves(trace: Trace, skipped: int) -> Trace:
     moves[:, [n for n in range(5) if n != skipped]] = trace.moves
     moves[:, 5, 11] = trace.rates[0, 5] / trace.rates[:, 5]  # it falls as the acceleration grows
     moves[:, skipped, 6:] = trace.variables[:, 6:]
-    moves[:, skipped] = (moves[:, skipped] - np.delete(costates, skipped) @ np.delete(moves, skipped, axis=1)) / costates[skipped]
+    moves[:, skipped] = (
+        moves[:, skipped] - np.delete(costates, skipped) @ np.delete(moves, skipped, axis=1)
+    ) / costates[skipped]
     return trace._replace(moves=moves)
 
 
@@ -129,7 +132,9 @@ class Shooter:
                 else unknowns[self._joints + SIZE * (n - 1) :][:SIZE]
             )
             moves = _NO_MOVES if not with_moves else _IDENTITY if n else _IDENTITY[6:]
-            is_plain = with_moves and not stage.is_throttled and not stage.shadow_depth and stage.wall == NO_WALL and n == 0
+            is_plain = (
+                with_moves and not stage.is_throttled and not stage.shadow_depth and stage.wall == NO_WALL and n == 0
+            )
             if is_plain:
                 largest = int(abs(unknowns[:5]).argmax())
                 moves = _OTHER_COSTATES[largest]
@@ -195,7 +200,8 @@ class Shooter:
         states, slopes, bends = self.targets.at(unknowns[free], end[6:11])
         residual[2:7], jacobian[2:7] = end[:5] - states - stage.offset, moves[:5]
         if joints > _FIRST_FREE:
-            # The least of the cost plus a spring to the anchor. With the spring gone it is the transversality condition.
+            # The least of the cost plus a spring to the anchor. With the spring gone it is the transversality
+            # condition.
             pull = stage.freedom / np.maximum(np.linalg.norm(slopes, axis=0), 1e-9)
             residual[free] = pull * (end[6:11] @ slopes) + (1 - stage.freedom) * (unknowns[free] - stage.anchor)
             jacobian[2:7, free], jacobian[free] = -slopes, pull[:, None] * (slopes.T @ moves[6:11])
@@ -258,7 +264,7 @@ class Extremal:
         return float(self.shooter.control(self.stage, times, self.path(times), np.zeros(1))["log_perigee"].min())
 
     def moved(
-        self, stage_at: Callable[[float], Stage], is_enough: Callable[[Array], bool] = lambda _: False, **options: float
+        self, stage_at: Callable[[float], Stage], is_enough: Callable[[Array], bool] = lambda _: False, **options: Any
     ) -> tuple[bool, "Extremal"]:
         """Follow the stages from share 0, which this solves, to 1. Whether it got there, and the last solution."""
         stages = functools.cache(stage_at)
@@ -267,14 +273,16 @@ class Extremal:
             stage = stages(share)
             if share == 1 or stage.segments > 1 or stage.is_throttled:
                 return self.shooter.solve(stage, guess, 2e-3 if share < 1 else None)
-            return self.shooter.solve(replace(stage, accuracy=stage.accuracy._replace(tolerance=_ON_THE_WAY_TOLERANCE)), guess, 2e-2)
+            return self.shooter.solve(
+                replace(stage, accuracy=stage.accuracy._replace(tolerance=_ON_THE_WAY_TOLERANCE)), guess, 2e-2
+            )
 
-        share, unknowns = follow(solve, self.unknowns, is_enough=is_enough, **options)  # type: ignore[arg-type]
+        share, unknowns = follow(solve, self.unknowns, is_enough=is_enough, **options)
         if 0 < share < 1 and (exact := self.shooter.solve(stages(share), unknowns)):
             return False, Extremal(self.shooter, stages(share), exact[0])
         return (True, Extremal(self.shooter, stages(1.0), unknowns)) if share == 1 else (False, self)
 
-    def toward(self, first_step: float = 0.34, most_solves: int = 60, **knobs: object) -> tuple[bool, "Extremal"]:
+    def toward(self, first_step: float = 0.34, most_solves: int = 60, **knobs: Any) -> tuple[bool, "Extremal"]:
         """Turn knobs to new values. Blurs change geometrically."""
 
         def stage_at(share: float) -> Stage:
@@ -292,10 +300,10 @@ class Extremal:
 
         return self.moved(stage_at, first_step=first_step, most_solves=most_solves)
 
-    def resolved(self, patience: int = 12, **changes: object) -> "Extremal | None":
+    def resolved(self, **changes: Any) -> "Extremal | None":
         """After a change too small to need continuation."""
-        stage = replace(self.stage, **changes)  # type: ignore[arg-type]
-        found = self.shooter.solve(stage, self.unknowns, patience=patience)
+        stage = replace(self.stage, **changes)
+        found = self.shooter.solve(stage, self.unknowns, patience=12)
         return found and Extremal(self.shooter, stage, found[0])
 
     def rest(self, start_s: float, segments: int | None = None) -> "Extremal":

@@ -19,7 +19,9 @@ def _normal(elements: dict[str, float]) -> Array:
 
 
 class Chart:
-    """Axes turned about x, with both orbits and the way between them far from the one plane that they cannot describe."""
+    """Axes turned about x, with both orbits and the way between them far from the one plane that they cannot
+    describe.
+    """
 
     def __init__(self, request: Request) -> None:
         self._body = request.model.body
@@ -61,7 +63,8 @@ class TargetSet:
             self.goal.setdefault("raan", 0.0)
         self._is_shape_free = not {"e", "argp"} & set(goal)
         self._is_plane_free = not {"i", "raan"} & set(goal) and ("argp" not in goal or goal.get("e") == 0)
-        name = f"target_{'free' if self._is_shape_free else 'polar'}_shape_{'free' if self._is_plane_free else 'polar'}_plane"
+        shape, plane = ("free" if is_free else "polar" for is_free in (self._is_shape_free, self._is_plane_free))
+        name = f"target_{shape}_shape_{plane}_plane"
         self._kernel = getattr(load(optimal.targets_module), name).bind({"chart_angle": chart.angle})
         self.free = [n for n, name in enumerate(NAMES) if name not in self.goal]
         self._inputs = np.zeros((1, 10))
@@ -81,7 +84,9 @@ class TargetSet:
         return np.array([math.log(a), *shape, *tilt])[self.free]
 
     def at(self, coordinates: Array, costates: Array | float = 0.0) -> tuple[Array, Array, Array]:
-        """The states, their derivatives by the free coordinates, and the second derivatives of costates times states."""
+        """The states, their derivatives by the free coordinates, and the second derivatives of costates times
+        states.
+        """
         self._inputs[0, self.free], self._inputs[0, 5:] = coordinates, costates
         values = self._kernel(self._inputs)[0]
         return values[:5], values[5:30].reshape(5, 5)[:, self.free], values[30:].reshape(5, 5)[self.free][:, self.free]

@@ -86,7 +86,8 @@ def _request(orbit: Orbit, model: Model, settings: TransferTable) -> Request:
         if perigee_km < settings.min_perigee_altitude_km - 1e-6:
             floor = f"the floor of {settings.min_perigee_altitude_km:g} km"
             raise InputError(
-                f"the {which} perigee is at {perigee_km:.6g} km, under {floor}; raise it, or lower min_perigee_altitude_km",
+                f"the {which} perigee is at {perigee_km:.6g} km, "
+                f"under {floor}; raise it, or lower min_perigee_altitude_km",
                 "min_perigee_altitude_km",
             )
     setup, notes = model._for_averaging(
@@ -110,7 +111,8 @@ def _checked(request: Request, plan: Plan) -> Transfer:
     ):
         remedy = "load more, or allow more time with duration_days"
         raise SolverError(
-            f"the transfer needs {needed:.6g} kg of propellant in {result.duration_days:.6g} days, but only {held:.6g} kg is on board; {remedy}"
+            f"the transfer needs {needed:.6g} kg of propellant in {result.duration_days:.6g} days, "
+            f"but only {held:.6g} kg is on board; {remedy}"
         )
     return result
 

@@ -26,9 +26,9 @@ _WIDEST_OPTIMAL_TURN_RAD = 2.0  # beyond it the best path goes through infinity
 _FARTHEST = 1e5  # times the larger semi-major axis
 
 
-def _stop_at(function: Callable[[Array], float]) -> Callable[[float, Array], float]:
+def _stop_at(function: Callable[[Array], float], level: float = 0.0) -> Callable[[float, Array], float]:
     def event(_: float, y: Array) -> float:
-        return function(y)
+        return function(y) - level
 
     event.terminal = True  # type: ignore[attr-defined]
     return event
@@ -74,8 +74,10 @@ class _Transfer:
             return velocities, columns(velocities, solution.sol(velocities))
 
         def at(times_s: Array) -> Columns:
-            velocities, (*elements, angle) = raw(times_s)
-            return element_columns(*elements, velocities) | {"yaw_deg": np.degrees(angle) + 0 * times_s}
+            velocities, (axis, eccentricity, tilt, node, perigee, angle) = raw(times_s)
+            return element_columns(axis, eccentricity, tilt, node, perigee, velocities) | {
+                "yaw_deg": np.degrees(angle) + 0 * times_s
+            }
 
         def planned(times_s: Array) -> Columns:
             axis, _, tilt, node, _, angle = raw(times_s)[1]
@@ -97,11 +99,13 @@ class _Transfer:
         )
         if request.duration_s:
             notes.append(
-                f"More time saves nothing with this method: it arrives {(request.duration_s - duration_s) / DAY_S:.4g} days early."
+                "More time saves nothing with this method: "
+                f"it arrives {(request.duration_s - duration_s) / DAY_S:.4g} days early."
             )
         if abs(aim["e"] - ends["e"][-1]) > 1e-3:
             notes.append(
-                f"This method cannot steer the eccentricity, which ends at {ends['e'][-1]:.4f}; the method 'optimal' can."
+                "This method cannot steer the eccentricity, "
+                f"which ends at {ends['e'][-1]:.4f}; the method 'optimal' can."
             )
         return Plan(duration_s, spent, at, fly, lambda _: aim, {"control": control}, notes)
 
@@ -127,9 +131,7 @@ def solve_constant(request: Request) -> Plan:
     first = np.array([start["a"], vector.real, vector.imag, transfer.first_tilt, transfer.node, 0.0, 0.0])
     shares = [lambda y: math.log(y[0] / start["a"]) / transfer.climb] * bool(transfer.climb)
     shares += [lambda y: (y[3] - transfer.first_tilt) / transfer.turn] * bool(transfer.turn)
-    stops = [_stop_at(lambda y, share=share: share(y) - 1) for share in shares] + [
-        _stop_at(lambda y: math.hypot(y[1], y[2]) - 0.99)
-    ]
+    stops = [_stop_at(share, 1.0) for share in shares] + [_stop_at(lambda y: math.hypot(y[1], y[2]) - 0.99)]
 
     def yaw_of(slope: float) -> float:
         """`slope` is from 0, all climb, to a right angle, all turn."""
@@ -160,9 +162,7 @@ def solve_constant(request: Request) -> Plan:
 
     slope = math.pi / 2 * (not transfer.climb)
     if len(shares) == 2:
-        slope = root(
-            lambda slope: float(np.subtract(*(share(flown(slope).y[:, -1]) for share in shares))), 0.0, math.pi / 2
-        )
+        slope = root(lambda slope: shares[0](last := flown(slope).y[:, -1]) - shares[1](last), 0.0, math.pi / 2)
     solution = flown(slope)
     if max(abs(share(solution.y[:, -1]) - 1) for share in shares) > 1e-5:
         raise SolverError(

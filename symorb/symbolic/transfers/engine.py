@@ -7,6 +7,7 @@ from symorb.symbolic.symbols import quantity
 V = quantity("V", "km/s")  # the characteristic velocity
 a0 = quantity("a0", "km/s^2", positive=True)
 inverse_exhaust = quantity("inverse_exhaust", "s/km")  # 0 for a constant acceleration
+a_thrust = quantity("a_thrust", "km/s^2", positive=True)  # at the moment
 m0 = quantity("m0", "kg", positive=True)
 
 

@@ -16,7 +16,7 @@ from symorb.symbolic import shadow
 from symorb.symbolic import symbols as s
 from symorb.symbolic.averaging import average
 from symorb.symbolic.calculation import Calculation, Module, Routine
-from symorb.symbolic.elements import EQUINOCTIAL, equinoctial_axes, orbital_frame
+from symorb.symbolic.elements import EQUINOCTIAL, ElementSet, equinoctial_axes, orbital_frame
 from symorb.symbolic.forces import Term
 from symorb.symbolic.functions import Clamp, Ramp
 from symorb.symbolic.gauss import abbreviations, gauss_equations
@@ -27,7 +27,7 @@ from symorb.symbolic.secular import unperturbed_pace
 from symorb.symbolic.switches import freeze, side
 from symorb.symbolic.symbols import quantity
 from symorb.symbolic.system import System
-from symorb.symbolic.transfers.engine import V, acceleration, mass
+from symorb.symbolic.transfers.engine import V, a_thrust, acceleration, mass
 
 log_p, spent = quantity("log_p", "log km"), quantity("spent")
 STATES = (log_p, s.f, s.g, s.h, s.k, spent)
@@ -46,19 +46,17 @@ _NODE = (s.L, cos_L, sin_L, weight, s.t)
 _TINY = sympy.Float(1e-18)  # under a root, so that it has derivatives where the primer vector or e vanishes
 
 
-def in_elements(term: Term) -> Extremals:
-    """The problem of least propellant before averaging, to be read."""
-    gauss, named = gauss_equations(EQUINOCTIAL), components(term, EQUINOCTIAL)
+def in_elements(term: Term, elements: ElementSet) -> Extremals:
+    """The problem before averaging, to be read. The cost is the final V or the final time, so no rate of it appears."""
+    gauss, named = gauss_equations(elements), components(term, elements)
     named.pop(s.m)
     natural = {push: Symbol(f"{push}0", real=True) for push in s.STW}
     named = {natural.get(symbol, symbol): value.xreplace({s.m: mass()}) for symbol, value in named.items()}
-    total = {
-        push: (natural[push] if named[natural[push]] != 0 else 0) + throttle * acceleration() * part
-        for push, part in zip(s.STW, DIRECTION, strict=True)
-    }
-    system = System({symbol: gauss.abbreviated[symbol].xreplace(total) for symbol in EQUINOCTIAL.slow}, s.t, named)
-    rates = System(system.abbreviated | {V: throttle * acceleration()}, s.t, named)
-    return pontryagin(rates, throttle * acceleration(), [Direction(*DIRECTION), Bang(throttle)])
+    named |= {a_thrust: acceleration()}
+    steered = {push: throttle * a_thrust * part for push, part in zip(s.STW, DIRECTION, strict=True)}
+    total = {push: steered[push] + (natural[push] if named[natural[push]] != 0 else 0) for push in s.STW}
+    rates = gauss.abbreviated | {V: throttle * a_thrust}
+    return pontryagin(System(rates, s.t, named | total), 0, [Direction(*DIRECTION), Bang(throttle)])
 
 
 def time_density() -> Expr:

@@ -14,10 +14,9 @@ from symorb.symbolic.pontryagin import Angle, Extremals, pontryagin
 from symorb.symbolic.quadratures import labelled, routines_of
 from symorb.symbolic.symbols import A, Omega, i, k, phi, psi, q, quantity, t
 from symorb.symbolic.system import Formulas, System
-from symorb.symbolic.transfers.engine import V, acceleration
+from symorb.symbolic.transfers.engine import V, a_thrust, acceleration
 
 nu = quantity("nu", "rad")  # the yaw near the ascending node
-thrust = quantity("a_thrust", "km/s^2", positive=True)
 _SIDE = sign(cos(phi + psi))
 
 
@@ -25,12 +24,12 @@ _SIDE = sign(cos(phi + psi))
 def within_a_revolution() -> System:
     """Against the angle from the axis that does not turn, for any acceleration S, T, W of size a_thrust."""
     gauss = gauss_equations(ROTATING_AXIS)
-    return System(gauss.abbreviated | {V: thrust}, t, gauss.abbreviations).with_independent(phi)
+    return System(gauss.abbreviated | {V: a_thrust}, t, gauss.abbreviations).with_independent(phi)
 
 
 @functools.cache
 def averaged() -> System:
-    steering = {s.S: 0, s.T: thrust * cos(nu), s.W: thrust * sin(nu) * _SIDE}
+    steering = {s.S: 0, s.T: a_thrust * cos(nu), s.W: a_thrust * sin(nu) * _SIDE}
     motion = within_a_revolution()
     constant_p = Formulas(
         motion.abbreviated, {name: value for name, value in motion.abbreviations.items() if name != s.p}
@@ -54,7 +53,7 @@ def plane_integrals() -> Formulas:
 def against_velocity() -> System:
     motion = averaged().with_independent(V)
     return System(
-        {symbol: motion[symbol].xreplace({thrust: acceleration()}) for symbol in (A, q, k, i, Omega, psi, t)}, V
+        {symbol: motion[symbol].xreplace({a_thrust: acceleration()}) for symbol in (A, q, k, i, Omega, psi, t)}, V
     )
 
 

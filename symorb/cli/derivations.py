@@ -1,0 +1,101 @@
+"""The commands that derive, generate and verify equations."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import symorb
+from symorb.cli.console import printable, show
+from symorb.cli.options import ScenarioFile
+from symorb.errors import InputError, unknown
+
+_PARTS = ("equations", "averaged", "hamiltonian", "control", "costates")
+
+
+def derive(
+    scenario: ScenarioFile,
+    elements: Annotated[
+        str, Option(help="keplerian, equinoctial, latitude, anomaly, near_circular, rotating_axis or cartesian.")
+    ] = "keplerian",
+    independent: Annotated[
+        str, Option(help="The independent variable of the equations: t, or an angle of the set.")
+    ] = "t",
+    part: Annotated[list[str] | None, Option(help=f"Only this: {', '.join(_PARTS)}. Repeatable.")] = None,
+    latex: Annotated[bool, Option("--latex", help="Print LaTeX, for amsmath.")] = False,
+) -> None:
+    """Print a model's equations, averaged equations, Hamiltonian and costates.
+
+    The last are those of the scenario's method of transfer, or of the general problem.
+    """
+    if strangers := [name for name in part or () if name not in _PARTS]:
+        raise InputError(unknown("part", strangers[0], _PARTS))
+    loaded = symorb.Scenario.from_file(scenario)
+    wanted = part or _PARTS[: 1 if elements.lower() == "cartesian" else None]
+    sections: dict[str, Any] = {}
+    if "equations" in wanted:
+        sections["Equations of motion"] = loaded.model.equations(elements, independent)
+    if "averaged" in wanted:
+        sections["Averaged equations"] = loaded.model.averaged(elements)
+    if set(wanted) & set(_PARTS[2:]):
+        method = getattr(loaded._settings.get("transfer"), "method", "optimal")
+        parts = loaded.model.extremals(method, elements)._parts()
+        titles = {"hamiltonian": "Hamiltonian", "control": "Maximising control", "costates": "Costate equations"}
+        sections |= {f"{title} ({method})": parts[title] for name, title in titles.items() if name in wanted}
+    known: dict[Any, Any] = {}
+    for title, formulas in sections.items():
+        # An abbreviation is spelled out once.
+        formulas.abbreviations = {
+            name: value for name, value in formulas.abbreviations.items() if known.get(name) != value
+        }
+        known |= formulas.abbreviations
+        show(f"% {title}\n\\[\n{formulas.latex()}\n\\]\n" if latex else f"{title}\n{'-' * len(title)}\n{formulas}\n")
+
+
+def generate(
+    scenario: Annotated[Path | None, Argument(help="Write this scenario's model instead of the built-in ones.")] = None,
+    folder: Annotated[Path, Argument(help="Where to write a scenario's module.")] = Path(),
+    check: Annotated[bool, Option("--check", help="Write nothing; exit with 1 if anything is stale.")] = False,
+) -> None:
+    """Derive the built-in models again and rewrite generated/, or write one scenario's module."""
+    from symorb.jobs import generate as generating
+
+    if scenario is None:
+        stale = generating.regenerate(check)
+    else:
+        setup = symorb.Scenario.from_file(scenario).model._last_setup
+        assert setup is not None  # a scenario makes one
+        path, is_stale = generating.write_model(setup, scenario.stem, folder, check)
+        stale = [str(path)] * is_stale
+    show("\n".join(f"{'stale' if check else 'wrote'} {name}" for name in stale) or "Everything is up to date.")
+    if stale and check:
+        show("Run the same command without --check.")
+        raise typer.Exit(1)
+
+
+def verify(
+    file: Annotated[
+        Path | None, Argument(help="A scenario with [[check]] tables: your formulas in place of the book's.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the rows as JSON.")] = False,
+) -> None:
+    """Compare the textbook's formulas, or your own, with the automatic derivation.
+
+    The exit status is 1 if any does not hold.
+    """
+    if file is None:
+        rows = [vars(verdict) for verdict in symorb.textbook.verify()]
+    else:
+        found = symorb.Scenario.from_file(file).verify()
+        rows = [
+            {"label": label, "holds": result.equal, "finding": str(result)}
+            | ({} if result else {"point": result.point})
+            for label, result in found
+        ]
+    lines = [printable(f"{'ok  ' if row['holds'] else 'FAIL'} {row['label']}: {row['finding']}") for row in rows]
+    holding = sum(row["holds"] for row in rows)
+    show(json.dumps(rows, indent=2) if as_json else "\n".join([*lines, f"{holding} of {len(rows)} hold."]))
+    if holding < len(rows):
+        raise typer.Exit(1)

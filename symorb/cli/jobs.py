@@ -1,0 +1,210 @@
+"""The commands that compute orbits."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+import symorb
+from symorb.cli import summaries
+from symorb.cli.options import (
+    AnyInput,
+    Area,
+    Cd,
+    Json,
+    Mass,
+    Object,
+    Plot,
+    ScenarioFile,
+    Set,
+    as_value,
+    changes,
+    check_outputs,
+    deliver,
+    read_scenario,
+    spacecraft_options,
+    split_assignment,
+)
+from symorb.errors import InputError, quoted
+
+_CSV = (".csv",)
+
+
+def propagate(
+    file: AnyInput,
+    days: Annotated[float | None, Option(help="How long; negative for the past. It overrides the scenario.")] = None,
+    averaged: Annotated[bool, Option("--averaged", help="Propagate mean elements, in steps of days.")] = False,
+    as_json: Json = False,
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write .csv, .oem or .oem.xml; or the final state as .opm or .opm.xml."),
+    ] = None,
+    step_s: Annotated[float | None, Option(help="Seconds between the rows of --out.")] = None,
+    plot: Plot = None,
+    name: Object = None,
+    mass_kg: Mass = None,
+    area_m2: Area = None,
+    cd: Cd = None,
+    assignments: Set = None,
+) -> None:
+    """Propagate an orbit.
+
+    An orbit file with no scenario gets sensible forces, and needs --days.
+    """
+    options = {
+        "propagate.duration_days": days,
+        "propagate.averaged": averaged or None,
+        "propagate.output_step_s": step_s,
+    }
+    changed = changes(assignments, options | spacecraft_options(name, mass_kg, area_m2, cd))
+    scenario = read_scenario(file, changed, plot, (out, symorb.Trajectory._suffixes))
+    deliver(scenario.propagate(), summaries.propagate, as_json, out, plot)
+
+
+def lifetime(
+    file: AnyInput,
+    mass_kg: Mass = None,
+    area_m2: Area = None,
+    cd: Cd = None,
+    name: Object = None,
+    horizon_years: Annotated[
+        float | None, Option(help="How far to look; 100 unless the scenario says otherwise.")
+    ] = None,
+    as_json: Json = False,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the mean elements against time as .csv.")] = None,
+    plot: Plot = None,
+    assignments: Set = None,
+) -> None:
+    """Find the date of re-entry, and check the 5- and 25-year rules.
+
+    A TLE with no scenario needs --mass-kg and --area-m2.
+    """
+    changed = changes(
+        assignments, {"lifetime.horizon_years": horizon_years} | spacecraft_options(name, mass_kg, area_m2, cd)
+    )
+    deliver(read_scenario(file, changed, plot, (out, _CSV)).lifetime(), summaries.lifetime, as_json, out, plot)
+
+
+def transfer(
+    file: ScenarioFile,
+    method: Annotated[
+        str | None, Option(help="optimal, coplanar, coplanar_analytic, constant_yaw or optimal_yaw.")
+    ] = None,
+    days: Annotated[float | None, Option(help="The least propellant in this time. It overrides the scenario.")] = None,
+    curve: Annotated[
+        bool, Option("--curve", help="Give the propellant against the time, up to three times the least.")
+    ] = False,
+    as_json: Json = False,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="Write the plan's elements and control as .csv, or the flight as .oem or .oem.xml."
+        ),
+    ] = None,
+    flown: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the flight's states, throttle and angles as .csv.")
+    ] = None,
+    arcs: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the start and the end of each burn as .csv.")
+    ] = None,
+    plot: Plot = None,
+    assignments: Set = None,
+) -> None:
+    """Solve a low-thrust transfer, and fly it in the full equations."""
+    from symorb.io.tables import write_columns
+
+    if curve and (flown or arcs):
+        raise InputError("--flown and --arcs are for one transfer; leave out --curve")
+    changed = changes(assignments, {"transfer.method": method, "transfer.duration_days": days})
+    scenario = read_scenario(
+        file, changed, plot, (out, _CSV if curve else symorb.Transfer._suffixes), (flown, _CSV), (arcs, _CSV)
+    )
+    result = scenario.transfer_curve() if curve else scenario.transfer()
+    deliver(result, summaries.curve if curve else summaries.transfer, as_json, out, plot)
+    if flown:
+        write_columns(flown, result.flown_table())
+    if arcs:
+        write_columns(arcs, result.burn_arcs())
+
+
+def _grid(assignment: str) -> tuple[str, Any]:
+    key, text = split_assignment(assignment)
+    parts = [as_value(part) for part in text.split(":")]
+    if len(parts) == 3 and all(isinstance(part, int | float) for part in parts):
+        return key, dict(zip(("from", "to", "count"), parts, strict=True))
+    return key, [as_value(part.strip()) for part in text.split(",")]
+
+
+def _law(assignment: str) -> tuple[str, Any]:
+    key, text = split_assignment(assignment)
+    law, *numbers = text.split(":")
+    if len(numbers) != 2:
+        raise InputError(
+            f"{quoted(text)} is not a distribution; write normal:MEAN:SIGMA, uniform:LOW:HIGH or lognormal:MEDIAN:SIGMA"
+        )
+    return key, {law: [as_value(number) for number in numbers]}
+
+
+def sweep(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A TOML scenario, or a TLE catalogue to run with sensible forces.")
+    ],
+    job: Annotated[
+        str | None, Option(help="propagate, lifetime or transfer; by default the one in the scenario.")
+    ] = None,
+    grid: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUES", help="As orbit.a_km=6800:7000:21 or orbit.e=0,0.01. Repeatable.")
+    ] = None,
+    random: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=LAW", help="As spacecraft.cd=normal:2.2:0.2, or uniform or lognormal. Repeatable."),
+    ] = None,
+    draws: Annotated[int | None, Option(help="How many random draws.")] = None,
+    seed: Annotated[int | None, Option(help="Of the draws; 0 by default.")] = None,
+    cases: Annotated[
+        Path | None, Option(metavar="FILE", help="A CSV file with a dotted key at the head of each column.")
+    ] = None,
+    catalogue: Annotated[
+        Path | None, Option(metavar="FILE", help="TLEs, each of which takes the place of the orbit.")
+    ] = None,
+    days: Annotated[float | None, Option(help="How long to propagate.")] = None,
+    workers: Annotated[int | None, Option(help="How many threads; one for each core by default.")] = None,
+    cluster: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A dask scheduler's address, or 'local' for processes here.")
+    ] = None,
+    as_json: Json = False,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The table, as .csv. An interrupted sweep resumes when run again.")
+    ] = None,
+    plot: Plot = None,
+    column: Annotated[str | None, Option(help="The column to plot.")] = None,
+    assignments: Set = None,
+) -> None:
+    """Run a job over a grid, random draws, a CSV of cases or a TLE catalogue.
+
+    The options override the scenario's [sweep] table. A member that fails is a row with its reason; the exit status
+    is 1 only if all fail.
+    """
+    from symorb.drafts import Draft
+    from symorb.sweeps.run import run
+
+    draft = Draft.read(file).changed(changes(assignments, {"propagate.duration_days": days}))
+    own = draft.tables.get("sweep")
+    named = [draft.path(key, value) for key, value in own.items()] if isinstance(own, dict) else []
+    check_outputs(
+        [path for path in (file, cases, catalogue, *named, *draft.files().values()) if path], plot, (out, _CSV)
+    )
+    keys: dict[str, Any] = {
+        "grid": grid and dict(map(_grid, grid)),
+        "random": random and dict(map(_law, random)),
+        "cases": cases,
+        "catalogue": catalogue,
+    }
+    keys |= {"job": job, "draws": draws, "seed": seed}
+    result = run(draft, {key: value for key, value in keys.items() if value not in (None, [])}, workers, cluster, out)
+    deliver(result, summaries.sweep, as_json)
+    if (summary := result.summary())["failed"] == summary["members"]:
+        raise typer.Exit(1)
+    if plot:
+        result.plot(plot, column)

@@ -1,0 +1,1 @@
+"""Run a job for many members: on threads or on a cluster, saving rows as they finish."""
