@@ -23,6 +23,13 @@ def best_seconds(run: Callable[[], object], budget_s: float = 0.4, least: int = 
     return min(times)
 
 
+def in_turns(*runs: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The quickest time of each. They take turns, so that a busy spell of the machine falls on all."""
+    return [
+        min(times) for times in zip(*([best_seconds(run, 0.1, 1) for run in runs] for _ in range(rounds)), strict=True)
+    ]
+
+
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """As Markdown, row by row as they are measured."""
     print(f"\n## {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)

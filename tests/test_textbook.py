@@ -36,8 +36,8 @@ def mutants(formula):
     for number, part in enumerate(formula.args):
         if isinstance(formula, sympy.Integral) and number:
             break
-        changes = [*mutants(part), *[-part] * formula.is_Add, *[part + 1] * (formula.is_Pow and number == 1)]
-        for changed in changes:
+        own = [-part] if formula.is_Add else [part + 1] if formula.is_Pow and number == 1 else []
+        for changed in [*mutants(part), *own]:
             yield formula.func(*formula.args[:number], changed, *formula.args[number + 1 :])
 
 
@@ -48,7 +48,7 @@ def test_a_flipped_sign_or_a_wrong_exponent_is_caught_in_every_formula(section):
         claim = claim.corrected if isinstance(claim, Erratum) else claim
         if not isinstance(claim, Identity):
             wrong = replace(claim, stated=-np.asarray(claim.stated, float))
-            survivors += [claim.label] * (wrong.verdict().holds and np.any(abs(np.asarray(claim.stated)) > 0))
+            survivors += [claim.label] * bool(wrong.verdict().holds and np.any(claim.stated))
             continue
         hand = sympy.sympify(claim.hand)
         inner = list(mutants(hand))

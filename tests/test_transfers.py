@@ -161,9 +161,12 @@ import json, sys, symorb
 from symorb.generated import coplanar_j2
 scenario = symorb.Scenario.from_file(sys.argv[1])
 numbers = dict(A=7000, a=7000, e=0, q=0, k=0, i=1, Omega=0, omega=0, p_k=1)
-rates = {"turn": scenario.model.averaged()["omega"], "costate": scenario.model.extremals("coplanar").costate_equations["p_q"]}
-values = {name: float(rate.subs({s: (scenario.model._last_setup.values | numbers)[s.name] for s in rate.free_symbols})) for name, rate in rates.items()}
-print(json.dumps(values | {"cost": scenario.transfer().delta_v_km_s, "compiled": "compiled" in vars(coplanar_j2.extremal)}))
+model = scenario.model
+numbers = model._last_setup.values | numbers
+rates = {"turn": model.averaged()["omega"], "costate": model.extremals("coplanar").costate_equations["p_q"]}
+values = {name: float(rate.subs({s: numbers[s.name] for s in rate.free_symbols})) for name, rate in rates.items()}
+values["cost"] = scenario.transfer().delta_v_km_s
+print(json.dumps(values | {"compiled": "compiled" in vars(coplanar_j2.extremal)}))
 """
 
 
@@ -340,7 +343,7 @@ def test_more_time_saves_nothing_between_circles():
 
 
 def test_the_floor_is_checked_at_both_ends():
-    with pytest.raises(InputError, match="target perigee is at 21.863 km"):
+    with pytest.raises(InputError, match=r"target perigee is at 21\.863 km"):
         transfer(mean(8000), FREE, {"a_km": 8000, "e": 0.2})
 
 

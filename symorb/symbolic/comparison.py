@@ -21,6 +21,7 @@ from symorb.symbolic.system import as_expression
 Ranges = Mapping[Any, tuple[float, float]]
 _ELEMENT_RANGES = {"e": (0.05, 0.8), "i": (0.15, 3.0), **dict.fromkeys("qkfg", (-0.55, 0.55))}
 _LARGEST_TO_PROVE = 2500  # operations
+_BRANCHING = (sympy.Piecewise, sympy.sign, sympy.Min, sympy.Max)
 _FUNCTIONS = {"Clamp": lambda x, low, high: max(low, min(x, high)), "Floor": mpmath.floor}
 
 
@@ -63,10 +64,10 @@ def compare(hand: Expr, derived: Expr, ranges: Ranges | None = None) -> Comparis
     hand, derived = hand.xreplace(exact), derived.xreplace(exact)
     is_slow = hand.has(Integral) or derived.has(Integral)
     precision, needed = (22, 13) if is_slow else (50, 14 if has_floats else 30)
+    # Formulas with branches may differ only between their two edges, which takes many points to find.
+    count = 4 if is_slow else 600 if any(as_branches(f).has(*_BRANCHING) for f in (hand, derived)) else 24
     with mpmath.workdps(precision):
-        samples = _samples(
-            hand, derived, symbols, {str(name): span for name, span in (ranges or {}).items()}, 4 if is_slow else 24
-        )
+        samples = _samples(hand, derived, symbols, {str(name): span for name, span in (ranges or {}).items()}, count)
         noise = mpmath.mpf(10) ** (needed - precision + 4)
         errors = [abs(a - b) / max(abs(a), abs(b), noise) for _, a, b in samples]
         digits = max(min(int(-mpmath.log10(max(errors) or mpmath.eps)), precision - 4), 0)
@@ -140,7 +141,7 @@ def _samples(
         point = {symbol: mpmath.mpf(f"{draws.uniform(*span(symbol, attempt % 2 == 1)):.4g}") for symbol in symbols}
         try:
             values = [mpmath.mpmathify(evaluate(*point.values())) for evaluate in evaluators]
-        except (ArithmeticError, ValueError, TypeError):
+        except (ArithmeticError, ValueError, TypeError, AttributeError):  # the last from atan2 of a complex number
             continue
         except NameError as error:
             raise InputError(f"a function cannot be evaluated: {error}") from None

@@ -134,7 +134,10 @@ def constant_arcs() -> Iterator[Claim]:
     )
 
     def push_for(formula: Expr) -> Expr:
-        return gives["push"].subs(xi, (pi - alpha) / 2 + beta).subs(alpha, formula)
+        # The push is even in alpha, but an arc has no negative length.
+        return gives["push"].subs(xi, (pi - alpha) / 2 + beta).subs(alpha, formula) + sympy.Min(
+            formula, 0, evaluate=False
+        )
 
     yield Identity("(2.13) alpha gives the shift", coast, d * push_time / T, near, push_for)
     yield Identity("(2.13) the cost", (1 - alpha / pi) * a0 * T, gives["duty"] * a0 * T)

@@ -63,31 +63,46 @@ def averaged() -> Iterator[Claim]:
         )
 
 
+rk, ik = sympy.symbols("rk ik", positive=True)
+_RANGES = {"nu": (0.1, 1.4), "V": (0.05, 0.6), "rk": (1.5, 7), "ik": (0.2, 1.5)}
+
+
+def _circular_rates() -> dict[Symbol, Expr]:
+    return {x: rate.subs(mu, 1) for x, rate in yaw.circular().items()}
+
+
+def _solves(variable: Symbol, radius: Expr | None, angle: Expr, first: int) -> Callable[[Expr], Expr]:
+    """What a formula leaves of its differential equation and of its first value."""
+    rate = _circular_rates()[variable]
+    return lambda f: f.diff(V) - rate.subs({A: f if radius is None else radius, nu: angle}) + f.subs(V, 0) - first
+
+
 def circular() -> Iterator[Claim]:
-    rates = {x: rate.subs(mu, 1) for x, rate in yaw.circular().items()}
+    rates = _circular_rates()
     yield Identity("(2.29) radius", 2 * A ** Rational(3, 2) * cos(nu), rates[A])
     yield Identity("(2.30) inclination", 2 / pi * sqrt(A) * sin(nu), rates[i])
-    rk, ik = sympy.symbols("rk ik", positive=True)
-    ranges = {"nu": (0.1, 1.4), "V": (0.05, 0.6), "rk": (1.5, 7), "ik": (0.2, 1.5)}
-
-    def solves(variable: Symbol, radius: Expr | None, angle: Expr, first: int) -> Callable[[Expr], Expr]:
-        return lambda f: (
-            f.diff(V) - rates[variable].subs({A: f if radius is None else radius, nu: angle}) + f.subs(V, 0) - first
-        )
 
     radius = (1 - V * cos(nu)) ** -2
     tilt = tan(nu) * log(radius) / pi
-    yield Identity("constant yaw: radius", radius, 0, ranges, solves(A, None, nu, 1))
-    yield Identity("constant yaw: inclination", tilt, 0, ranges, solves(i, radius, nu, 0))
+    yield Identity("constant yaw: radius", radius, 0, _RANGES, _solves(A, None, nu, 1))
+    yield Identity("constant yaw: inclination", tilt, 0, _RANGES, _solves(i, radius, nu, 0))
     yield Identity(
-        "constant yaw: the angle", atan2(pi * ik, log(rk)), ik, ranges, lambda f: tilt.subs(radius, rk).subs(nu, f)
+        "constant yaw: the angle", atan2(pi * ik, log(rk)), ik, _RANGES, lambda f: tilt.subs(radius, rk).subs(nu, f)
     )
     yield Identity(
-        "(2.31) cost", (1 - 1 / sqrt(rk)) / cos(nu), rk, ranges, lambda f: (1 - f * cos(nu)) ** -1 * sqrt(rk)
+        "(2.31) cost", (1 - 1 / sqrt(rk)) / cos(nu), rk, _RANGES, lambda f: (1 - f * cos(nu)) ** -1 * sqrt(rk)
     )
-    yield Identity("(2.32) cost", (1 - exp(-pi * ik / (2 * tan(nu)))) / cos(nu), ik, ranges, lambda f: tilt.subs(V, f))
+    yield Identity(
+        "(2.32) cost",
+        (1 - exp(-pi * ik / (2 * tan(nu)))) / cos(nu),
+        ik,
+        _RANGES,
+        lambda f: sympy.expand_log(tilt, force=True).subs(V, f),
+    )
     yield Identity("(2.33) cost at one radius", pi * ik / 2, ik / rates[i].subs({A: 1, nu: pi / 2}))
 
+
+def optimal() -> Iterator[Claim]:
     C, Y = cos(pi * ik / 2) / sqrt(rk), sin(pi * ik / 2) / sqrt(rk)
     cost = sqrt(1 - 2 * C + 1 / rk)
     angle, radius = atan2(Y, 1 - C - cost * V), 1 / (1 - 2 * V * (1 - C) / cost + V**2)
@@ -101,22 +116,22 @@ def circular() -> Iterator[Claim]:
         "(2.34) the yaw keeps the costate of i",
         angle,
         constant.subs(nu, angle).subs(V, 0),
-        ranges,
+        _RANGES,
         lambda f: constant.subs(nu, f),
     )
-    yield Identity("(2.35) radius", radius, 0, ranges, solves(A, None, angle, 1))
-    yield Identity("(2.35) inclination", tilt, 0, ranges, solves(i, radius, angle, 0))
+    yield Identity("(2.35) radius", radius, 0, _RANGES, _solves(A, None, angle, 1))
+    yield Identity("(2.35) inclination", tilt, 0, _RANGES, _solves(i, radius, angle, 0))
     yield Identity(
-        "optimal yaw: the cost reaches the target", cost, rk + ik, ranges, lambda f: (radius + tilt).subs(V, f)
+        "optimal yaw: the cost reaches the target", cost, rk + ik, _RANGES, lambda f: (radius + tilt).subs(V, f)
     )
     highest = sympy.solve(sympy.numer(sympy.together(radius.diff(V))), V, simplify=False, check=False)[0]
-    yield misprint("where the radius is greatest", (1 - 2 * C) / cost, (1 - C) / cost, highest, ranges)
-    yield Identity("optimal yaw: the greatest radius", cost**2 / Y**2, radius.subs(V, highest), ranges)
+    yield misprint("where the radius is greatest", (1 - 2 * C) / cost, (1 - C) / cost, highest, _RANGES)
+    yield Identity("optimal yaw: the greatest radius", cost**2 / Y**2, radius.subs(V, highest), _RANGES)
     yield Identity(
         "optimal yaw: it overshoots if this is positive",
         (1 / sqrt(rk) - cos(pi * ik / 2)) / (sqrt(rk) * cost),
         cost - highest,
-        ranges,
+        _RANGES,
     )
 
 

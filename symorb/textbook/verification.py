@@ -24,6 +24,7 @@ SECTIONS: tuple[Callable[[], Iterator[Claim]], ...] = (
     plane_change.equations,
     plane_change.averaged,
     plane_change.circular,
+    plane_change.optimal,
     plane_change.example,
 )
 
