@@ -17,6 +17,7 @@ from symorb.runtime.lanes import Array
 FRAMES = ("gcrf", "eme2000", "teme", "tod", "itrf")
 _OTHER_NAMES = {"icrf": "gcrf", "gcrs": "gcrf", "j2000": "eme2000", "itrs": "itrf"}
 _J2000_MJD = 51544.5
+_FIRST_UTC_MJD = 36934  # 1960; before it UTC is taken as TAI
 
 
 def frame_name(name: str) -> str:
@@ -37,7 +38,8 @@ def _table() -> tuple[Array, Array, Array, Array]:
     measured = np.array([(line[7:15], line[18:27], line[37:46], line[58:68]) for line in lines]).astype(float)
     # Before the table UT1 is taken as UTC, which followed it within a second.
     earlier = np.zeros((160, 4))
-    earlier[:, 0] = np.linspace(36934, measured[0, 0] - 1, len(earlier)).round()
+    earlier[1:, 0] = np.linspace(_FIRST_UTC_MJD, measured[0, 0] - 1, len(earlier) - 1).round()
+    earlier[0, 0] = _FIRST_UTC_MJD - 1
     mjd, pole_x, pole_y, ut1_minus_utc = np.vstack([earlier, measured]).T
     J2000.julian("UTC")  # loads the leap seconds
     year, month, day, fraction, _ = erfa.ufunc.jd2cal(2400000.5, mjd)

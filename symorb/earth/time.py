@@ -4,6 +4,7 @@ import datetime as dt
 import functools
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,10 +31,12 @@ _MONTHS = (
     "november",
     "december",
 )
-_CLOCK = re.compile(
-    r"(?:T|,? +)(\d{1,2}):(\d{2})(?::(\d{2}(?:[.,]\d*)?))? *([AP]M)? *(?:Z|(?:UTC|GMT)?([+-])(\d{2}):?(\d{2})?)?$",
-    re.IGNORECASE,
-)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_ZONE = r" ?(?:Z|(?:UTC|GMT)?([+-])(\d\d|\d(?=:|$)):?([0-5]\d)?)?$"
+_CLOCK = re.compile(r"(?:T|,? )(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d*)?))? ?([AP]M)?" + _ZONE, re.IGNORECASE)
+_COMPACT_CLOCK = re.compile(r"(?<=\d)T(\d\d)(\d\d)(\d\d(?:[.,]\d*)?)?()" + _ZONE, re.IGNORECASE)
+_SLASHED = re.compile(r"(\d\d?)([-/ ])(\d\d?)\2(\d{4})")
+_LONGEST_DATE = 100  # characters
 _FORM = "write it as 2024-03-01T12:00:00"
 
 
@@ -64,8 +67,11 @@ class Epoch:
             return when
         if not isinstance(when, str | dt.date):
             raise InputError(f"{quoted(when)} is not a date; {_FORM}")
-        text = " ".join((when if isinstance(when, str) else when.isoformat()).split())[:100]
-        if named := re.search(r"(?<=[\d ])(?!AM|PM)([A-Z][A-Z1]{1,3})$", text, re.IGNORECASE):
+        text = " ".join((when if isinstance(when, str) else when.isoformat()).split())
+        if len(text) > _LONGEST_DATE:
+            raise InputError(f"{quoted(text)} is not a date; {_FORM}")
+        named = re.search(r"(?<=[\d ])(?![AP]M$)([A-Z][A-Z1]{1,3})$", text, re.IGNORECASE)
+        if named and not _month(named[1].lower()):
             text, scale = text[: named.start()].strip(), named[1].upper().replace("GMT", "UTC")
         return cls._from_calendar(_calendar(text), time_scale(scale), text)
 
@@ -76,14 +82,8 @@ class Epoch:
         if status not in (0, 1):
             raise InputError(f"{quoted(text)} is not a time in {scale}: the minute has no such second")
         if scale == "UTC":
-            return cls.from_utc_julian(day, fraction)
+            (day, fraction, _), scale = erfa.ufunc.utctai(day, fraction), "TAI"
         return cls(0, 0.0)._plus(day - J2000_JD, fraction * DAY_S + _BEHIND_TT_S[scale])
-
-    @classmethod
-    def from_utc_julian(cls, day: float, fraction: float) -> "Epoch":
-        _load_leap_seconds()
-        day, fraction, _ = erfa.ufunc.utctai(day, fraction)
-        return cls(0, 0.0)._plus(day - J2000_JD, fraction * DAY_S + _BEHIND_TT_S["TAI"])
 
     def _plus(self, days: float, seconds: float) -> "Epoch":
         whole, rest = divmod(seconds, DAY_S)
@@ -126,12 +126,14 @@ def utc_days(epoch: Epoch) -> float:
 
 
 def _calendar(text: str) -> tuple[int, int, int, int, int, float]:
-    clock = _CLOCK.search(text)
+    clock = _CLOCK.search(text) or _COMPACT_CLOCK.search(text)
     try:
         moment = dt.datetime.combine(parse_date(text[: clock.start()] if clock else text.removesuffix("Z")), dt.time())
         second = 0.0
         if clock:
             hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
+            if (clock[4] and not 1 <= hour <= 12) or int(clock[6] or 0) > 14:
+                raise ValueError
             if clock[4]:
                 hour = hour % 12 + 12 * (clock[4].upper() == "PM")
             ahead = dt.timedelta(hours=int(clock[6] or 0), minutes=int(clock[7] or 0))
@@ -143,33 +145,48 @@ def _calendar(text: str) -> tuple[int, int, int, int, int, float]:
     return moment.year, moment.month, moment.day, moment.hour, moment.minute, second
 
 
-def parse_date(text: str) -> dt.date:
-    """The usual spellings of a day. One that can be read in two ways is refused."""
-    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))
-    named = [n for word in words if len(word) >= 3 for n, month in enumerate(_MONTHS, 1) if month.startswith(word)]
-    numbers = [word for word in words if word.isdecimal()]
-    shape = tuple(len(number) for number in numbers)
-    values = [int(number[:9]) for number in numbers]
+def _month(word: str) -> int:
+    return next((n for n, month in enumerate(_MONTHS, 1) if len(word) >= 3 and month.startswith(word)), 0)
+
+
+def is_day_first(texts: Iterable[str]) -> bool | None:
+    """Whether a column of dates such as 01/02/2024 puts the day first, if its own dates show it."""
+    found = [match for text in texts if (match := _SLASHED.fullmatch(text))]
+    day_first, month_first = (any(int(match[group]) > 12 for match in found) for group in (1, 3))
+    return None if day_first == month_first else day_first
+
+
+def parse_date(text: str, day_first: bool | None = None) -> dt.date:
+    """The usual spellings of a day. One that can be read in two ways is refused, unless `day_first` settles it."""
+    plain = _WEEKDAY.sub("", text.strip().lower())
     try:
-        if len(named) + len(numbers) != len(words) or len(named) > 1:
-            raise ValueError
-        if named and len(shape) == 2 and shape.count(4) == 1:
-            return dt.date(max(values), named[0], min(values))
-        if named:
-            raise ValueError
-        if shape == (8,):
-            return dt.date(values[0] // 10000, values[0] // 100 % 100, values[0] % 100)
-        if shape == (4, 3) and (day := dt.date(values[0], 1, 1) + dt.timedelta(values[1] - 1)).year == values[0]:
+        if found := re.fullmatch(r"(\d{4})([-/. ])(\d\d?)\2(\d\d?)", plain) or re.fullmatch(
+            r"(\d{4})()(\d\d)(\d\d)", plain
+        ):
+            return dt.date(int(found[1]), int(found[3]), int(found[4]))
+        if found := re.fullmatch(r"(\d{4})[-/: ](\d{3})", plain):  # no point: 2024.123 is a year with decimals
+            day = dt.date(int(found[1]), 1, 1) + dt.timedelta(int(found[2]) - 1)
+            if day.year != int(found[1]):
+                raise ValueError
             return day
-        if len(shape) == 3 and shape[0] == 4:
-            return dt.date(values[0], values[1], values[2])
-        if len(shape) != 3 or shape[2] != 4:
-            raise ValueError
-        first, second, year = values
-        if "." in text or first > 12 or first == second:  # with dots the day always comes first
-            return dt.date(year, second, first)
-        if second > 12:
-            return dt.date(year, first, second)
+        if found := re.fullmatch(r"(\d\d?)\. ?(\d\d?)\. ?(\d{4})", plain):  # with dots the day always comes first
+            return dt.date(int(found[3]), int(found[2]), int(found[1]))
+        if not (found := _SLASHED.fullmatch(plain)):
+            return _named_date(plain)
+        first, second, year = int(found[1]), int(found[3]), int(found[4])
+        if first > 12 or second > 12 or first == second:
+            day_first = first > 12
+        if day_first is not None:
+            return dt.date(year, second, first) if day_first else dt.date(year, first, second)
     except (ValueError, OverflowError):
         raise InputError(f"{quoted(text)} is not a date; {_FORM}") from None
     raise InputError(f"in {quoted(text)} the day and the month can be swapped; {_FORM}")
+
+
+def _named_date(text: str) -> dt.date:
+    """A day, a month's name and a year, in any order."""
+    words = re.findall(r"[^\W\d]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    day, year = sorted(filter(str.isdecimal, words), key=len)
+    if len(words) != 3 or len(day) > 2 or len(year) != 4:
+        raise ValueError
+    return dt.date(int(year), max(map(_month, words)), int(day))

@@ -46,7 +46,7 @@ class Record:
         return cls(int(days[0]), last_observed_day, flux, mean_flux, np.interp(days, rows[:, 0], rows[:, 3]))
 
     def on(self, days: Array) -> Array:
-        index = np.clip(days.astype(int) - self.first_day, 0, len(self.flux) - 1)
+        index = np.clip(np.floor(days).astype(int) - self.first_day, 0, len(self.flux) - 1)
         ap = np.where(np.isnan(self.ap[index]), _LONG_RUN_AP, self.ap[index])
         return np.array([self.flux[np.maximum(index - 1, 0)], self.mean_flux[index], ap])
 
@@ -94,7 +94,9 @@ class Weather:
             covered = f"{_date(table.first_day)} to {_date(table.last_day)}"
             notes.append(f"The space-weather file covers {covered}; the built-in table is used outside.")
             notes += Weather().assumptions(first_day, last_day)
-        elif last_day >= table.last_observed_day + 1:
+        if last_day >= table.last_observed_day + 1 and (
+            not self.record or max(first_day, table.last_observed_day + 1) < table.last_day + 1
+        ):
             notes.append(
                 f"Space weather after {_date(table.last_observed_day)} is a forecast, "
                 f"with Ap = {_LONG_RUN_AP:g} where it gives none."

@@ -42,7 +42,7 @@ def read_cases(path: Path) -> list[dict[str, Any]]:
         if key and (not _KEY.fullmatch(key) or keys.count(key) > 1):
             raise at(
                 path,
-                None,
+                sheet.header_line,
                 f"the column {quoted(key)} must be `name` or a dotted key such as orbit.a_km, and stand once",
             )
     cases = []

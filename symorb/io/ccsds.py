@@ -1,23 +1,21 @@
 """CCSDS orbit data messages (502.0-B): OPM, OMM and OEM in; OPM and OEM out."""
 
 import datetime as dt
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from sgp4.api import WGS72, Satrec
 
 from symorb import files
 from symorb.earth.orientation import frame_name
 from symorb.earth.time import Epoch, time_scale
-from symorb.errors import InputError, quoted, unknown
+from symorb.errors import InputError, quoted
 from symorb.io import text
 from symorb.io.ccsds_syntax import KINDS, STATE_KEYS, Entry, Node, as_kvn, as_xml, read_entries
-from symorb.io.states import Message
-from symorb.io.tle import drag_of, sgp4_state
+from symorb.io.states import Identity, Message, entries_of
+from symorb.io.tle import MeanElements
 from symorb.runtime.lanes import Array
 
 _SPACECRAFT = {
@@ -31,36 +29,47 @@ _COVARIANCE = {
     f"C{STATE_KEYS[row]}_{STATE_KEYS[column]}": (row, column) for row in range(6) for column in range(row + 1)
 }
 _LOCAL_FRAMES = {"RTN": "rtn", "RSW": "rtn", "RIC": "rtn", "TNW": "tnw"}
-_SGP4_DAY_ZERO_JD = 2433281.5
 
 
 class _Block:
     """The entries of one message, or of one state of an OEM with its segment's metadata."""
 
-    def __init__(self, path: Path, kind: str, entries: Sequence[Entry]) -> None:
-        self.path, self.kind, self.entries = path, kind, entries
-        self._by_key = {entry.key: entry for entry in entries}
+    __slots__ = ("_metadata", "_own", "kind", "path")
+
+    def __init__(self, path: Path, kind: str, entries: list[Entry], metadata: Sequence[Entry] = ()) -> None:
+        self.path, self.kind, self._own, self._metadata = path, kind, entries, metadata
+
+    def _given(self, key: str) -> list[Entry]:
+        return [entry for entry in (*self._metadata, *self._own) if entry.key == key and entry.value]
 
     def __contains__(self, key: str) -> bool:
-        return key in self._by_key
+        return bool(self._given(key))
 
     def entry(self, key: str) -> Entry:
-        if key not in self._by_key:
-            raise text.at(self.path, None, f"the {self.kind} lacks {key}; add it")
-        return self._by_key[key]
+        if not (given := self._given(key)):
+            line = next((entry.line for entry in (*self._metadata, *self._own) if entry.key == key), self._own[0].line)
+            raise text.at(self.path, line, f"the {self.kind} lacks {key}; add it")
+        if other := next((entry for entry in given if entry.value != given[0].value), None):
+            raise text.at(self.path, other.line, f"{key} is given twice, first on line {given[0].line}; keep one")
+        return given[0]
 
     def text(self, key: str) -> str:
-        return self._by_key[key].value if key in self else ""
+        return self.entry(key).value if key in self else ""
 
     def refusal(self, key: str, message: str) -> InputError:
         return text.at(self.path, self.entry(key).line, message)
 
     def number(self, key: str, unit: str = "") -> float:
         entry = self.entry(key)
-        if unit and entry.unit and re.sub(r"[*^ ]", "", entry.unit.lower()) != unit.replace("*", ""):
-            raise self.refusal(key, f"{key} is in {quoted(entry.unit)}; the standard asks for {unit}")
+        value, _, rest = entry.value.partition("[") if entry.value.endswith("]") else (entry.value, "", "")
+        stated = entry.unit or rest[:-1]
+        if unit and stated and re.sub(r"[*^ ]", "", stated.lower()) != unit.replace("*", ""):
+            raise self.refusal(key, f"{key} is in {quoted(stated)}; the standard asks for {unit}")
         with text.located(self.path, entry.line):
-            return text.number(entry.value, key)
+            return text.number(value, key)
+
+    def identity(self) -> Identity:
+        return Identity(self.text("OBJECT_NAME"), self.text("NORAD_CAT_ID").lstrip("0"), self.text("OBJECT_ID"))
 
     def epoch(self, key: str) -> Epoch:
         with text.located(self.path, self.entry("TIME_SYSTEM").line):
@@ -77,36 +86,43 @@ class _Block:
             raise self.refusal(
                 "CENTER_NAME", f"the centre {quoted(self.text('CENTER_NAME'))} is not supported; only EARTH is"
             )
-        for entry in self.entries:
-            if entry.key in ("EPOCH", *STATE_KEYS) and entry.value != self.text(entry.key):
-                raise self.refusal(entry.key, f"{entry.key} is given twice; keep one")
         frame, epoch = self.frame("REF_FRAME"), self.epoch("EPOCH")
-        units = ["km"] * 3 + ["km/s"] * 3
-        state = (
-            self._from_mean_elements(epoch)
-            if self.kind == "OMM"
-            else np.array(list(map(self.number, STATE_KEYS, units)))
-        )
-        spacecraft = {name: self.number(key, unit) for key, (name, unit) in _SPACECRAFT.items() if key in self}
-        message = Message(epoch, frame, state, self.text("OBJECT_NAME"), self.text("OBJECT_ID"), spacecraft=spacecraft)
-        if "BSTAR" in self:
-            message = replace(message, drag_m2_kg=drag_of(self.number("BSTAR")))
+        if self.kind == "OMM":
+            elements = self._mean_elements()
+            with text.located(self.path, self.entry("EPOCH").line):
+                state, drag = elements.state(epoch), elements.drag_m2_kg
+        else:
+            state, drag = np.array([self.number(key, "km/s" if "DOT" in key else "km") for key in STATE_KEYS]), 0.0
+        name, _, designator = self.identity()
+        message = Message(epoch, frame, state, name, designator, spacecraft=self._spacecraft(), drag_m2_kg=drag)
         if "REF_FRAME_EPOCH" in self and frame in ("tod", "teme"):
             message = replace(message, frame_epoch=self.epoch("REF_FRAME_EPOCH"))
         if any(key in self for key in _COVARIANCE):
             covariance = np.zeros((6, 6))
             for key, (row, column) in _COVARIANCE.items():
-                covariance[row, column] = covariance[column, row] = self.number(key)
+                unit = ("km**2", "km**2/s", "km**2/s**2")[key.count("DOT")]
+                covariance[row, column] = covariance[column, row] = self.number(key, unit)
             local = _LOCAL_FRAMES.get(self.text("COV_REF_FRAME").upper())
             axes = local or (self.frame("COV_REF_FRAME") if "COV_REF_FRAME" in self else frame)
             message = replace(message, covariance=covariance, covariance_frame=axes)
-        if burns := sum(entry.key == "MAN_EPOCH_IGNITION" for entry in self.entries):
+        if burns := len(self._given("MAN_EPOCH_IGNITION")):
             message = message.noting(
                 f"The file plans {burns} manoeuvres, which are not flown; add them as thrust forces."
             )
         return message
 
-    def _from_mean_elements(self, epoch: Epoch) -> Array:
+    def _spacecraft(self) -> dict[str, float]:
+        values = {}
+        for key, (name, unit) in _SPACECRAFT.items():
+            if key not in self:
+                continue
+            if (value := self.number(key, unit)) < 0:
+                raise self.refusal(key, f"{key} is {value:g}; it cannot be negative")
+            if value or key != "MASS":  # producers write a mass of 0 for one that is not known
+                values[name] = value
+        return values
+
+    def _mean_elements(self) -> MeanElements:
         theory = self.entry("MEAN_ELEMENT_THEORY").value
         if theory.upper() not in ("SGP4", "SGP/SGP4", "SDP4", "SGP4/SDP4", "TLE"):
             raise self.refusal(
@@ -114,18 +130,16 @@ class _Block:
             )
         if self.frame("REF_FRAME") != "teme":
             raise self.refusal("REF_FRAME", "SGP4 elements are in TEME; correct REF_FRAME")
-        keys = ("ARG_OF_PERICENTER", "INCLINATION", "MEAN_ANOMALY", "RA_OF_ASC_NODE")
-        perigee, inclination, anomaly, node = (math.radians(self.number(key, "deg")) for key in keys)
-        eccentricity, per_minute = self.number("ECCENTRICITY"), self.number("MEAN_MOTION", "rev/day") * math.tau / 1440
-        if not 0 <= eccentricity < 1 or per_minute <= 0:
-            raise self.refusal("ECCENTRICITY", "SGP4 needs an ECCENTRICITY from 0 to 1 and a MEAN_MOTION above 0")
-        day, fraction = epoch.julian("UTC")
-        drag = self.number("BSTAR") if "BSTAR" in self else 0.0
-        satellite = Satrec()
-        elements = eccentricity, perigee, inclination, anomaly, per_minute, node
-        satellite.sgp4init(WGS72, "i", 0, day - _SGP4_DAY_ZERO_JD + fraction, drag, 0.0, 0.0, *elements)
-        with text.located(self.path, self.entry("EPOCH").line):
-            return sgp4_state(satellite)
+        return MeanElements(
+            i_deg=self.number("INCLINATION", "deg"),
+            raan_deg=self.number("RA_OF_ASC_NODE", "deg"),
+            e=self.number("ECCENTRICITY"),
+            argp_deg=self.number("ARG_OF_PERICENTER", "deg"),
+            mean_anomaly_deg=self.number("MEAN_ANOMALY", "deg"),
+            revolutions_a_day=self.number("MEAN_MOTION", "rev/day"),
+            b_star=self.number("BSTAR") if "BSTAR" in self else 0.0,
+            ephemeris_type=self.text("EPHEMERIS_TYPE"),
+        )
 
 
 def _split(entries: Sequence[Entry], pattern: str) -> list[list[Entry]]:
@@ -139,8 +153,8 @@ def _split(entries: Sequence[Entry], pattern: str) -> list[list[Entry]]:
     return runs
 
 
-def _blocks(content: str, path: Path) -> list[_Block]:
-    messages = _split(read_entries(content, path), r"CCSDS_\w+_VERS")[1:]
+def _blocks(content: list[Entry], path: Path) -> list[_Block]:
+    messages = _split(content, r"CCSDS_\w+_VERS")[1:]
     if not messages:
         raise text.at(path, None, "no CCSDS message was found; give an OPM, an OMM or an OEM")
     blocks = []
@@ -151,9 +165,12 @@ def _blocks(content: str, path: Path) -> list[_Block]:
         if kind != "OEM":
             blocks.append(_Block(path, kind, entries))
             continue
-        for segment in _split(entries, "META_START")[1:]:
+        header, *segments = _split(entries, "META_START")
+        if stray := next((entry for entry in header if entry.key == "EPOCH"), None):
+            raise text.at(path, stray.line, "a state stands before META_START; each segment begins with its metadata")
+        for segment in segments:
             metadata, *states = _split(segment, "EPOCH")
-            blocks += [_Block(path, kind, metadata + state) for state in states]
+            blocks += [_Block(path, kind, state, metadata) for state in states]
     if not blocks:
         raise text.at(path, None, "the OEM holds no state")
     return blocks
@@ -161,27 +178,25 @@ def _blocks(content: str, path: Path) -> list[_Block]:
 
 def parse_message(content: str, path: Path, wanted: str | int | None = None, epoch: Epoch | None = None) -> Message:
     """The state at `epoch`; without one, the first state of an OEM and the newest of several OPMs or OMMs."""
-    blocks = _blocks(content, path)
-    if wanted is not None:
-        keys = ("OBJECT_NAME", "OBJECT_ID", "NORAD_CAT_ID")
-        fitting = [block for block in blocks if str(wanted).upper() in [block.text(key).upper() for key in keys]]
-        if not fitting:
-            raise text.at(
-                path, None, unknown("object", str(wanted), dict.fromkeys(block.text("OBJECT_NAME") for block in blocks))
-            )
-        blocks = fitting
-    if len(objects := {(block.text("OBJECT_NAME"), block.text("OBJECT_ID")) for block in blocks}) > 1:
-        raise text.at(path, None, f"{len(objects)} objects fit; choose one by name, with --object or the key `object`")
+    entries = read_entries(content, path)
+    blocks = _blocks(entries, path)
+    blocks = [blocks[n] for n in entries_of(wanted, [block.identity() for block in blocks], path)]
     if epoch is not None:
-        nearest = min(reversed(blocks), key=lambda block: abs(block.epoch("EPOCH") - epoch)).message()
-        if abs(nearest.epoch - epoch) > 1e-3:
+        message = min(reversed(blocks), key=lambda block: abs(block.epoch("EPOCH") - epoch)).message()
+        if abs(message.epoch - epoch) > 1e-3:
             raise text.at(
-                path, None, f"no state is at {epoch}; the nearest is at {nearest.epoch}: give that epoch, or none"
+                path, None, f"no state is at {epoch}; the nearest is at {message.epoch}: give that epoch, or none"
             )
-        return nearest
-    if blocks[0].kind != "OEM":
-        return max(blocks, key=lambda block: block.epoch("EPOCH")).message()
-    return blocks[0].message().noting(f"The first of the OEM's {len(blocks)} states is used; `epoch` chooses another.")
+    elif blocks[0].kind == "OEM":
+        message = blocks[0].message()
+        message = message.noting(f"The first of the OEM's {len(blocks)} states is used; `epoch` chooses another.")
+    else:
+        message = max(blocks, key=lambda block: block.epoch("EPOCH")).message()
+        if len(blocks) > 1:
+            message = message.noting(f"The newest of the object's {len(blocks)} messages is used.")
+    if blocks[0].kind == "OEM" and any(entry.key == "COVARIANCEMATRIX" for entry in entries):
+        message = message.noting("The OEM's covariances are not read; give one with the key `covariance`.")
+    return message
 
 
 def _state_vector(epoch: Epoch, state: Array) -> Node:
@@ -199,8 +214,8 @@ def _write(path: Path, kind: str, about: Message, more_metadata: list[Node], dat
     ]
     metadata: list[Node] = [
         *(("COMMENT", note) for note in about.notes),
-        ("OBJECT_NAME", about.name or "UNKNOWN"),
-        ("OBJECT_ID", about.designator or "UNKNOWN"),
+        ("OBJECT_NAME", about.name.strip() or "UNKNOWN"),
+        ("OBJECT_ID", about.designator.strip() or "UNKNOWN"),
         ("CENTER_NAME", "EARTH"),
         ("REF_FRAME", about.frame.upper()),
         ("TIME_SYSTEM", "UTC"),

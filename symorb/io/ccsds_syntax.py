@@ -23,12 +23,12 @@ class Entry(NamedTuple):
     line: int
     key: str
     value: str
-    unit: str = ""
+    unit: str = ""  # in KVN it stays in the value, since a name may end in brackets too
 
 
 def looks_like_ccsds(content: str) -> bool:
     return content.lstrip().startswith("<") or bool(
-        re.search(r"^\s*CCSDS_\w+_VERS", content[:20000], re.MULTILINE | re.IGNORECASE)
+        re.search(r"^[ \t]*CCSDS_\w+_VERS", content[:20000], re.MULTILINE | re.IGNORECASE)
     )
 
 
@@ -38,26 +38,29 @@ def read_entries(content: str, path: Path) -> list[Entry]:
 
 
 def _from_kvn(content: str, path: Path) -> Iterator[Entry]:
-    in_covariance = False
+    covariance_line = None
     for line, row in text.numbered_lines(content):
         words = row.split()
         first = words[0].upper()
         if first == "COMMENT" or first.startswith(("#", "COMMENT=")):
             continue
         if first in ("COVARIANCE_START", "COVARIANCE_STOP"):
-            in_covariance = first.endswith("START")
-        elif in_covariance:
-            continue
+            covariance_line = line if first.endswith("START") else None
+            yield Entry(line, "COVARIANCEMATRIX", "")
+        elif covariance_line:
+            if first == "META_START":
+                break
         elif first in ("META_START", "META_STOP"):
             yield Entry(line, first, "")
         elif "=" in row:
             key, _, value = (part.strip() for part in row.partition("="))
-            with_unit = re.fullmatch(r"([-+.\d]\S*?)\s*\[([^\]]*)\]", value)
-            yield Entry(line, key.upper(), *(with_unit.groups() if with_unit else (value,)))
+            yield Entry(line, key.upper(), value)
         elif len(words) in (7, 10):
             yield from (Entry(line, key, word) for key, word in zip(("EPOCH", *STATE_KEYS), words, strict=False))
         else:
             raise text.at(path, line, f"{quoted(row.strip())} is neither KEY = value nor an epoch with six numbers")
+    if covariance_line:
+        raise text.at(path, covariance_line, "COVARIANCE_START has no COVARIANCE_STOP; add it")
 
 
 class _Leaves(ContentHandler):
@@ -83,6 +86,8 @@ class _Leaves(ContentHandler):
             self.entries.append(Entry(self._line(), f"CCSDS_{name}_VERS", attrs.get("version", "")))
         elif name == "METADATA":
             self.entries.append(Entry(self._line(), "META_START", ""))
+        elif name == "COVARIANCEMATRIX":
+            self.entries.append(Entry(self._line(), name, ""))
 
     def characters(self, content: str) -> None:
         self._text.append(content)
@@ -95,11 +100,11 @@ class _Leaves(ContentHandler):
 
 
 def _from_xml(content: str, path: Path) -> list[Entry]:
-    body = re.sub(r"\A<\?xml[^>\n]*\?>", "", content.lstrip())  # its encoding is already undone
-    lines_before = content[: len(content) - len(content.lstrip())].count("\n")
+    body = re.sub(r"\A\s*(<\?xml\s[^>]*\?>)?", "", content, count=1)  # its encoding is already undone
+    lines_before = content[: len(content) - len(body)].count("\n")
     leaves = _Leaves(path, lines_before)
     try:
-        defusedxml.sax.parseString(body.encode(), leaves, forbid_dtd=True)
+        defusedxml.sax.parseString(body.encode(errors="replace"), leaves, forbid_dtd=True)
     except DefusedXmlException:
         raise text.at(path, None, "XML with a DOCTYPE or entities is refused; CCSDS messages need neither") from None
     except SAXParseException as error:

@@ -17,10 +17,12 @@ from symorb.errors import InputError, quoted, unknown
 LONGEST_EXPRESSION = 5000  # characters
 DEEPEST_NESTING = 30
 LARGEST_EXPONENT = 100
+MOST_BRANCHES_IN_CONDITION = 4  # sympy takes exponential time over them
 
 _SAME_NAME = "sin cos tan cot asin acos atan sinh cosh tanh asinh acosh atanh exp log sqrt sign floor"
 _OF_ONE = {name: getattr(sympy, name) for name in _SAME_NAME.split()}
 _OF_ONE |= {"abs": sympy.Abs, "ln": sympy.log, "ceil": sympy.ceiling, "heaviside": sympy.Heaviside}
+_OF_ONE["log10"] = lambda value: sympy.log(value, 10)
 _OF_TWO: dict[str, Callable[..., Expr]] = {"atan2": sympy.atan2, "min": sympy.Min, "max": sympy.Max, "mod": sympy.Mod}
 FUNCTIONS = (*_OF_ONE, *_OF_TWO, "where", "piecewise")
 _CONSTANTS = {"pi": sympy.pi, "True": sympy.true, "False": sympy.false, "true": sympy.true, "false": sympy.false}
@@ -82,7 +84,7 @@ class _Parser:
             raise
         except (TypeError, ValueError, ArithmeticError, RecursionError):
             result = sympy.nan
-        if result.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I):
+        if result.has(sympy.nan, sympy.zoo, sympy.I) or not all(map(math.isfinite, result.atoms(sympy.Number))):
             raise InputError(
                 f"{quoted(self._text)} has a part that is infinite, undefined or not real; check its constants"
             )
@@ -97,12 +99,20 @@ class _Parser:
         if result.is_number and not math.isfinite(result):
             raise OverflowError
         # Exact fractions can grow without bound.
-        return sympy.Float(result, 17) if result.is_Rational and max(abs(result.p), result.q) > 10**18 else result
+        huge = [number for number in result.atoms(sympy.Rational) if max(abs(number.p), number.q) > 10**18]
+        return result.xreplace({number: sympy.Float(number, 17) for number in huge})
 
     def condition(self, node: ast.expr, depth: int) -> Boolean:
+        if sum(map(self._branches, ast.walk(node))) > MOST_BRANCHES_IN_CONDITION:
+            raise InputError(
+                f"a condition holds more than the limit of {MOST_BRANCHES_IN_CONDITION} branches of where or "
+                "piecewise; join plain comparisons with `and` and `or`"
+            )
         result = self._build(node, depth)
         if isinstance(result, Expr):
-            raise InputError(f"{quoted(self._text)} has a number where a condition belongs; compare it, as in z > 0")
+            has_signs = any(sign in self._text for sign in "&|~")
+            advice = "bracket each comparison, as in (z > 0) & (x < 1)" if has_signs else "compare it, as in z > 0"
+            raise InputError(f"{quoted(self._text)} has a number where a condition belongs; {advice}")
         return result
 
     def _build(self, node: ast.expr, depth: int) -> Basic:
@@ -136,6 +146,14 @@ class _Parser:
                 return self._call(self._words[int(placeholder[1:])], node.args, depth)
         raise InputError(f"{quoted(self._text)} is not plain arithmetic; use numbers, names, + - * / ** and functions")
 
+    def _branches(self, node: ast.AST) -> int:
+        match node:
+            case ast.Call(func=ast.Name(id=placeholder)) if self._words[int(placeholder[1:])].lower() == "where":
+                return 2
+            case ast.IfExp():
+                return 2
+        return int(isinstance(node, ast.Tuple))
+
     def _chain(self, node: ast.expr, depth: int) -> Expr:
         """A long sum leans to the left in the tree, but it is not nested."""
         links = []
@@ -162,19 +180,34 @@ class _Parser:
             raise InputError(unknown("function", spelling, FUNCTIONS))
         if name == "piecewise":
             pairs = [item.elts for item in arguments if isinstance(item, ast.Tuple) and len(item.elts) == 2]
-            if not pairs or len(pairs) != len(arguments) or self.condition(pairs[-1][1], depth) is not sympy.true:
+            branches = [(self.value(value, depth), self.condition(test, depth)) for value, test in pairs]
+            if not pairs or len(pairs) != len(arguments) or branches[-1][1] is not sympy.true:
                 raise InputError("piecewise takes pairs (value, condition), and the last condition must be True")
-            return sympy.Piecewise(*((self.value(value, depth), self.condition(test, depth)) for value, test in pairs))
+            return sympy.Piecewise(*branches)
         count = 3 if name == "where" else 1 if name in _OF_ONE else 2
-        if len(arguments) != count and not (name in ("min", "max") and 2 < len(arguments) <= 6):
-            raise InputError(f"{name} takes {count} argument{'s' * (count > 1)}, not {len(arguments)}")
+        most = 6 if name in ("min", "max") else count
+        if not count <= len(arguments) <= most:
+            counts = f"{count} to {most}" if most > count else count
+            raise InputError(f"{name} takes {counts} argument{'s' * (most > 1)}, not {len(arguments)}")
         if name == "where":
             test = self.condition(arguments[0], depth)
             return sympy.Piecewise((self.value(arguments[1], depth), test), (self.value(arguments[2], depth), True))
-        return (_OF_ONE | _OF_TWO)[name](*(self.value(argument, depth) for argument in arguments))
+        values = [self.value(argument, depth) for argument in arguments]
+        return _exp(values[0]) if name == "exp" else (_OF_ONE | _OF_TWO)[name](*values)
+
+
+def _exp(exponent: Expr) -> Expr:
+    """sympy turns exp(n*log(b)) into b**n, and works that out exactly however large n is."""
+    for product in exponent.atoms(sympy.Mul):
+        factor, rest = product.as_coeff_Mul()
+        if abs(factor) > LARGEST_EXPONENT and any(isinstance(part, sympy.log) for part in sympy.Mul.make_args(rest)):
+            exponent = exponent.xreplace({product: sympy.Float(factor, 17) * rest})
+    return sympy.exp(exponent)
 
 
 def _power(base: Expr, exponent: Expr) -> Expr:
+    if base is sympy.E:
+        return _exp(exponent)
     if exponent.is_number:
         if exponent.is_Float and (2 * float(exponent)).is_integer():
             exponent = sympy.Rational(exponent)

@@ -1,10 +1,11 @@
 """Gravity fields in the ICGEM format, versions 1 and 2, with their time-variable terms."""
 
 import datetime as dt
+import itertools
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,12 @@ import numpy as np
 from symorb.earth.constants import YEAR_DAYS
 from symorb.earth.gravity import HIGHEST_DEGREE, GravityField
 from symorb.earth.weather import DAY_ZERO
-from symorb.errors import InputError, unknown
+from symorb.errors import InputError, quoted, unknown
 from symorb.io import text
 
 # How many dates and periods end a row, in version 1 and in version 2.
 _EXTRAS = {"gfc": (0, 0), "gfct": (1, 2), "trnd": (0, 2), "dot": (0, 2), "acos": (1, 3), "asin": (1, 3)}
+_DENSEST_PER_S2 = 1e-3  # of mu / R^3; 1.5e-6 for the Earth
 
 
 @dataclass(frozen=True)
@@ -45,23 +47,25 @@ class GravityFile:
         if not self.variations:
             return self.static
         notes = [f"The time-variable terms of {self.static.name} are held at their values at the epoch."]
-        spans: dict[tuple[int, int], tuple[float, float]] = {}
+        valid: dict[tuple[int, int], list[float]] = {}
         for term in self.variations:
-            if term.end_day is not None:
-                first, last = spans.get(term.cell, (math.inf, -math.inf))
-                spans[term.cell] = min(first, term.start_day), max(last, term.end_day - 1e-6)
-        if any(not first <= day <= last for first, last in spans.values()):
+            if term.kind == "gfct" and term.end_day is not None:
+                valid.setdefault(term.cell, []).append(min(max(day, term.start_day), term.end_day - 1e-6))
+        nearest = {cell: min(days, key=lambda other: abs(other - day)) for cell, days in valid.items()}
+        if any(abs(when - day) > 1e-5 for when in nearest.values()):
             notes.append(f"The epoch lies outside the validity of {self.static.name}; the nearest valid date is used.")
         coefficients = self.static.coefficients.copy()
         for term in self.variations:
-            when = float(np.clip(day, *spans.get(term.cell, (day, day))))
+            when = nearest.get(term.cell, day)
             if term.end_day is None or term.start_day <= when < term.end_day:
                 coefficients[term.cell] += term.at(when)
-        return GravityField(self.static.name, self.static.mu_km3_s2, self.static.radius_km, coefficients, tuple(notes))
+        return replace(self.static, coefficients=coefficients, notes=(*self.static.notes, *notes))
 
 
 def _day(word: str) -> float:
     try:
+        if not re.fullmatch(r"\d{8}(\.\d*)?", word):
+            raise ValueError
         date, _, clock = word.partition(".")
         clock = clock.ljust(4, "0")
         return (
@@ -71,16 +75,19 @@ def _day(word: str) -> float:
         raise InputError(f"{word[:20]!r} is not a date of the form yyyymmdd or yyyymmdd.hhmm") from None
 
 
-def _header(path: Path, lines: Iterator[tuple[int, str]]) -> dict[str, str]:
+def _header(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[dict[str, str], dict[str, int]]:
+    """The value and the line of each key."""
     header: dict[str, str] = {}
-    for _, row in lines:
+    places: dict[str, int] = {}
+    for line, row in lines:
         key, value, *_ = [*row.split(), ""]
         key = re.sub(r"^\w+_gravity_constant$", "gravity_constant", key.lower())
         if key.startswith("end_of_head"):
-            return header
+            return header, places
         if key.startswith("begin_of_head"):
             header.clear()
-        header[key] = value
+        if key != "norm" or len(row.split()) == 2 or "normal" in value.lower():  # else it is a line of prose
+            header[key], places[key] = value, line
     raise text.at(path, None, "not an ICGEM gravity file: it has no end_of_head line")
 
 
@@ -88,64 +95,108 @@ def _normalising(n: int, m: int) -> float:
     return math.exp((math.lgamma(n + m + 1) - math.lgamma(n - m + 1)) / 2) / math.sqrt((2 - (m == 0)) * (2 * n + 1))
 
 
+class _Rows:
+    """Gathers the rows below the header."""
+
+    def __init__(self, degree: int, is_version_2: bool, is_normalised: bool) -> None:
+        self.coefficients = np.zeros((degree + 1, degree + 1), complex)
+        self.variations: list[_Variation] = []
+        self.constant_kinds: dict[tuple[int, int], str] = {}  # gfc or gfct
+        self.last_degree = 0
+        self.is_last_narrower = False
+        self._is_version_2, self._is_normalised = is_version_2, is_normalised
+        self._start_days: dict[tuple[int, int], float] = {}
+        self._widths: dict[str, int] = {}
+        self._seen: set[tuple[object, ...]] = set()
+
+    def add(self, kind: str, *words: str) -> None:
+        if kind not in _EXTRAS:
+            raise InputError(unknown("kind of row", kind, _EXTRAS))
+        extras = _EXTRAS[kind][self._is_version_2]
+        numbers = [*words[:4], *itertools.takewhile(lambda word: word[0] in "0123456789+-.", words[4:])]
+        count = len(numbers) - extras  # the standard deviations come in pairs, and a remark may end the row
+        if count < 4 or (extras and count % 2) or not re.fullmatch(r"\d{1,6} \d{1,6}", " ".join(words[:2])):
+            more = ", then its dates or its period" * bool(extras)
+            raise InputError(f"a {kind} row needs a degree, an order, C and S{more}")
+        n, m = cell = int(words[0]), int(words[1])
+        if m > n:
+            raise InputError(f"the order {m} is above the degree {n}")
+        self.last_degree, self.is_last_narrower = n, count < self._widths.get(kind, 0)
+        self._widths[kind] = count
+        if n >= len(self.coefficients):
+            return
+        ending = numbers[count:]
+        is_constant = kind in ("gfc", "gfct")
+        # Only in version 2 do the dates tell two gfct rows of one coefficient apart.
+        identity = kind, cell, *(ending if self._is_version_2 or not is_constant else ())
+        if identity in self._seen or (is_constant and self.constant_kinds.setdefault(cell, kind) != kind):
+            raise InputError(f"the term of degree {n} and order {m} is given twice; keep one")
+        self._seen.add(identity)
+        value = complex(text.number(words[2], "C"), -text.number(words[3], "S"))
+        value *= 1 if self._is_normalised else _normalising(n, m)
+        if kind == "gfc":
+            self.coefficients[cell] = value
+            return
+        if self._is_version_2 or kind == "gfct":
+            self._start_days[cell] = _day(ending[0])
+        if cell not in self._start_days:
+            raise InputError(f"a {kind} row must follow the gfct row that gives its date")
+        period = text.number(ending[-1], "the period") if kind in ("acos", "asin") else 1.0
+        if period <= 0:
+            raise InputError("the period must be above zero")
+        end_day = _day(ending[1]) if self._is_version_2 else None
+        if end_day is not None and end_day <= self._start_days[cell]:
+            raise InputError("the row's validity must end after it begins")
+        self.variations.append(_Variation(kind, cell, value, self._start_days[cell], end_day, period))
+
+
+def _constants(path: Path, header: dict[str, str], places: dict[str, int]) -> tuple[float, float, int]:
+    """mu in km^3/s^2, the radius in km, and the degree."""
+
+    def above(key: str, floor: float) -> float:
+        if key not in header:
+            raise text.at(path, None, f"the header lacks {key.replace('gravity', 'earth_gravity')}")
+        with text.located(path, places[key]):
+            if (value := text.number(header[key], key)) <= floor:
+                raise InputError(f"{key} is {value:g}; it must be above {floor:g}")
+        return value
+
+    if (product := header.get("product_type", "gravity_field")).lower() != "gravity_field":
+        raise text.at(path, places["product_type"], f"the product_type is {quoted(product)}; give a gravity_field")
+    if not re.match(r"fully|norm|un", norm := header.get("norm", "fully"), re.IGNORECASE):
+        raise text.at(path, places["norm"], f"the norm is {quoted(norm)}; it must be fully_normalized or unnormalized")
+    mu, radius, degree = above("gravity_constant", 0), above("radius", 0), above("max_degree", 1)
+    if mu / radius / radius / radius > _DENSEST_PER_S2:
+        raise text.at(path, places["radius"], f"the radius {radius:g} looks like kilometres; give metres")
+    return mu / 1e9, radius / 1e3, int(degree)
+
+
 def read_icgem(path: Path) -> GravityFile:
     lines = text.numbered_lines(text.read_text(path))
-    header = _header(path, lines)
-    with text.located(path):
-        if absent := [key for key in ("gravity_constant", "radius", "max_degree") if key not in header]:
-            raise InputError(f"the header lacks {absent[0].replace('gravity', 'earth_gravity')}")
-        if header.get("product_type", "gravity_field").lower() != "gravity_field":
-            raise InputError(f"the product_type is {header['product_type'][:40]!r}; give a gravity_field")
-        mu, radius, declared = (text.number(header[key], key) for key in ("gravity_constant", "radius", "max_degree"))
-        if min(mu, radius) <= 0 or declared < 2:
-            raise InputError("the gravity constant and the radius must be above zero, and max_degree at least 2")
+    header, places = _header(path, lines)
+    mu, radius, declared = _constants(path, header, places)
+    degree = min(declared, HIGHEST_DEGREE)
     is_version_2 = header.get("format", "").lower() == "icgem2.0"
-    is_normalised = not header.get("norm", "").lower().startswith("un")
-    degree = min(int(declared), HIGHEST_DEGREE)
-    coefficients, seen = np.zeros((degree + 1, degree + 1), complex), np.zeros((degree + 1, degree + 1), bool)
-    variations: list[_Variation] = []
-    start_days: dict[tuple[int, int], float] = {}
+    rows = _Rows(degree, is_version_2, is_normalised=not header.get("norm", "").lower().startswith("un"))
+    line = None
     for line, row in lines:
         try:
-            kind, *words = row.lower().split()
-            if kind.startswith("#"):
-                continue
-            if kind not in _EXTRAS:
-                raise InputError(unknown("kind of row", kind, _EXTRAS))
-            extras = _EXTRAS[kind][is_version_2]
-            if len(words) < 4 + extras or not (words[0] + words[1]).isdecimal() or len(words[0] + words[1]) > 12:
-                raise InputError(f"a {kind} row needs a degree, an order, C and S" + ", and its dates" * bool(extras))
-            n, m = cell = int(words[0]), int(words[1])
-            if m > n:
-                raise InputError(f"the order {m} is above the degree {n}")
-            if n > degree:
-                continue
-            value = complex(text.number(words[2], "C"), -text.number(words[3], "S")) * (
-                1 if is_normalised else _normalising(n, m)
-            )
-            seen[cell] = True
-            if kind == "gfc":
-                coefficients[cell] = value
-                continue
-            ending = words[len(words) - extras :]
-            if is_version_2 or kind == "gfct":
-                start_days[cell] = _day(ending[0])
-            if cell not in start_days:
-                raise InputError(f"a {kind} row must follow the gfct row that gives its date")
-            period = text.number(ending[-1], "the period") if kind in ("acos", "asin") else 1.0
-            if period <= 0:
-                raise InputError("the period must be above zero")
-            variations.append(
-                _Variation(kind, cell, value, start_days[cell], _day(ending[1]) if is_version_2 else None, period)
-            )
-        except (InputError, OverflowError) as error:
+            if not row.lstrip().startswith("#"):
+                rows.add(*row.lower().split())
+        except InputError as error:
             raise text.at(path, line, str(error)) from None
-    # A file may leave out the high orders of its last degrees, but then not the zonal terms or those before.
-    if not seen[2:, 0].all() or not seen[degree, 1:].any() == seen[2, 1:].any():
-        raise text.at(
-            path,
-            None,
-            f"the coefficients end before max_degree {int(declared)}, so the file is cut short; fetch it again",
-        )
+        except OverflowError:
+            raise text.at(path, line, "the degree is too high for unnormalized terms; normalise them") from None
+    if rows.is_last_narrower:
+        raise text.at(path, line, "the last row is cut short; fetch the file again")
+    absent = [(n, m) for n in range(2, degree + 1) for m in range(n + 1) if (n, m) not in rows.constant_kinds]
+    # Some fields hold only chosen terms. Whether sorted by degree or by order, they end on their highest degree.
+    if absent and rows.last_degree < declared:
+        cause = f"the coefficients end before max_degree {declared}, so the file is cut short; fetch it again"
+        raise text.at(path, line, cause)
     name = re.sub(r"[^\w.-]", "", header.get("modelname", path.stem))[:40]
-    return GravityFile(GravityField(name, mu / 1e9, radius / 1e3, coefficients), tuple(variations))
+    notes = [
+        f"{name} lacks {len(absent)} of its terms, the first of degree {n} and order {m}; they are taken as zero."
+        for n, m in absent[:1]
+    ]
+    return GravityFile(GravityField(name, mu, radius, rows.coefficients, tuple(notes)), tuple(rows.variations))

@@ -1,6 +1,7 @@
 """CelesTrak's space-weather files, in the CSV and in the fixed-width dialect."""
 
 import datetime as dt
+import itertools
 import math
 import re
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from symorb.earth.time import parse_date
+from symorb.earth.time import is_day_first, parse_date
 from symorb.earth.weather import DAY_ZERO, Record
 from symorb.errors import InputError
 from symorb.io import text
@@ -16,6 +17,8 @@ from symorb.io.tables import read_sheet
 from symorb.runtime.lanes import Array
 
 _COLUMNS = ("DATE", "F10.7_OBS", "F10.7_OBS_CENTER81", "AP_AVG")
+_LONGEST_GAP_DAYS = 92  # forecasts come a month apart
+_LAYOUTS = ((33, [-10, -7]), (32, [-9, -6]), (13, [-7]), (12, [-6]))  # words, and where the early decimals stand
 _Row = tuple[int, dt.date, list[float], bool]  # line, day, the three values, whether observed
 
 
@@ -24,13 +27,16 @@ def _from_csv(path: Path) -> Iterator[_Row]:
     if not sheet.header:
         raise text.at(path, None, f"not a CelesTrak space-weather file: it needs the columns {', '.join(_COLUMNS)}")
     names = [name.upper() for name in sheet.header]
-    for line, row in sheet.rows:
+    column = names.index("DATE")
+    dates = [re.sub(r"[T ]0?0:00(:00)?Z?$", "", "".join(row[column : column + 1])) for _, row in sheet.rows]
+    day_first = is_day_first(dates)
+    for (line, row), date in zip(sheet.rows, dates, strict=True):
         try:
+            if len(row) < len(names) or any(row[len(names) :]):
+                raise InputError(f"the row has {len(row)} cells under {len(names)} columns; fetch the file again")
             cells = dict(zip(names, row, strict=False))
-            if not set(_COLUMNS) <= set(cells):
-                raise InputError("the row is cut short; fetch the file again")
             values = [sheet.number(cells[name], name) if cells[name] else math.nan for name in _COLUMNS[1:]]
-            day = parse_date(re.sub(r"[T ]00:00(:00)?Z?$", "", cells["DATE"]))
+            day = parse_date(date, day_first)
             yield line, day, values, not cells.get("F10.7_DATA_TYPE", "").upper().startswith("PR")
         except InputError as error:
             raise text.at(path, line, str(error)) from None
@@ -44,7 +50,9 @@ def _from_fixed_width(path: Path, content: str) -> Iterator[_Row]:
             section = words[-1] if words[0] == "BEGIN" else ""
         elif section and not words[0].startswith("#"):
             with text.located(path, line):
-                if len(words) not in (12, 13, 32, 33):
+                # Forecasts lack the flux's qualifier, and monthly ones the indices. The points show a shifted row.
+                points = [n - len(words) for n, word in enumerate(words) if "." in word]
+                if (len(words), points[:-5]) not in _LAYOUTS or points[-5:] != [-5, -4, -3, -2, -1]:
                     raise InputError("the row is cut short or has gaps; fetch the file again")
                 ap = text.number(words[22], "Ap") if len(words) > 30 else math.nan
                 values = [text.number(words[-3], "F10.7"), text.number(words[-2], "the mean F10.7"), ap]
@@ -57,14 +65,24 @@ def _from_fixed_width(path: Path, content: str) -> Iterator[_Row]:
 def read_rows(path: Path) -> tuple[Array, int]:
     """Rows of day, flux, mean flux and Ap, in order; and the last day that was observed."""
     content = text.read_text(path, 64)
-    is_fixed_width = re.search(r"^\s*BEGIN ", content, re.MULTILINE | re.IGNORECASE)
+    is_fixed_width = re.search(r"^[ \t]*BEGIN\s", content, re.MULTILINE | re.IGNORECASE)
     rows: dict[int, list[float]] = {}
-    observed = []
+    lines: dict[int, int] = {}
+    observed = set()
     for line, date, values, is_observed in _from_fixed_width(path, content) if is_fixed_width else _from_csv(path):
         if values[0] < 0 or values[1] < 0 or values[1] > 500 or values[2] < 0 or values[2] > 400:
             raise text.at(path, line, "the mean F10.7 must be from 0 to 500 and Ap from 0 to 400; check the columns")
-        rows.setdefault(day := (date - DAY_ZERO).days, [day, *values])
-        observed += [day] * is_observed
+        day = (date - DAY_ZERO).days
+        if is_observed and day in observed and not np.array_equal(rows[day][1:], values, equal_nan=True):
+            raise text.at(path, line, f"{date} is given twice, first on line {lines[day]}; keep one")
+        if is_observed or day not in rows:  # an observation replaces a forecast
+            rows[day], lines[day] = [day, *values], line
+        if is_observed:
+            observed.add(day)
+    for before, after in itertools.pairwise(sorted(rows)):
+        if after - before > _LONGEST_GAP_DAYS:
+            cause = f"this row is {after - before} days after that of line {lines[before]}"
+            raise text.at(path, lines[after], f"{cause}, and at most {_LONGEST_GAP_DAYS} are bridged; check the dates")
     table = np.array(sorted(rows.values())).reshape(-1, 4)
     if not (table[:, 1:3] > 0).any(axis=0).all():
         raise text.at(path, None, "the file holds no day with a solar flux")

@@ -17,18 +17,20 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 
 
 def read_text(path: Path, largest_mb: float = LARGEST_FILE_MB) -> str:
     """The file with plain line ends and spaces."""
+    largest = int(largest_mb * 2**20)
     try:
+        size = path.stat().st_size  # 0 for a pipe
         with path.open("rb") as file:
-            data = file.read(int(largest_mb * 2**20) + 1)
+            data = file.read(largest + 1) if size <= largest else b""
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or "the name is not valid"
         raise InputError(f"cannot read {path}: {cause}; check the name and the folder") from None
-    if len(data) > largest_mb * 2**20:
+    if max(size, len(data)) > largest:
         raise InputError(
             f"{path} is larger than the limit of {largest_mb:g} MB for this kind of file; cut it to what is needed"
         )
@@ -42,10 +44,10 @@ def _decoded(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")
-    head = data[:200]
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > len(high_bytes) / 3 and head.count(0) < 1.2 * high_bytes.count(0):
-            return data.decode(encoding, errors="replace")
+    # UTF-16 without its mark: digits, spaces and line ends have a zero byte, always on the same side.
+    even, odd = data[:20000:2].count(0), data[1:20000:2].count(0)
+    if max(even, odd) > max(10 * min(even, odd), len(data[:20000]) / 40):
+        return data.decode("utf-16-le" if odd > even else "utf-16-be", errors="replace")
     declared = re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", data)
     for encoding in ("utf-8", *([declared[1].decode()] if declared else [])):
         with contextlib.suppress(UnicodeError, LookupError):
