@@ -13,19 +13,19 @@ from symorb.runtime.lanes import NODES, WIDTH, load, spread, store
 
 
 @kernel(
-    inputs=('L', 'cos_L', 'sin_L', 'weight', 't', 'log_p', 'f', 'g', 'h', 'k', 'spent', 'p_log_p', 'p_f', 'p_g', 'p_h', 'p_k', 'p_spent', 'move_log_p', 'move_f', 'move_g', 'move_h', 'move_k', 'move_spent', 'move_p_log_p', 'move_p_f', 'move_p_g', 'move_p_h', 'move_p_k', 'move_p_spent'),
-    parameters=('a0', 'ceiling', 'engine_share', 'inverse_exhaust', 'mu', 'speed', 'throttle_blur', 'wall', 'wall_blur'),
+    inputs=('L', 'cos_L', 'sin_L', 'weight', 't'),
+    parameters=('a0', 'ceiling', 'engine_share', 'f', 'g', 'h', 'inverse_exhaust', 'k', 'log_p', 'move_f', 'move_g', 'move_h', 'move_k', 'move_log_p', 'move_p_f', 'move_p_g', 'move_p_h', 'move_p_k', 'move_p_log_p', 'move_p_spent', 'move_spent', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'speed', 'spent', 'throttle_blur', 'wall', 'wall_blur'),
     outputs=('dlog_p_dt', 'df_dt', 'dg_dt', 'dh_dt', 'dk_dt', 'dspent_dt', 'dp_log_p_dt', 'dp_f_dt', 'dp_g_dt', 'dp_h_dt', 'dp_k_dt', 'dp_spent_dt', 'dmove_log_p_dt', 'dmove_f_dt', 'dmove_g_dt', 'dmove_h_dt', 'dmove_k_dt', 'dmove_spent_dt', 'dmove_p_log_p_dt', 'dmove_p_f_dt', 'dmove_p_g_dt', 'dmove_p_h_dt', 'dmove_p_k_dt', 'dmove_p_spent_dt'),
     fields=(),
 )
 def flow(inputs, outputs, parameters, fields):
     """Summed over a revolution: the rates, and their change along a move.
 
-    Inputs: L [rad], cos_L, sin_L, weight, t [s], log_p [log km], f, g, h, k, spent, p_log_p, p_f, p_g, p_h, p_k,
-        p_spent, move_log_p, move_f, move_g, move_h, move_k, move_spent, move_p_log_p, move_p_f, move_p_g, move_p_h,
-        move_p_k, move_p_spent
-    Parameters: a0 [km/s^2], ceiling [log km], engine_share, inverse_exhaust [s/km], mu [km^3/s^2], speed [km/s],
-        throttle_blur, wall [log km], wall_blur
+    Inputs: L [rad], cos_L, sin_L, weight, t [s]
+    Parameters: a0 [km/s^2], ceiling [log km], engine_share, f, g, h, inverse_exhaust [s/km], k, log_p [log km],
+        move_f, move_g, move_h, move_k, move_log_p, move_p_f, move_p_g, move_p_h, move_p_k, move_p_log_p, move_p_spent,
+        move_spent, mu [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, speed [km/s], spent, throttle_blur, wall [log
+        km], wall_blur
     Outputs: dlog_p_dt, df_dt, dg_dt, dh_dt, dk_dt, dspent_dt, dp_log_p_dt, dp_f_dt, dp_g_dt, dp_h_dt, dp_k_dt,
         dp_spent_dt, dmove_log_p_dt, dmove_f_dt, dmove_g_dt, dmove_h_dt, dmove_k_dt, dmove_spent_dt, dmove_p_log_p_dt,
         dmove_p_f_dt, dmove_p_g_dt, dmove_p_h_dt, dmove_p_k_dt, dmove_p_spent_dt
@@ -34,63 +34,117 @@ def flow(inputs, outputs, parameters, fields):
     a0 = spread(parameters[0])
     ceiling = spread(parameters[1])
     engine_share = spread(parameters[2])
-    inverse_exhaust = spread(parameters[3])
-    mu = spread(parameters[4])
-    speed = spread(parameters[5])
-    throttle_blur = spread(parameters[6])
-    wall = spread(parameters[7])
-    wall_blur = spread(parameters[8])
+    f = spread(parameters[3])
+    g = spread(parameters[4])
+    h = spread(parameters[5])
+    inverse_exhaust = spread(parameters[6])
+    k = spread(parameters[7])
+    log_p = spread(parameters[8])
+    move_f = spread(parameters[9])
+    move_g = spread(parameters[10])
+    move_h = spread(parameters[11])
+    move_k = spread(parameters[12])
+    move_log_p = spread(parameters[13])
+    move_p_f = spread(parameters[14])
+    move_p_g = spread(parameters[15])
+    move_p_h = spread(parameters[16])
+    move_p_k = spread(parameters[17])
+    move_p_log_p = spread(parameters[18])
+    move_p_spent = spread(parameters[19])
+    move_spent = spread(parameters[20])
+    mu = spread(parameters[21])
+    p_f = spread(parameters[22])
+    p_g = spread(parameters[23])
+    p_h = spread(parameters[24])
+    p_k = spread(parameters[25])
+    p_log_p = spread(parameters[26])
+    p_spent = spread(parameters[27])
+    speed = spread(parameters[28])
+    spent = spread(parameters[29])
+    throttle_blur = spread(parameters[30])
+    wall = spread(parameters[31])
+    wall_blur = spread(parameters[32])
     inv_throttle_blur = 1.0 / throttle_blur
     t1 = inverse_exhaust * speed
+    t2 = exp(spent * t1)
+    t3 = f * f + g * g
+    t4 = sqrt(1e-10 + t3)
+    t5 = 1.0 + t4
+    log_perigee = log_p - log(t5)
     inv_wall_blur = 1.0 / wall_blur
+    t6 = (wall - log_perigee) * inv_wall_blur
+    t7 = exp(minimum(maximum(t6, -200.0), 200.0))
+    t8 = 1.0 - t3
+    t9 = 8.0 * log_p - 8.0 * ceiling - 8.0 * log(t8)
+    t10 = exp(minimum(maximum(t9, -200.0), 200.0))
+    t11 = 1.0 / (1.0 + t7 + t10)
+    power_2 = engine_share * t11
+    t12 = sqrt(t8)
+    t13 = t12 * (t12 * t12)
     inv_speed = 1.0 / speed
     t17 = a0 * throttle_blur * inv_speed
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
+    p = exp(log_p)
+    sqrt_p = sqrt(p)
+    t21 = inv_sqrt_mu * sqrt_p
+    t24 = p_f * speed
+    t25 = p_g * speed
+    t35 = p_log_p * speed
+    t41 = 1.0 + h * h + k * k
+    t42 = 0.5 * t21
+    t47 = p_h * speed
+    t48 = p_k * speed
+    t59 = t11 * t11
+    t60 = -t59
+    t62 = where(((t6 > (-200.0)) & (t6 < 200.0)), 1.0, 0.0)
+    t68 = t48
     t70 = 0.5 * inv_sqrt_mu
+    t73 = t47
+    t77 = t25
+    t88 = t24
+    t96 = t35
+    inv_sqrt_p = 1.0 / sqrt_p
+    t100 = 0.5 * inv_sqrt_p
+    t102 = where(((t9 > (-200.0)) & (t9 < 200.0)), 1.0, 0.0)
+    t105 = t21
+    t111 = t17 * power_2
+    t112 = t2 * t111
+    t135 = 1.5 * t12
+    t137 = 1.0 / t8
+    t140 = 1.0 / t5
+    t142 = 1.0 / t4
+    t143 = 0.5 * t142
     t156 = t1
+    t166 = 2.0 * f
+    t167 = 2.0 * g
+    t168 = move_f * t166 + move_g * t167
+    t169 = t168
+    t170 = t143 * t169
+    t171 = t62 * (-(move_log_p - t140 * t170) * inv_wall_blur)
+    t172 = t171 * t7
+    t173 = -t168
+    t174 = (8.0 * move_log_p - 8.0 * (t173 * t137)) * t102
+    t175 = t174 * t10
+    t176 = t172 + t175
+    t177 = engine_share * (t176 * t60)
+    t179 = t173 * t135
+    t181 = move_spent * t156 * t2
+    t184 = t112
+    t185 = move_log_p * p
+    t186 = t100 * t185
+    t200 = 2.0 * h
+    t201 = 2.0 * k
+    t202 = move_h * t200 + move_k * t201
+    t234 = move_p_g * speed
+    t241 = move_p_f * speed
+    t250 = -0.5 * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p)
+    t258 = 0.5 * (t169 * (-0.5 * (t142 * (t142 * t142))))
+    t262 = t186 * inv_sqrt_mu
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
         weight = load(inputs, 3, node)
-        log_p = load(inputs, 5, node)
-        f = load(inputs, 6, node)
-        g = load(inputs, 7, node)
-        h = load(inputs, 8, node)
-        k = load(inputs, 9, node)
-        spent = load(inputs, 10, node)
-        p_log_p = load(inputs, 11, node)
-        p_f = load(inputs, 12, node)
-        p_g = load(inputs, 13, node)
-        p_h = load(inputs, 14, node)
-        p_k = load(inputs, 15, node)
-        p_spent = load(inputs, 16, node)
-        move_log_p = load(inputs, 17, node)
-        move_f = load(inputs, 18, node)
-        move_g = load(inputs, 19, node)
-        move_h = load(inputs, 20, node)
-        move_k = load(inputs, 21, node)
-        move_spent = load(inputs, 22, node)
-        move_p_log_p = load(inputs, 23, node)
-        move_p_f = load(inputs, 24, node)
-        move_p_g = load(inputs, 25, node)
-        move_p_h = load(inputs, 26, node)
-        move_p_k = load(inputs, 27, node)
-        move_p_spent = load(inputs, 28, node)
-        t2 = exp(spent * t1)
-        t3 = f * f + g * g
-        t4 = sqrt(1e-10 + t3)
-        t5 = 1.0 + t4
-        log_perigee = log_p - log(t5)
-        t6 = (wall - log_perigee) * inv_wall_blur
-        t7 = exp(minimum(maximum(t6, -200.0), 200.0))
-        t8 = 1.0 - t3
-        t9 = 8.0 * log_p - 8.0 * ceiling - 8.0 * log(t8)
-        t10 = exp(minimum(maximum(t9, -200.0), 200.0))
-        t11 = 1.0 / (1.0 + t7 + t10)
-        power_2 = engine_share * t11
-        t12 = sqrt(t8)
-        t13 = t12 * (t12 * t12)
         w = 1.0 + cos_L * f + g * sin_L
         inv_w = 1.0 / w
         t14 = inv_w * inv_w
@@ -100,13 +154,8 @@ def flow(inputs, outputs, parameters, fields):
         t18 = t17 * time_share
         t19 = t18 * power_2
         t20 = t2 * t19
-        p = exp(log_p)
-        sqrt_p = sqrt(p)
-        t21 = inv_sqrt_mu * sqrt_p
         t22 = sin_L * t21
         t23 = -cos_L * t21
-        t24 = p_f * speed
-        t25 = p_g * speed
         primer_S = t22 * t24 + t23 * t25
         t26 = t21 * inv_w
         t27 = 2.0 * t26
@@ -118,21 +167,16 @@ def flow(inputs, outputs, parameters, fields):
         t32 = cos_L * inv_w
         t33 = (2.0 * sin_L - t32 * e_sin_anomaly) * inv_sqrt_mu
         t34 = t33 * sqrt_p
-        t35 = p_log_p * speed
         primer_T = t27 * t35 + t31 * t24 + t34 * t25
         t36 = h * sin_L - cos_L * k
         t37 = t36 * t26
         t38 = -g * t37
         t39 = f * t26
         t40 = t36 * t39
-        t41 = 1.0 + h * h + k * k
-        t42 = 0.5 * t21
         t43 = t32 * t42
         t44 = t41 * t43
         t45 = t29 * t42
         t46 = t41 * t45
-        t47 = p_h * speed
-        t48 = p_k * speed
         primer_W = t38 * t24 + t40 * t25 + t44 * t47 + t46 * t48
         t49 = 1e-18 + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
         t50 = sqrt(t49)
@@ -146,24 +190,18 @@ def flow(inputs, outputs, parameters, fields):
         t56 = 0.15625 + t51 * t55 + maximum(switching - 1.0, 0.0)
         t57 = t2 * t18
         t58 = engine_share * (t56 * t57)
-        t59 = t11 * t11
-        t60 = -t59
         t61 = t58 * t60
-        t62 = where(((t6 > (-200.0)) & (t6 < 200.0)), 1.0, 0.0)
         t63 = -t7 * t61 * t62 * inv_wall_blur
         t64 = 1.0 / t50
         t65 = 0.5 * t64
         t66 = 2.0 * (t54 * t65)
         t67 = t66 * primer_W
-        t68 = t48
         t69 = t67 * t68
         t71 = t70 * t29
         t72 = t41 * t71
-        t73 = t47
         t74 = t67 * t73
         t75 = t70 * t32
         t76 = t41 * t75
-        t77 = t25
         t78 = t67 * t77
         t79 = inv_sqrt_mu * inv_w
         t80 = f * t79
@@ -174,7 +212,6 @@ def flow(inputs, outputs, parameters, fields):
         t85 = t66 * primer_S
         t86 = cos_L * inv_sqrt_mu
         t87 = -t86
-        t88 = t24
         t89 = t67 * t88
         t90 = t36 * t79
         t91 = -g * t90
@@ -182,24 +219,17 @@ def flow(inputs, outputs, parameters, fields):
         t93 = t30 * inv_sqrt_mu
         t94 = sin_L * inv_sqrt_mu
         t95 = t94
-        t96 = t35
         t97 = t82 * t96
         t98 = 2.0 * t79
         t99 = t69 * t72 + t74 * t76 + t78 * t81 + t83 * t84 + t77 * t85 * t87 + t89 * t91 + t92 * t93 + t88 * t85 * t95 + t97 * t98
-        inv_sqrt_p = 1.0 / sqrt_p
-        t100 = 0.5 * inv_sqrt_p
         t101 = t99 * t100
-        t102 = where(((t9 > (-200.0)) & (t9 < 200.0)), 1.0, 0.0)
         t103 = 8.0 * (t10 * t61 * t102)
         t104 = t37
-        t105 = t21
         t106 = t83 * t105
         t107 = -t32
         t108 = t105 * t92
         t109 = t29
         t110 = t106 * t107 + t108 * t109
-        t111 = t17 * power_2
-        t112 = t2 * t111
         t113 = t56 * t112
         t114 = 2.0 * inv_w
         t115 = -t16 * t114
@@ -222,15 +252,10 @@ def flow(inputs, outputs, parameters, fields):
         t132 = t69 * t118 + t74 * t121 + t78 * t124 + t106 * t125 + t89 * t128 + t108 * t129 + t97 * t131 + t113 * t115
         t133 = t15
         t134 = t113 * t133
-        t135 = 1.5 * t12
         t136 = -t103
-        t137 = 1.0 / t8
         t138 = 2.0 * (t134 * t135 + t136 * t137)
         t139 = -t63
-        t140 = 1.0 / t5
         t141 = t139 * t140
-        t142 = 1.0 / t4
-        t143 = 0.5 * t142
         t144 = 2.0 * (t141 * t143)
         t145 = cos_L * t132 + f * t144 + sin_L * t110 + t78 * t104 - f * t138
         t146 = -t37
@@ -252,27 +277,10 @@ def flow(inputs, outputs, parameters, fields):
         t163 = speed * t23
         t164 = speed * t44
         t165 = speed * t46
-        t166 = 2.0 * f
-        t167 = 2.0 * g
-        t168 = move_f * t166 + move_g * t167
-        t169 = t168
-        t170 = t143 * t169
-        t171 = t62 * (-(move_log_p - t140 * t170) * inv_wall_blur)
-        t172 = t171 * t7
-        t173 = -t168
-        t174 = (8.0 * move_log_p - 8.0 * (t173 * t137)) * t102
-        t175 = t174 * t10
-        t176 = t172 + t175
-        t177 = engine_share * (t176 * t60)
         t178 = cos_L * move_f + move_g * sin_L
-        t179 = t173 * t135
         t180 = t178 * t115 + t179 * t133
-        t181 = move_spent * t156 * t2
         t182 = t19
         t183 = t57
-        t184 = t112
-        t185 = move_log_p * p
-        t186 = t100 * t185
         t187 = t95 * t186
         t188 = t87 * t186
         t189 = move_p_f * t160 + move_p_g * t163 + t88 * t187 + t77 * t188
@@ -286,9 +294,6 @@ def flow(inputs, outputs, parameters, fields):
         t197 = move_h * sin_L - cos_L * move_k
         t198 = move_g * t146 + t91 * t186 + t149 * t197 + t128 * t178
         t199 = move_f * t104 + t81 * t186 + t148 * t197 + t124 * t178
-        t200 = 2.0 * h
-        t201 = 2.0 * k
-        t202 = move_h * t200 + move_k * t201
         t203 = t76 * t186 + t152 * t202 + t121 * t178
         t204 = t72 * t186 + t151 * t202 + t118 * t178
         t205 = move_p_f * t158 + move_p_g * t161 + move_p_h * t164 + move_p_k * t165 + t88 * t198 + t77 * t199 + t73 * t203 + t68 * t204
@@ -320,14 +325,12 @@ def flow(inputs, outputs, parameters, fields):
         t231 = t67 * (move_p_h * speed) + t73 * t216
         t232 = t75
         t233 = -t86 * t229
-        t234 = move_p_g * speed
         t235 = t67 * t234 + t77 * t216
         t236 = t80
         t237 = t36 * inv_sqrt_mu
         t238 = -t122 * t237
         t239 = t90
         t240 = t77 * t215 + t82 * t234
-        t241 = move_p_f * speed
         t242 = t67 * t241 + t88 * t216
         t243 = -g * t79
         t244 = g * t14 * t237
@@ -336,7 +339,6 @@ def flow(inputs, outputs, parameters, fields):
         t247 = t82 * (move_p_log_p * speed) + t96 * t215
         t248 = -t130 * inv_sqrt_mu
         t249 = t69 * (t178 * t230 + t202 * t228) + t72 * t227 + t74 * (t178 * t233 + t202 * t232) + t76 * t231 + t78 * (move_f * t239 + t178 * t238 + t197 * t236) + t81 * t235 + t83 * (t194 * inv_sqrt_mu) + t84 * t240 + t87 * (t77 * t217 + t85 * t234) + t89 * (move_g * t245 + t178 * t244 + t197 * t243) + t91 * t242 + t92 * (t192 * inv_sqrt_mu) + t93 * t246 + t95 * (t88 * t217 + t85 * t241) + t97 * (t178 * t248) + t98 * t247
-        t250 = -0.5 * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p)
         t251 = 8.0 * ((t175 * t61 + t224 * t10) * t102)
         t252 = t101 * t185 + (t99 * (0.5 * (t185 * t250)) + t100 * t249) * p + t226 + t251
         t253 = t56 * t111
@@ -344,11 +346,9 @@ def flow(inputs, outputs, parameters, fields):
         t255 = -t15 * t114
         t256 = (t254 * t133 + t178 * t255 * t113) * t135 + 1.5 * (t173 * (0.5 * (1.0 / t12))) * t134 + -t251 * t137 + t173 * (-t137 * t137) * t136
         t257 = t139 * (t170 * (-t140 * t140)) + t140 * (-t226)
-        t258 = 0.5 * (t169 * (-0.5 * (t142 * (t142 * t142))))
         t259 = t141 * t258 + t143 * t257
         t260 = t26
         t261 = -t127
-        t262 = t186 * inv_sqrt_mu
         t263 = t83 * t262 + t105 * t240
         t264 = t119
         t265 = t105 * t246 + t92 * t262
@@ -404,47 +404,47 @@ def flow(inputs, outputs, parameters, fields):
 
 
 @kernel(
-    inputs=('L', 'cos_L', 'sin_L', 'weight', 't', 'log_p', 'f', 'g', 'h', 'k', 'spent', 'p_log_p', 'p_f', 'p_g', 'p_h', 'p_k', 'p_spent'),
-    parameters=('mu', 'speed', 'throttle_blur'),
+    inputs=('L', 'cos_L', 'sin_L', 'weight', 't'),
+    parameters=('f', 'g', 'h', 'k', 'log_p', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'speed', 'throttle_blur'),
     outputs=('throttle_opens', 'throttle_is_full'),
     fields=(),
 )
 def edges(inputs, outputs, parameters, fields):
     """Functions at whose zeros the integrand is least smooth.
 
-    Inputs: L [rad], cos_L, sin_L, weight, t [s], log_p [log km], f, g, h, k, spent, p_log_p, p_f, p_g, p_h, p_k,
-        p_spent
-    Parameters: mu [km^3/s^2], speed [km/s], throttle_blur
+    Inputs: L [rad], cos_L, sin_L, weight, t [s]
+    Parameters: f, g, h, k, log_p [log km], mu [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, speed [km/s],
+        throttle_blur
     Outputs: throttle_opens, throttle_is_full
     Operations: 72
     """
-    mu = spread(parameters[0])
-    speed = spread(parameters[1])
-    throttle_blur = spread(parameters[2])
+    f = spread(parameters[0])
+    g = spread(parameters[1])
+    h = spread(parameters[2])
+    k = spread(parameters[3])
+    log_p = spread(parameters[4])
+    mu = spread(parameters[5])
+    p_f = spread(parameters[6])
+    p_g = spread(parameters[7])
+    p_h = spread(parameters[8])
+    p_k = spread(parameters[9])
+    p_log_p = spread(parameters[10])
+    p_spent = spread(parameters[11])
+    speed = spread(parameters[12])
+    throttle_blur = spread(parameters[13])
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
+    p = exp(log_p)
+    sqrt_p = sqrt(p)
+    t1 = inv_sqrt_mu * sqrt_p
+    t4 = p_f * speed
+    t5 = p_g * speed
     inv_throttle_blur = 1.0 / throttle_blur
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
-        log_p = load(inputs, 5, node)
-        f = load(inputs, 6, node)
-        g = load(inputs, 7, node)
-        h = load(inputs, 8, node)
-        k = load(inputs, 9, node)
-        p_log_p = load(inputs, 11, node)
-        p_f = load(inputs, 12, node)
-        p_g = load(inputs, 13, node)
-        p_h = load(inputs, 14, node)
-        p_k = load(inputs, 15, node)
-        p_spent = load(inputs, 16, node)
-        p = exp(log_p)
-        sqrt_p = sqrt(p)
-        t1 = inv_sqrt_mu * sqrt_p
         t2 = sin_L * t1
         t3 = cos_L * t1
-        t4 = p_f * speed
-        t5 = p_g * speed
         primer_S = t2 * t4 + -t3 * t5
         w = 1.0 + cos_L * f + g * sin_L
         inv_w = 1.0 / w

@@ -13,19 +13,19 @@ from symorb.runtime.lanes import NODES, WIDTH, load, spread, store
 
 
 @kernel(
-    inputs=('L', 'cos_L', 'sin_L', 'weight', 't', 'log_p', 'f', 'g', 'h', 'k', 'spent', 'p_log_p', 'p_f', 'p_g', 'p_h', 'p_k', 'p_spent', 'move_log_p', 'move_f', 'move_g', 'move_h', 'move_k', 'move_spent', 'move_p_log_p', 'move_p_f', 'move_p_g', 'move_p_h', 'move_p_k', 'move_p_spent'),
-    parameters=('J2', 'R', 'a0', 'ceiling', 'chart_angle', 'engine_share', 'force_share', 'inverse_exhaust', 'mu', 'speed', 'throttle_blur', 'wall', 'wall_blur'),
+    inputs=('L', 'cos_L', 'sin_L', 'weight', 't'),
+    parameters=('J2', 'R', 'a0', 'ceiling', 'chart_angle', 'engine_share', 'f', 'force_share', 'g', 'h', 'inverse_exhaust', 'k', 'log_p', 'move_f', 'move_g', 'move_h', 'move_k', 'move_log_p', 'move_p_f', 'move_p_g', 'move_p_h', 'move_p_k', 'move_p_log_p', 'move_p_spent', 'move_spent', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'speed', 'spent', 'throttle_blur', 'wall', 'wall_blur'),
     outputs=('dlog_p_dt', 'df_dt', 'dg_dt', 'dh_dt', 'dk_dt', 'dspent_dt', 'dp_log_p_dt', 'dp_f_dt', 'dp_g_dt', 'dp_h_dt', 'dp_k_dt', 'dp_spent_dt', 'dmove_log_p_dt', 'dmove_f_dt', 'dmove_g_dt', 'dmove_h_dt', 'dmove_k_dt', 'dmove_spent_dt', 'dmove_p_log_p_dt', 'dmove_p_f_dt', 'dmove_p_g_dt', 'dmove_p_h_dt', 'dmove_p_k_dt', 'dmove_p_spent_dt'),
     fields=(),
 )
 def flow(inputs, outputs, parameters, fields):
     """Summed over a revolution: the rates, and their change along a move.
 
-    Inputs: L [rad], cos_L, sin_L, weight, t [s], log_p [log km], f, g, h, k, spent, p_log_p, p_f, p_g, p_h, p_k,
-        p_spent, move_log_p, move_f, move_g, move_h, move_k, move_spent, move_p_log_p, move_p_f, move_p_g, move_p_h,
-        move_p_k, move_p_spent
-    Parameters: J2, R [km], a0 [km/s^2], ceiling [log km], chart_angle [rad], engine_share, force_share,
-        inverse_exhaust [s/km], mu [km^3/s^2], speed [km/s], throttle_blur, wall [log km], wall_blur
+    Inputs: L [rad], cos_L, sin_L, weight, t [s]
+    Parameters: J2, R [km], a0 [km/s^2], ceiling [log km], chart_angle [rad], engine_share, f, force_share, g, h,
+        inverse_exhaust [s/km], k, log_p [log km], move_f, move_g, move_h, move_k, move_log_p, move_p_f, move_p_g,
+        move_p_h, move_p_k, move_p_log_p, move_p_spent, move_spent, mu [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent,
+        speed [km/s], spent, throttle_blur, wall [log km], wall_blur
     Outputs: dlog_p_dt, df_dt, dg_dt, dh_dt, dk_dt, dspent_dt, dp_log_p_dt, dp_f_dt, dp_g_dt, dp_h_dt, dp_k_dt,
         dp_spent_dt, dmove_log_p_dt, dmove_f_dt, dmove_g_dt, dmove_h_dt, dmove_k_dt, dmove_spent_dt, dmove_p_log_p_dt,
         dmove_p_f_dt, dmove_p_g_dt, dmove_p_h_dt, dmove_p_k_dt, dmove_p_spent_dt
@@ -37,82 +37,155 @@ def flow(inputs, outputs, parameters, fields):
     ceiling = spread(parameters[3])
     chart_angle = spread(parameters[4])
     engine_share = spread(parameters[5])
-    force_share = spread(parameters[6])
-    inverse_exhaust = spread(parameters[7])
-    mu = spread(parameters[8])
-    speed = spread(parameters[9])
-    throttle_blur = spread(parameters[10])
-    wall = spread(parameters[11])
-    wall_blur = spread(parameters[12])
+    f = spread(parameters[6])
+    force_share = spread(parameters[7])
+    g = spread(parameters[8])
+    h = spread(parameters[9])
+    inverse_exhaust = spread(parameters[10])
+    k = spread(parameters[11])
+    log_p = spread(parameters[12])
+    move_f = spread(parameters[13])
+    move_g = spread(parameters[14])
+    move_h = spread(parameters[15])
+    move_k = spread(parameters[16])
+    move_log_p = spread(parameters[17])
+    move_p_f = spread(parameters[18])
+    move_p_g = spread(parameters[19])
+    move_p_h = spread(parameters[20])
+    move_p_k = spread(parameters[21])
+    move_p_log_p = spread(parameters[22])
+    move_p_spent = spread(parameters[23])
+    move_spent = spread(parameters[24])
+    mu = spread(parameters[25])
+    p_f = spread(parameters[26])
+    p_g = spread(parameters[27])
+    p_h = spread(parameters[28])
+    p_k = spread(parameters[29])
+    p_log_p = spread(parameters[30])
+    p_spent = spread(parameters[31])
+    speed = spread(parameters[32])
+    spent = spread(parameters[33])
+    throttle_blur = spread(parameters[34])
+    wall = spread(parameters[35])
+    wall_blur = spread(parameters[36])
     inv_throttle_blur = 1.0 / throttle_blur
+    t1 = f * f + g * g
+    t2 = 1.0 - t1
+    t3 = sqrt(t2)
+    t4 = t3 * (t3 * t3)
     t8 = inverse_exhaust * speed
+    t9 = exp(spent * t8)
+    t10 = sqrt(1e-10 + t1)
+    t11 = 1.0 + t10
+    log_perigee = log_p - log(t11)
     inv_wall_blur = 1.0 / wall_blur
+    t12 = (wall - log_perigee) * inv_wall_blur
+    t13 = exp(minimum(maximum(t12, -200.0), 200.0))
+    t14 = 8.0 * log_p - 8.0 * ceiling - 8.0 * log(t2)
+    t15 = exp(minimum(maximum(t14, -200.0), 200.0))
+    t16 = 1.0 / (1.0 + t13 + t15)
+    power_2 = engine_share * t16
     inv_speed = 1.0 / speed
     t17 = a0 * throttle_blur * inv_speed
+    t18 = t17 * power_2
+    t19 = t9 * t18
+    t20 = t19
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
+    p = exp(log_p)
+    sqrt_p = sqrt(p)
+    t22 = inv_sqrt_mu * sqrt_p
+    t25 = p_f * speed
+    t26 = p_g * speed
+    t42 = h * h
+    t43 = k * k
+    t44 = 1.0 + t43
+    t45 = t42 + t44
+    t46 = 0.5 * t22
+    t61 = t9 * t17
+    t64 = t16 * t16
+    t65 = -t64
+    t67 = where(((t12 > (-200.0)) & (t12 < 200.0)), 1.0, 0.0)
+    t70 = 1.0 / t45
+    t71 = 2.0 * t70
+    t72 = h * t71
+    t73 = t42 + t43 - 1.0
     sin_chart_angle, cos_chart_angle = sincos(chart_angle)
+    t74 = -t72 * sin_chart_angle + -t73 * t70 * cos_chart_angle
+    t76 = t42 - t44
+    t77 = t72
+    t78 = -t76 * t70 * sin_chart_angle + t77 * cos_chart_angle
+    t79 = k * t71
+    t80 = h * t79 * sin_chart_angle + -t79 * cos_chart_angle
+    t92 = p_k * speed
     t94 = 0.5 * inv_sqrt_mu
+    t98 = p_h * speed
+    t103 = t26
+    t117 = t25
+    t126 = p_log_p * speed
+    inv_sqrt_p = 1.0 / sqrt_p
+    t130 = 0.5 * inv_sqrt_p
+    t154 = where(((t14 > (-200.0)) & (t14 < 200.0)), 1.0, 0.0)
+    t157 = t22
+    t189 = 1.5 * t3
+    t191 = 1.0 / t2
+    t194 = 1.0 / t11
+    t196 = 1.0 / t10
+    t197 = 0.5 * t196
+    t203 = t79
+    t222 = 2.0 * k
+    t223 = h * t222
+    t225 = t70 * t70
+    t226 = -t225
     t233 = t8
+    t249 = 2.0 * f
+    t250 = 2.0 * g
+    t251 = move_f * t249 + move_g * t250
+    t252 = -t251
+    t253 = t189 * t252
+    t255 = t251
+    t256 = t197 * t255
+    t257 = t67 * (-(move_log_p - t194 * t256) * inv_wall_blur)
+    t258 = t257 * t13
+    t259 = t154 * (8.0 * move_log_p - 8.0 * (t191 * t252))
+    t260 = t259 * t15
+    t261 = t258 + t260
+    t262 = engine_share * (t65 * t261)
+    t263 = t9 * (move_spent * t233)
+    t264 = t18
+    t265 = t61
+    t267 = move_log_p * p
+    t268 = t130 * t267
+    t282 = 2.0 * h
+    t283 = move_h * t282
+    t284 = move_k * t222
+    t285 = t283 + t284
+    t297 = t226 * t285
+    t298 = t283 - t284
+    t299 = move_h * t71 + t297 * t282
+    t300 = t299
+    t301 = (-t76 * t297 - t298 * t70) * sin_chart_angle + t300 * cos_chart_angle
+    t302 = move_k * t71 + t297 * t222
+    t303 = (move_h * t203 + move_k * t77 + t223 * t297) * sin_chart_angle + -t302 * cos_chart_angle
+    t317 = -t299 * sin_chart_angle + (-t73 * t297 - t285 * t70) * cos_chart_angle
+    t341 = move_p_g * speed
+    t350 = move_p_f * speed
+    t360 = -0.5 * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p)
+    t387 = 0.5 * (t255 * (-0.5 * (t196 * (t196 * t196))))
+    t391 = t268 * inv_sqrt_mu
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
         weight = load(inputs, 3, node)
-        log_p = load(inputs, 5, node)
-        f = load(inputs, 6, node)
-        g = load(inputs, 7, node)
-        h = load(inputs, 8, node)
-        k = load(inputs, 9, node)
-        spent = load(inputs, 10, node)
-        p_log_p = load(inputs, 11, node)
-        p_f = load(inputs, 12, node)
-        p_g = load(inputs, 13, node)
-        p_h = load(inputs, 14, node)
-        p_k = load(inputs, 15, node)
-        p_spent = load(inputs, 16, node)
-        move_log_p = load(inputs, 17, node)
-        move_f = load(inputs, 18, node)
-        move_g = load(inputs, 19, node)
-        move_h = load(inputs, 20, node)
-        move_k = load(inputs, 21, node)
-        move_spent = load(inputs, 22, node)
-        move_p_log_p = load(inputs, 23, node)
-        move_p_f = load(inputs, 24, node)
-        move_p_g = load(inputs, 25, node)
-        move_p_h = load(inputs, 26, node)
-        move_p_k = load(inputs, 27, node)
-        move_p_spent = load(inputs, 28, node)
-        t1 = f * f + g * g
-        t2 = 1.0 - t1
-        t3 = sqrt(t2)
-        t4 = t3 * (t3 * t3)
         w = 1.0 + cos_L * f + g * sin_L
         inv_w = 1.0 / w
         t5 = inv_w * inv_w
         t6 = weight * t5
         t7 = t4 * t6
         time_share = t7
-        t9 = exp(spent * t8)
-        t10 = sqrt(1e-10 + t1)
-        t11 = 1.0 + t10
-        log_perigee = log_p - log(t11)
-        t12 = (wall - log_perigee) * inv_wall_blur
-        t13 = exp(minimum(maximum(t12, -200.0), 200.0))
-        t14 = 8.0 * log_p - 8.0 * ceiling - 8.0 * log(t2)
-        t15 = exp(minimum(maximum(t14, -200.0), 200.0))
-        t16 = 1.0 / (1.0 + t13 + t15)
-        power_2 = engine_share * t16
-        t18 = t17 * power_2
-        t19 = t9 * t18
-        t20 = t19
         t21 = t20 * time_share
-        p = exp(log_p)
-        sqrt_p = sqrt(p)
-        t22 = inv_sqrt_mu * sqrt_p
         t23 = sin_L * t22
         t24 = -cos_L * t22
-        t25 = p_f * speed
-        t26 = p_g * speed
         primer_S = t23 * t25 + t24 * t26
         e_sin_anomaly = f * sin_L - cos_L * g
         t27 = 2.0 * cos_L
@@ -131,11 +204,6 @@ def flow(inputs, outputs, parameters, fields):
         t39 = -g * t38
         t40 = f * t34
         t41 = t37 * t40
-        t42 = h * h
-        t43 = k * k
-        t44 = 1.0 + t43
-        t45 = t42 + t44
-        t46 = 0.5 * t22
         t47 = t31 * t46
         t48 = t45 * t47
         t49 = p_h * t48
@@ -153,27 +221,13 @@ def flow(inputs, outputs, parameters, fields):
         t58 = t21 * t57 * inv_throttle_blur
         t59 = 0.5 + t55 * (0.46875 + t56 * (0.03125 * t56 - 0.15625))
         t60 = 0.15625 + t59 * t55 + maximum(switching - 1.0, 0.0)
-        t61 = t9 * t17
         t62 = t60 * t61
         t63 = engine_share * (t62 * time_share)
-        t64 = t16 * t16
-        t65 = -t64
         t66 = t63 * t65
-        t67 = where(((t12 > (-200.0)) & (t12 < 200.0)), 1.0, 0.0)
         t68 = -t66 * t13 * t67 * inv_wall_blur
         t69 = force_share * time_share
-        t70 = 1.0 / t45
-        t71 = 2.0 * t70
-        t72 = h * t71
-        t73 = t42 + t43 - 1.0
-        t74 = -t72 * sin_chart_angle + -t73 * t70 * cos_chart_angle
         t75 = inv_w * p
         r = t75
-        t76 = t42 - t44
-        t77 = t72
-        t78 = -t76 * t70 * sin_chart_angle + t77 * cos_chart_angle
-        t79 = k * t71
-        t80 = h * t79 * sin_chart_angle + -t79 * cos_chart_angle
         radial_z = cos_L * t80 + sin_L * t78
         z = r * radial_z
         inv_r = 1.0 / r
@@ -190,17 +244,14 @@ def flow(inputs, outputs, parameters, fields):
         t89 = 0.5 * t88
         t90 = 2.0 * (t58 * t89)
         t91 = t90 * primer_W
-        t92 = p_k * speed
         t93 = t69 * t87 + t91 * t92
         t95 = t94 * t28
         t96 = t45 * t95
         t97 = p_h * W
-        t98 = p_h * speed
         t99 = t69 * t97 + t91 * t98
         t100 = t31 * t94
         t101 = t45 * t100
         t102 = p_g * t69
-        t103 = t26
         t104 = W * t102 + t91 * t103
         t105 = inv_sqrt_mu * inv_w
         t106 = f * t105
@@ -217,7 +268,6 @@ def flow(inputs, outputs, parameters, fields):
         t114 = cos_L * inv_sqrt_mu
         t115 = -t114
         t116 = p_f * t69
-        t117 = t25
         t118 = W * t116 + t91 * t117
         t119 = t37 * t105
         t120 = -g * t119
@@ -226,12 +276,9 @@ def flow(inputs, outputs, parameters, fields):
         t123 = sin_L * inv_sqrt_mu
         t124 = t123
         t125 = p_log_p * T
-        t126 = p_log_p * speed
         t127 = t69 * t125 + t108 * t126
         t128 = 2.0 * t105
         t129 = t93 * t96 + t99 * t101 + t104 * t107 + t109 * t110 + (S * t102 + t103 * t113) * t115 + t118 * t120 + t121 * t122 + (S * t116 + t117 * t113) * t124 + t127 * t128
-        inv_sqrt_p = 1.0 / sqrt_p
-        t130 = 0.5 * inv_sqrt_p
         t131 = t102 * t24 + t116 * t23
         t132 = t85 * inv_r
         t133 = 12.0 * t132
@@ -255,10 +302,8 @@ def flow(inputs, outputs, parameters, fields):
         t151 = t131 * t150 + t148 * inv_r
         t152 = t131 * t136 + t141 * t143 + t148 * t149 + t151 * radial_z
         t153 = t129 * t130 + t152 * inv_w
-        t154 = where(((t14 > (-200.0)) & (t14 < 200.0)), 1.0, 0.0)
         t155 = 8.0 * (t66 * t15 * t154)
         t156 = t38
-        t157 = t22
         t158 = t109 * t157
         t159 = -t31
         t160 = t157 * t121
@@ -290,21 +335,15 @@ def flow(inputs, outputs, parameters, fields):
         t186 = t166 * t168 + t93 * t171 + t99 * t174 + t104 * t177 + t158 * t178 + t118 * t181 + t160 * t182 + t127 * t184 + t152 * t185
         t187 = t6
         t188 = t166 * t187
-        t189 = 1.5 * t3
         t190 = -t155
-        t191 = 1.0 / t2
         t192 = 2.0 * (t188 * t189 + t190 * t191)
         t193 = -t68
-        t194 = 1.0 / t11
         t195 = t193 * t194
-        t196 = 1.0 / t10
-        t197 = 0.5 * t196
         t198 = t195 * t197
         t199 = 2.0 * t198
         t200 = cos_L * t186 + f * t199 + sin_L * t162 + t104 * t156 - f * t192
         t201 = -t38
         t202 = g * t199 + sin_L * t186 + t118 * t201 - cos_L * t162 - g * t192
-        t203 = t79
         t204 = t40
         t205 = -g * t34
         t206 = t104 * t204 + t118 * t205
@@ -323,11 +362,7 @@ def flow(inputs, outputs, parameters, fields):
         t219 = t47
         t220 = t215 * cos_chart_angle
         t221 = t209 * cos_chart_angle
-        t222 = 2.0 * k
-        t223 = h * t222
         t224 = t210 * t223 + 2.0 * h * t220 - h * t212 - t76 * t216 - t73 * t213 - t221 * t222
-        t225 = t70 * t70
-        t226 = -t225
         t227 = 2.0 * (t93 * t218 + t99 * t219 + t224 * t226)
         t228 = 2.0 * t220
         t229 = h * t214 + h * t217 + h * t227 + sin_L * t206 + t203 * t210 + t70 * t228 - t70 * t212
@@ -349,26 +384,8 @@ def flow(inputs, outputs, parameters, fields):
         t246 = W * t51
         t247 = speed * t51
         t248 = cos_L * move_f + move_g * sin_L
-        t249 = 2.0 * f
-        t250 = 2.0 * g
-        t251 = move_f * t249 + move_g * t250
-        t252 = -t251
-        t253 = t189 * t252
         t254 = t187 * t253 + t168 * t248
-        t255 = t251
-        t256 = t197 * t255
-        t257 = t67 * (-(move_log_p - t194 * t256) * inv_wall_blur)
-        t258 = t257 * t13
-        t259 = t154 * (8.0 * move_log_p - 8.0 * (t191 * t252))
-        t260 = t259 * t15
-        t261 = t258 + t260
-        t262 = engine_share * (t65 * t261)
-        t263 = t9 * (move_spent * t233)
-        t264 = t18
-        t265 = t61
         t266 = t20 * t254 + (t262 * t265 + t263 * t264) * time_share
-        t267 = move_log_p * p
-        t268 = t130 * t267
         t269 = t124 * t268
         t270 = t115 * t268
         t271 = move_p_f * t238 + move_p_g * t242 + t117 * t269 + t103 * t270
@@ -382,10 +399,6 @@ def flow(inputs, outputs, parameters, fields):
         t279 = move_h * sin_L - cos_L * move_k
         t280 = move_g * t201 + t120 * t268 + t205 * t279 + t181 * t248
         t281 = move_f * t156 + t107 * t268 + t204 * t279 + t177 * t248
-        t282 = 2.0 * h
-        t283 = move_h * t282
-        t284 = move_k * t222
-        t285 = t283 + t284
         t286 = t101 * t268 + t219 * t285 + t174 * t248
         t287 = t96 * t268 + t218 * t285 + t171 * t248
         t288 = move_p_f * t236 + move_p_g * t240 + move_p_h * t245 + move_p_k * t247 + t117 * t280 + t103 * t281 + t98 * t286 + t92 * t287
@@ -397,13 +410,6 @@ def flow(inputs, outputs, parameters, fields):
         t294 = t293 * (0.9375 + (0.9375 * t56 - 1.875) * t56)
         t295 = (t21 * t294 + t57 * t266) * inv_throttle_blur
         t296 = force_share * t254
-        t297 = t226 * t285
-        t298 = t283 - t284
-        t299 = move_h * t71 + t297 * t282
-        t300 = t299
-        t301 = (-t76 * t297 - t298 * t70) * sin_chart_angle + t300 * cos_chart_angle
-        t302 = move_k * t71 + t297 * t222
-        t303 = (move_h * t203 + move_k * t77 + t223 * t297) * sin_chart_angle + -t302 * cos_chart_angle
         t304 = cos_L * t301 - sin_L * t303
         t305 = t185 * t248 + t267 * inv_w
         t306 = cos_L * t303 + sin_L * t301
@@ -417,7 +423,6 @@ def flow(inputs, outputs, parameters, fields):
         t314 = t69 * (T * t272 + t35 * t311) + t234 * t296 + t108 * (speed * t272) + t235 * t313
         t315 = t308 * t83
         t316 = t146 * t309 + t144 * t315 + t136 * t305 + t150 * t307 + t306 * force_z + t310 * radial_z
-        t317 = -t299 * sin_chart_angle + (-t73 * t297 - t285 * t70) * cos_chart_angle
         t318 = t74 * t310 + t317 * force_z
         t319 = S * t269 + T * t275 + W * t280 + t23 * t316 + t30 * t311 + t318 * t39
         t320 = t288 * t90 + t312 * t291
@@ -441,7 +446,6 @@ def flow(inputs, outputs, parameters, fields):
         t338 = t100
         t339 = -t114 * t335
         t340 = move_p_g * t69 + p_g * t296
-        t341 = move_p_g * speed
         t342 = W * t340 + t102 * t318 + t91 * t341 + t103 * t320
         t343 = t106
         t344 = t37 * inv_sqrt_mu
@@ -450,7 +454,6 @@ def flow(inputs, outputs, parameters, fields):
         t347 = T * t340 + t102 * t311 + t103 * t313 + t108 * t341
         t348 = S * t340 + t102 * t316 + t103 * t321 + t113 * t341
         t349 = move_p_f * t69 + p_f * t296
-        t350 = move_p_f * speed
         t351 = W * t349 + t116 * t318 + t91 * t350 + t117 * t320
         t352 = -g * t105
         t353 = g * t5 * t344
@@ -460,7 +463,6 @@ def flow(inputs, outputs, parameters, fields):
         t357 = t69 * (move_p_log_p * T + p_log_p * t311) + t125 * t296 + t108 * (move_p_log_p * speed) + t126 * t313
         t358 = -t183 * inv_sqrt_mu
         t359 = t93 * (t248 * t336 + t285 * t334) + t96 * t333 + t99 * (t248 * t339 + t285 * t338) + t101 * t337 + t104 * (move_f * t346 + t248 * t345 + t279 * t343) + t107 * t342 + t109 * (t276 * inv_sqrt_mu) + t110 * t347 + t115 * t348 + t118 * (move_g * t354 + t248 * t353 + t279 * t352) + t120 * t351 + t121 * (t274 * inv_sqrt_mu) + t122 * t355 + t124 * t356 + t127 * (t248 * t358) + t128 * t357
-        t360 = -0.5 * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p)
         t361 = t102 * t270 + t116 * t269 + t23 * t349 + t24 * t340
         t362 = -t85 * t135
         t363 = -t133
@@ -487,11 +489,9 @@ def flow(inputs, outputs, parameters, fields):
         t384 = -t6 * t167
         t385 = t188 * (1.5 * (t252 * (0.5 * (1.0 / t3)))) + t189 * (t166 * (t248 * t384) + t187 * t383) + t190 * (t252 * (-t191 * t191)) + t191 * (-t381)
         t386 = t193 * (t256 * (-t194 * t194)) + t194 * (-t332)
-        t387 = 0.5 * (t255 * (-0.5 * (t196 * (t196 * t196))))
         t388 = t195 * t387 + t197 * t386
         t389 = t34
         t390 = -t180
-        t391 = t268 * inv_sqrt_mu
         t392 = t109 * t391 + t157 * t347
         t393 = t172
         t394 = t157 * t355 + t121 * t391
@@ -564,47 +564,47 @@ def flow(inputs, outputs, parameters, fields):
 
 
 @kernel(
-    inputs=('L', 'cos_L', 'sin_L', 'weight', 't', 'log_p', 'f', 'g', 'h', 'k', 'spent', 'p_log_p', 'p_f', 'p_g', 'p_h', 'p_k', 'p_spent'),
-    parameters=('mu', 'speed', 'throttle_blur'),
+    inputs=('L', 'cos_L', 'sin_L', 'weight', 't'),
+    parameters=('f', 'g', 'h', 'k', 'log_p', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'speed', 'throttle_blur'),
     outputs=('throttle_opens', 'throttle_is_full'),
     fields=(),
 )
 def edges(inputs, outputs, parameters, fields):
     """Functions at whose zeros the integrand is least smooth.
 
-    Inputs: L [rad], cos_L, sin_L, weight, t [s], log_p [log km], f, g, h, k, spent, p_log_p, p_f, p_g, p_h, p_k,
-        p_spent
-    Parameters: mu [km^3/s^2], speed [km/s], throttle_blur
+    Inputs: L [rad], cos_L, sin_L, weight, t [s]
+    Parameters: f, g, h, k, log_p [log km], mu [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, speed [km/s],
+        throttle_blur
     Outputs: throttle_opens, throttle_is_full
     Operations: 72
     """
-    mu = spread(parameters[0])
-    speed = spread(parameters[1])
-    throttle_blur = spread(parameters[2])
+    f = spread(parameters[0])
+    g = spread(parameters[1])
+    h = spread(parameters[2])
+    k = spread(parameters[3])
+    log_p = spread(parameters[4])
+    mu = spread(parameters[5])
+    p_f = spread(parameters[6])
+    p_g = spread(parameters[7])
+    p_h = spread(parameters[8])
+    p_k = spread(parameters[9])
+    p_log_p = spread(parameters[10])
+    p_spent = spread(parameters[11])
+    speed = spread(parameters[12])
+    throttle_blur = spread(parameters[13])
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
+    p = exp(log_p)
+    sqrt_p = sqrt(p)
+    t1 = inv_sqrt_mu * sqrt_p
+    t4 = p_f * speed
+    t5 = p_g * speed
     inv_throttle_blur = 1.0 / throttle_blur
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
-        log_p = load(inputs, 5, node)
-        f = load(inputs, 6, node)
-        g = load(inputs, 7, node)
-        h = load(inputs, 8, node)
-        k = load(inputs, 9, node)
-        p_log_p = load(inputs, 11, node)
-        p_f = load(inputs, 12, node)
-        p_g = load(inputs, 13, node)
-        p_h = load(inputs, 14, node)
-        p_k = load(inputs, 15, node)
-        p_spent = load(inputs, 16, node)
-        p = exp(log_p)
-        sqrt_p = sqrt(p)
-        t1 = inv_sqrt_mu * sqrt_p
         t2 = sin_L * t1
         t3 = cos_L * t1
-        t4 = p_f * speed
-        t5 = p_g * speed
         primer_S = t2 * t4 + -t3 * t5
         w = 1.0 + cos_L * f + g * sin_L
         inv_w = 1.0 / w

@@ -13,20 +13,20 @@ from symorb.runtime.lanes import NODES, WIDTH, load, spread, store
 
 
 @kernel(
-    inputs=('L', 'cos_L', 'sin_L', 'weight', 't', 'log_p', 'f', 'g', 'h', 'k', 'spent', 'p_log_p', 'p_f', 'p_g', 'p_h', 'p_k', 'p_spent', 'move_log_p', 'move_f', 'move_g', 'move_h', 'move_k', 'move_spent', 'move_p_log_p', 'move_p_f', 'move_p_g', 'move_p_h', 'move_p_k', 'move_p_spent'),
-    parameters=('J2', 'R', 'a0', 'blur', 'ceiling', 'chart_angle', 'engine_share', 'epoch', 'force_share', 'inverse_exhaust', 'mu', 'shadow_depth', 'shadow_margin', 'speed', 'throttle_blur', 'wall', 'wall_blur'),
+    inputs=('L', 'cos_L', 'sin_L', 'weight', 't'),
+    parameters=('J2', 'R', 'a0', 'blur', 'ceiling', 'chart_angle', 'engine_share', 'epoch', 'f', 'force_share', 'g', 'h', 'inverse_exhaust', 'k', 'log_p', 'move_f', 'move_g', 'move_h', 'move_k', 'move_log_p', 'move_p_f', 'move_p_g', 'move_p_h', 'move_p_k', 'move_p_log_p', 'move_p_spent', 'move_spent', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'shadow_depth', 'shadow_margin', 'speed', 'spent', 'throttle_blur', 'wall', 'wall_blur'),
     outputs=('dlog_p_dt', 'df_dt', 'dg_dt', 'dh_dt', 'dk_dt', 'dspent_dt', 'dp_log_p_dt', 'dp_f_dt', 'dp_g_dt', 'dp_h_dt', 'dp_k_dt', 'dp_spent_dt', 'dmove_log_p_dt', 'dmove_f_dt', 'dmove_g_dt', 'dmove_h_dt', 'dmove_k_dt', 'dmove_spent_dt', 'dmove_p_log_p_dt', 'dmove_p_f_dt', 'dmove_p_g_dt', 'dmove_p_h_dt', 'dmove_p_k_dt', 'dmove_p_spent_dt'),
     fields=(('sun', 0),),
 )
 def flow(inputs, outputs, parameters, fields):
     """Summed over a revolution: the rates, and their change along a move.
 
-    Inputs: L [rad], cos_L, sin_L, weight, t [s], log_p [log km], f, g, h, k, spent, p_log_p, p_f, p_g, p_h, p_k,
-        p_spent, move_log_p, move_f, move_g, move_h, move_k, move_spent, move_p_log_p, move_p_f, move_p_g, move_p_h,
-        move_p_k, move_p_spent
+    Inputs: L [rad], cos_L, sin_L, weight, t [s]
     Parameters: J2, R [km], a0 [km/s^2], blur [rad], ceiling [log km], chart_angle [rad], engine_share, epoch [s of
-        TT from J2000], force_share, inverse_exhaust [s/km], mu [km^3/s^2], shadow_depth, shadow_margin [rad], speed
-        [km/s], throttle_blur, wall [log km], wall_blur
+        TT from J2000], f, force_share, g, h, inverse_exhaust [s/km], k, log_p [log km], move_f, move_g, move_h, move_k,
+        move_log_p, move_p_f, move_p_g, move_p_h, move_p_k, move_p_log_p, move_p_spent, move_spent, mu [km^3/s^2], p_f,
+        p_g, p_h, p_k, p_log_p, p_spent, shadow_depth, shadow_margin [rad], speed [km/s], spent, throttle_blur, wall
+        [log km], wall_blur
     Outputs: dlog_p_dt, df_dt, dg_dt, dh_dt, dk_dt, dspent_dt, dp_log_p_dt, dp_f_dt, dp_g_dt, dp_h_dt, dp_k_dt,
         dp_spent_dt, dmove_log_p_dt, dmove_f_dt, dmove_g_dt, dmove_h_dt, dmove_k_dt, dmove_spent_dt, dmove_p_log_p_dt,
         dmove_p_f_dt, dmove_p_g_dt, dmove_p_h_dt, dmove_p_k_dt, dmove_p_spent_dt
@@ -40,76 +40,164 @@ def flow(inputs, outputs, parameters, fields):
     chart_angle = spread(parameters[5])
     engine_share = spread(parameters[6])
     epoch = spread(parameters[7])
-    force_share = spread(parameters[8])
-    inverse_exhaust = spread(parameters[9])
-    mu = spread(parameters[10])
-    shadow_depth = spread(parameters[11])
-    shadow_margin = spread(parameters[12])
-    speed = spread(parameters[13])
-    throttle_blur = spread(parameters[14])
-    wall = spread(parameters[15])
-    wall_blur = spread(parameters[16])
+    f = spread(parameters[8])
+    force_share = spread(parameters[9])
+    g = spread(parameters[10])
+    h = spread(parameters[11])
+    inverse_exhaust = spread(parameters[12])
+    k = spread(parameters[13])
+    log_p = spread(parameters[14])
+    move_f = spread(parameters[15])
+    move_g = spread(parameters[16])
+    move_h = spread(parameters[17])
+    move_k = spread(parameters[18])
+    move_log_p = spread(parameters[19])
+    move_p_f = spread(parameters[20])
+    move_p_g = spread(parameters[21])
+    move_p_h = spread(parameters[22])
+    move_p_k = spread(parameters[23])
+    move_p_log_p = spread(parameters[24])
+    move_p_spent = spread(parameters[25])
+    move_spent = spread(parameters[26])
+    mu = spread(parameters[27])
+    p_f = spread(parameters[28])
+    p_g = spread(parameters[29])
+    p_h = spread(parameters[30])
+    p_k = spread(parameters[31])
+    p_log_p = spread(parameters[32])
+    p_spent = spread(parameters[33])
+    shadow_depth = spread(parameters[34])
+    shadow_margin = spread(parameters[35])
+    speed = spread(parameters[36])
+    spent = spread(parameters[37])
+    throttle_blur = spread(parameters[38])
+    wall = spread(parameters[39])
+    wall_blur = spread(parameters[40])
     inv_throttle_blur = 1.0 / throttle_blur
+    t1 = f * f + g * g
+    t2 = 1.0 - t1
+    t3 = sqrt(t2)
+    t4 = t3 * (t3 * t3)
     t8 = inverse_exhaust * speed
+    t9 = exp(spent * t8)
+    t10 = sqrt(1e-10 + t1)
+    t11 = 1.0 + t10
+    log_perigee = log_p - log(t11)
     inv_wall_blur = 1.0 / wall_blur
+    t12 = (wall - log_perigee) * inv_wall_blur
+    t13 = exp(minimum(maximum(t12, -200.0), 200.0))
+    t14 = 8.0 * log_p - 8.0 * ceiling - 8.0 * log(t2)
+    t15 = exp(minimum(maximum(t14, -200.0), 200.0))
+    t16 = 1.0 / (1.0 + t13 + t15)
+    power_2 = engine_share * t16
+    p = exp(log_p)
+    t22 = k * k
+    t23 = h * h
+    t24 = 1.0 + t23
+    t25 = t22 + t24
+    t26 = 1.0 / t25
+    t27 = t24 - t22
+    t28 = 2.0 * t26
+    t29 = k * t28
+    t30 = h * t29
+    t31 = t23 - 1.0 - t22
+    t32 = -t31 * t26
+    t33 = h * t28
+    t34 = t33
     sin_chart_angle, cos_chart_angle = sincos(chart_angle)
+    t35 = t32 * cos_chart_angle - t34 * sin_chart_angle
+    t36 = -t29
+    t37 = t30 * cos_chart_angle - t36 * sin_chart_angle
+    t38 = t32 * sin_chart_angle + t34 * cos_chart_angle
+    t39 = t30 * sin_chart_angle + t36 * cos_chart_angle
     inv_blur = 1.0 / blur
     inv_speed = 1.0 / speed
     t52 = a0 * throttle_blur * inv_speed
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
+    sqrt_p = sqrt(p)
+    t57 = inv_sqrt_mu * sqrt_p
+    t60 = p_f * speed
+    t61 = p_g * speed
+    t77 = 0.5 * t57
+    t92 = t9 * t52
+    t96 = t16 * t16
+    t97 = -t96
+    t99 = where(((t12 > (-200.0)) & (t12 < 200.0)), 1.0, 0.0)
+    t102 = t23 + t22 - 1.0
+    t103 = -t33 * sin_chart_angle + -t102 * t26 * cos_chart_angle
+    t115 = p_k * speed
     t117 = 0.5 * inv_sqrt_mu
+    t121 = p_h * speed
+    t126 = t61
+    t141 = t60
+    t150 = p_log_p * speed
+    inv_sqrt_p = 1.0 / sqrt_p
+    t154 = 0.5 * inv_sqrt_p
+    t201 = where(((t14 > (-200.0)) & (t14 < 200.0)), 1.0, 0.0)
+    t204 = t57
+    t236 = 1.5 * t3
+    t238 = 1.0 / t2
+    t241 = 1.0 / t11
+    t243 = 1.0 / t10
+    t244 = 0.5 * t243
+    t250 = t29
+    t276 = 2.0 * k
+    t277 = h * t276
+    t279 = t26 * t26
+    t280 = -t279
     t288 = t8
+    t304 = 2.0 * f
+    t305 = 2.0 * g
+    t306 = move_f * t304 + move_g * t305
+    t307 = -t306
+    t308 = t236 * t307
+    t310 = t306
+    t311 = t244 * t310
+    t312 = t99 * (-(move_log_p - t241 * t311) * inv_wall_blur)
+    t313 = t312 * t13
+    t314 = t201 * (8.0 * move_log_p - 8.0 * (t238 * t307))
+    t315 = t314 * t15
+    t316 = t313 + t315
+    t317 = engine_share * (t97 * t316)
+    t318 = move_log_p * p
+    t323 = 2.0 * h
+    t324 = move_h * t323
+    t325 = move_k * t276
+    t326 = t324 + t325
+    t327 = t280 * t326
+    t328 = t324 - t325
+    t329 = t328 * t26
+    t330 = move_h * t250 + move_k * t34 + t277 * t327
+    t332 = -t329 - t31 * t327
+    t333 = move_h * t28 + t327 * t323
+    t334 = t333
+    t335 = t332 * cos_chart_angle - t334 * sin_chart_angle
+    t336 = move_k * t28 + t327 * t276
+    t337 = -t336
+    t338 = t330 * cos_chart_angle - t337 * sin_chart_angle
+    t340 = t332 * sin_chart_angle + t334 * cos_chart_angle
+    t341 = t330 * sin_chart_angle + t337 * cos_chart_angle
+    t349 = t9 * (move_spent * t288)
+    t351 = t92
+    t353 = t154 * t318
+    t388 = -t333 * sin_chart_angle + (-t102 * t327 - t326 * t26) * cos_chart_angle
+    t412 = move_p_g * speed
+    t421 = move_p_f * speed
+    t431 = -0.5 * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p)
+    t469 = 0.5 * (t310 * (-0.5 * (t243 * (t243 * t243))))
+    t473 = t353 * inv_sqrt_mu
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
         weight = load(inputs, 3, node)
         t = load(inputs, 4, node)
-        log_p = load(inputs, 5, node)
-        f = load(inputs, 6, node)
-        g = load(inputs, 7, node)
-        h = load(inputs, 8, node)
-        k = load(inputs, 9, node)
-        spent = load(inputs, 10, node)
-        p_log_p = load(inputs, 11, node)
-        p_f = load(inputs, 12, node)
-        p_g = load(inputs, 13, node)
-        p_h = load(inputs, 14, node)
-        p_k = load(inputs, 15, node)
-        p_spent = load(inputs, 16, node)
-        move_log_p = load(inputs, 17, node)
-        move_f = load(inputs, 18, node)
-        move_g = load(inputs, 19, node)
-        move_h = load(inputs, 20, node)
-        move_k = load(inputs, 21, node)
-        move_spent = load(inputs, 22, node)
-        move_p_log_p = load(inputs, 23, node)
-        move_p_f = load(inputs, 24, node)
-        move_p_g = load(inputs, 25, node)
-        move_p_h = load(inputs, 26, node)
-        move_p_k = load(inputs, 27, node)
-        move_p_spent = load(inputs, 28, node)
-        t1 = f * f + g * g
-        t2 = 1.0 - t1
-        t3 = sqrt(t2)
-        t4 = t3 * (t3 * t3)
         w = 1.0 + cos_L * f + g * sin_L
         inv_w = 1.0 / w
         t5 = inv_w * inv_w
         t6 = weight * t5
         t7 = t4 * t6
         time_share = t7
-        t9 = exp(spent * t8)
-        t10 = sqrt(1e-10 + t1)
-        t11 = 1.0 + t10
-        log_perigee = log_p - log(t11)
-        t12 = (wall - log_perigee) * inv_wall_blur
-        t13 = exp(minimum(maximum(t12, -200.0), 200.0))
-        t14 = 8.0 * log_p - 8.0 * ceiling - 8.0 * log(t2)
-        t15 = exp(minimum(maximum(t14, -200.0), 200.0))
-        t16 = 1.0 / (1.0 + t13 + t15)
-        power_2 = engine_share * t16
-        p = exp(log_p)
         t17 = inv_w * p
         r = t17
         inv_r = 1.0 / r
@@ -117,28 +205,10 @@ def flow(inputs, outputs, parameters, fields):
         t19 = t18
         t20 = minimum(maximum(t19, 0.0), 0.99)
         t21 = sqrt(1.0 - t20 * t20)
-        t22 = k * k
-        t23 = h * h
-        t24 = 1.0 + t23
-        t25 = t22 + t24
-        t26 = 1.0 / t25
-        t27 = t24 - t22
-        t28 = 2.0 * t26
-        t29 = k * t28
-        t30 = h * t29
         radial_x = cos_L * (t27 * t26) + sin_L * t30
         x = r * radial_x
-        t31 = t23 - 1.0 - t22
-        t32 = -t31 * t26
-        t33 = h * t28
-        t34 = t33
-        t35 = t32 * cos_chart_angle - t34 * sin_chart_angle
-        t36 = -t29
-        t37 = t30 * cos_chart_angle - t36 * sin_chart_angle
         radial_y = cos_L * t37 + sin_L * t35
         y = r * radial_y
-        t38 = t32 * sin_chart_angle + t34 * cos_chart_angle
-        t39 = t30 * sin_chart_angle + t36 * cos_chart_angle
         radial_z = cos_L * t39 + sin_L * t38
         z = r * radial_z
         sun_0, sun_1, sun_2 = look_up(fields, 0, (epoch + t,), (0, 1, 2))
@@ -159,12 +229,8 @@ def flow(inputs, outputs, parameters, fields):
         t54 = t9 * t53
         t55 = t54
         t56 = t55 * time_share
-        sqrt_p = sqrt(p)
-        t57 = inv_sqrt_mu * sqrt_p
         t58 = sin_L * t57
         t59 = -cos_L * t57
-        t60 = p_f * speed
-        t61 = p_g * speed
         primer_S = t58 * t60 + t59 * t61
         e_sin_anomaly = f * sin_L - cos_L * g
         t62 = 2.0 * cos_L
@@ -183,7 +249,6 @@ def flow(inputs, outputs, parameters, fields):
         t74 = -g * t73
         t75 = f * t69
         t76 = t72 * t75
-        t77 = 0.5 * t57
         t78 = t66 * t77
         t79 = t25 * t78
         t80 = p_h * t79
@@ -201,18 +266,12 @@ def flow(inputs, outputs, parameters, fields):
         t89 = t56 * t88 * inv_throttle_blur
         t90 = 0.5 + t86 * (0.46875 + t87 * (0.03125 * t87 - 0.15625))
         t91 = 0.15625 + t86 * t90 + maximum(switching - 1.0, 0.0)
-        t92 = t9 * t52
         t93 = t91 * t92
         t94 = t93 * time_share
         t95 = engine_share * (t51 * t94)
-        t96 = t16 * t16
-        t97 = -t96
         t98 = t95 * t97
-        t99 = where(((t12 > (-200.0)) & (t12 < 200.0)), 1.0, 0.0)
         t100 = -t98 * t13 * t99 * inv_wall_blur
         t101 = force_share * time_share
-        t102 = t23 + t22 - 1.0
-        t103 = -t33 * sin_chart_angle + -t102 * t26 * cos_chart_angle
         t104 = inv_r * z
         t105 = t104
         t106 = 3.0 * t105
@@ -226,17 +285,14 @@ def flow(inputs, outputs, parameters, fields):
         t112 = 0.5 * t111
         t113 = 2.0 * (t89 * t112)
         t114 = t113 * primer_W
-        t115 = p_k * speed
         t116 = t101 * t110 + t114 * t115
         t118 = t117 * t63
         t119 = t25 * t118
         t120 = p_h * W
-        t121 = p_h * speed
         t122 = t101 * t120 + t114 * t121
         t123 = t66 * t117
         t124 = t25 * t123
         t125 = p_g * t101
-        t126 = t61
         t127 = W * t125 + t114 * t126
         t128 = inv_sqrt_mu * inv_w
         t129 = f * t128
@@ -254,7 +310,6 @@ def flow(inputs, outputs, parameters, fields):
         t138 = cos_L * inv_sqrt_mu
         t139 = -t138
         t140 = p_f * t101
-        t141 = t60
         t142 = W * t140 + t114 * t141
         t143 = t72 * t128
         t144 = -g * t143
@@ -263,12 +318,9 @@ def flow(inputs, outputs, parameters, fields):
         t147 = sin_L * inv_sqrt_mu
         t148 = t147
         t149 = p_log_p * T
-        t150 = p_log_p * speed
         t151 = t101 * t149 + t131 * t150
         t152 = 2.0 * t128
         t153 = t116 * t119 + t122 * t124 + t127 * t130 + t132 * t133 + (S * t125 + t126 * t137) * t139 + t142 * t144 + t145 * t146 + (S * t140 + t141 * t137) * t148 + t151 * t152
-        inv_sqrt_p = 1.0 / sqrt_p
-        t154 = 0.5 * inv_sqrt_p
         t155 = t125 * t59 + t140 * t58
         t156 = t108 * inv_r
         t157 = 12.0 * t156
@@ -315,10 +367,8 @@ def flow(inputs, outputs, parameters, fields):
         t198 = t195 * sun_0
         t199 = t155 * t160 + t165 * t167 + t172 * t173 + t178 * t180 + t191 * t192 + t196 * radial_z + t197 * radial_y + t198 * radial_x
         t200 = t153 * t154 + t199 * inv_w
-        t201 = where(((t14 > (-200.0)) & (t14 < 200.0)), 1.0, 0.0)
         t202 = 8.0 * (t98 * t15 * t201)
         t203 = t73
-        t204 = t57
         t205 = t132 * t204
         t206 = -t66
         t207 = t204 * t145
@@ -350,21 +400,15 @@ def flow(inputs, outputs, parameters, fields):
         t233 = t213 * t215 + t116 * t218 + t122 * t221 + t127 * t224 + t205 * t225 + t142 * t228 + t207 * t229 + t151 * t231 + t199 * t232
         t234 = t6
         t235 = t213 * t234
-        t236 = 1.5 * t3
         t237 = -t202
-        t238 = 1.0 / t2
         t239 = 2.0 * (t235 * t236 + t237 * t238)
         t240 = -t100
-        t241 = 1.0 / t11
         t242 = t240 * t241
-        t243 = 1.0 / t10
-        t244 = 0.5 * t243
         t245 = t242 * t244
         t246 = 2.0 * t245
         t247 = cos_L * t233 + f * t246 + sin_L * t209 + t127 * t203 - f * t239
         t248 = -t73
         t249 = g * t246 + sin_L * t233 + t142 * t248 - cos_L * t209 - g * t239
-        t250 = t29
         t251 = t75
         t252 = -g * t69
         t253 = t127 * t251 + t142 * t252
@@ -390,11 +434,7 @@ def flow(inputs, outputs, parameters, fields):
         t273 = t78
         t274 = t266 * cos_chart_angle - t267 * sin_chart_angle
         t275 = t257 * cos_chart_angle - t259 * sin_chart_angle
-        t276 = 2.0 * k
-        t277 = h * t276
         t278 = t27 * t270 + t260 * t277 + 2.0 * h * t274 - h * t262 - t31 * t268 - t102 * t263 - t275 * t276
-        t279 = t26 * t26
-        t280 = -t279
         t281 = t116 * t272 + t122 * t273 + t278 * t280
         t282 = 2.0 * t281
         t283 = 2.0 * t274
@@ -417,44 +457,13 @@ def flow(inputs, outputs, parameters, fields):
         t301 = W * t82
         t302 = speed * t82
         t303 = cos_L * move_f + move_g * sin_L
-        t304 = 2.0 * f
-        t305 = 2.0 * g
-        t306 = move_f * t304 + move_g * t305
-        t307 = -t306
-        t308 = t236 * t307
         t309 = t234 * t308 + t215 * t303
-        t310 = t306
-        t311 = t244 * t310
-        t312 = t99 * (-(move_log_p - t241 * t311) * inv_wall_blur)
-        t313 = t312 * t13
-        t314 = t201 * (8.0 * move_log_p - 8.0 * (t238 * t307))
-        t315 = t314 * t15
-        t316 = t313 + t315
-        t317 = engine_share * (t97 * t316)
-        t318 = move_log_p * p
         t319 = t232 * t303 + t318 * inv_w
         t320 = t190 * (t192 * t319)
         t321 = t187 * t320
         t322 = -t320 * t188
-        t323 = 2.0 * h
-        t324 = move_h * t323
-        t325 = move_k * t276
-        t326 = t324 + t325
-        t327 = t280 * t326
-        t328 = t324 - t325
-        t329 = t328 * t26
-        t330 = move_h * t250 + move_k * t34 + t277 * t327
         t331 = cos_L * (t27 * t327 + t329) + sin_L * t330
-        t332 = -t329 - t31 * t327
-        t333 = move_h * t28 + t327 * t323
-        t334 = t333
-        t335 = t332 * cos_chart_angle - t334 * sin_chart_angle
-        t336 = move_k * t28 + t327 * t276
-        t337 = -t336
-        t338 = t330 * cos_chart_angle - t337 * sin_chart_angle
         t339 = cos_L * t338 + sin_L * t335
-        t340 = t332 * sin_chart_angle + t334 * cos_chart_angle
-        t341 = t330 * sin_chart_angle + t337 * cos_chart_angle
         t342 = cos_L * t341 + sin_L * t340
         t343 = t319 * radial_z + t342 * r
         t344 = (t319 * radial_x + t331 * r) * sun_0 + (t319 * radial_y + t339 * r) * sun_1 + t343 * sun_2
@@ -462,11 +471,8 @@ def flow(inputs, outputs, parameters, fields):
         t346 = t177 * t345 + t184 * t321
         t347 = -shadow_depth * (-t175 * t346)
         t348 = t51 * t317 + t347 * power_2
-        t349 = t9 * (move_spent * t288)
         t350 = t53
-        t351 = t92
         t352 = t55 * t309 + (t348 * t351 + t349 * t350) * time_share
-        t353 = t154 * t318
         t354 = t148 * t353
         t355 = t139 * t353
         t356 = move_p_f * t293 + move_p_g * t297 + t141 * t354 + t126 * t355
@@ -501,7 +507,6 @@ def flow(inputs, outputs, parameters, fields):
         t385 = t101 * (T * t357 + t70 * t382) + t289 * t377 + t131 * (speed * t357) + t290 * t384
         t386 = t106 * t379
         t387 = t170 * t380 + t168 * t386 + t160 * t319 + t193 * t343 + t342 * force_z + t381 * radial_z
-        t388 = -t333 * sin_chart_angle + (-t102 * t327 - t326 * t26) * cos_chart_angle
         t389 = t103 * t381 + t388 * force_z
         t390 = S * t354 + T * t360 + W * t365 + t58 * t387 + t65 * t382 + t74 * t389
         t391 = t369 * t113 + t383 * t372
@@ -525,7 +530,6 @@ def flow(inputs, outputs, parameters, fields):
         t409 = t123
         t410 = -t138 * t406
         t411 = move_p_g * t101 + p_g * t377
-        t412 = move_p_g * speed
         t413 = W * t411 + t125 * t389 + t114 * t412 + t126 * t391
         t414 = t129
         t415 = t72 * inv_sqrt_mu
@@ -534,7 +538,6 @@ def flow(inputs, outputs, parameters, fields):
         t418 = T * t411 + t125 * t382 + t126 * t384 + t131 * t412
         t419 = S * t411 + t125 * t387 + t126 * t392 + t137 * t412
         t420 = move_p_f * t101 + p_f * t377
-        t421 = move_p_f * speed
         t422 = W * t420 + t140 * t389 + t114 * t421 + t141 * t391
         t423 = -g * t128
         t424 = g * t5 * t415
@@ -544,7 +547,6 @@ def flow(inputs, outputs, parameters, fields):
         t428 = t101 * (move_p_log_p * T + p_log_p * t382) + t149 * t377 + t131 * (move_p_log_p * speed) + t150 * t384
         t429 = -t230 * inv_sqrt_mu
         t430 = t116 * (t303 * t407 + t326 * t405) + t119 * t404 + t122 * (t303 * t410 + t326 * t409) + t124 * t408 + t127 * (move_f * t417 + t303 * t416 + t364 * t414) + t130 * t413 + t132 * (t361 * inv_sqrt_mu) + t133 * t418 + t139 * t419 + t142 * (move_g * t425 + t303 * t424 + t364 * t423) + t144 * t422 + t145 * (t359 * inv_sqrt_mu) + t146 * t426 + t148 * t427 + t151 * (t303 * t429) + t152 * t428
-        t431 = -0.5 * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p)
         t432 = t125 * t355 + t140 * t354 + t58 * t420 + t59 * t411
         t433 = -t108 * t159
         t434 = -t157
@@ -582,11 +584,9 @@ def flow(inputs, outputs, parameters, fields):
         t466 = -t6 * t214
         t467 = t235 * (1.5 * (t307 * (0.5 * (1.0 / t3)))) + t236 * (t213 * (t303 * t466) + t234 * t465) + t237 * (t307 * (-t238 * t238)) + t238 * (-t463)
         t468 = t240 * (t311 * (-t241 * t241)) + t241 * (-t403)
-        t469 = 0.5 * (t310 * (-0.5 * (t243 * (t243 * t243))))
         t470 = t242 * t469 + t244 * t468
         t471 = t69
         t472 = -t227
-        t473 = t353 * inv_sqrt_mu
         t474 = t132 * t473 + t204 * t418
         t475 = t219
         t476 = t204 * t426 + t145 * t473
@@ -665,18 +665,17 @@ def flow(inputs, outputs, parameters, fields):
 
 
 @kernel(
-    inputs=('L', 'cos_L', 'sin_L', 'weight', 't', 'log_p', 'f', 'g', 'h', 'k', 'spent', 'p_log_p', 'p_f', 'p_g', 'p_h', 'p_k', 'p_spent'),
-    parameters=('R', 'blur', 'chart_angle', 'epoch', 'mu', 'shadow_margin', 'speed', 'throttle_blur'),
+    inputs=('L', 'cos_L', 'sin_L', 'weight', 't'),
+    parameters=('R', 'blur', 'chart_angle', 'epoch', 'f', 'g', 'h', 'k', 'log_p', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'shadow_margin', 'speed', 'throttle_blur'),
     outputs=('throttle_opens', 'throttle_is_full', 'light_begins', 'light_is_full'),
     fields=(('sun', 0),),
 )
 def edges(inputs, outputs, parameters, fields):
     """Functions at whose zeros the integrand is least smooth.
 
-    Inputs: L [rad], cos_L, sin_L, weight, t [s], log_p [log km], f, g, h, k, spent, p_log_p, p_f, p_g, p_h, p_k,
-        p_spent
-    Parameters: R [km], blur [rad], chart_angle [rad], epoch [s of TT from J2000], mu [km^3/s^2], shadow_margin
-        [rad], speed [km/s], throttle_blur
+    Inputs: L [rad], cos_L, sin_L, weight, t [s]
+    Parameters: R [km], blur [rad], chart_angle [rad], epoch [s of TT from J2000], f, g, h, k, log_p [log km], mu
+        [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, shadow_margin [rad], speed [km/s], throttle_blur
     Outputs: throttle_opens, throttle_is_full, light_begins, light_is_full
     Operations: 141
     """
@@ -684,37 +683,52 @@ def edges(inputs, outputs, parameters, fields):
     blur = spread(parameters[1])
     chart_angle = spread(parameters[2])
     epoch = spread(parameters[3])
-    mu = spread(parameters[4])
-    shadow_margin = spread(parameters[5])
-    speed = spread(parameters[6])
-    throttle_blur = spread(parameters[7])
+    f = spread(parameters[4])
+    g = spread(parameters[5])
+    h = spread(parameters[6])
+    k = spread(parameters[7])
+    log_p = spread(parameters[8])
+    mu = spread(parameters[9])
+    p_f = spread(parameters[10])
+    p_g = spread(parameters[11])
+    p_h = spread(parameters[12])
+    p_k = spread(parameters[13])
+    p_log_p = spread(parameters[14])
+    p_spent = spread(parameters[15])
+    shadow_margin = spread(parameters[16])
+    speed = spread(parameters[17])
+    throttle_blur = spread(parameters[18])
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
+    p = exp(log_p)
+    sqrt_p = sqrt(p)
+    t1 = inv_sqrt_mu * sqrt_p
+    t4 = p_f * speed
+    t5 = p_g * speed
+    t9 = k * k
+    t10 = h * h
+    t11 = 1.0 + t10
+    t12 = t9 + t11
     inv_throttle_blur = 1.0 / throttle_blur
+    t17 = 1.0 / t12
+    t18 = 2.0 * t17
+    t19 = k * t18
+    t20 = h * t19
+    t21 = -(t10 - 1.0 - t9) * t17
+    t22 = h * t18
     sin_chart_angle, cos_chart_angle = sincos(chart_angle)
+    t23 = t21 * cos_chart_angle - t22 * sin_chart_angle
+    t24 = -t19
+    t25 = t20 * cos_chart_angle - t24 * sin_chart_angle
+    t26 = t21 * sin_chart_angle + t22 * cos_chart_angle
+    t27 = t20 * sin_chart_angle + t24 * cos_chart_angle
     inv_blur = 1.0 / blur
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
         t = load(inputs, 4, node)
-        log_p = load(inputs, 5, node)
-        f = load(inputs, 6, node)
-        g = load(inputs, 7, node)
-        h = load(inputs, 8, node)
-        k = load(inputs, 9, node)
-        p_log_p = load(inputs, 11, node)
-        p_f = load(inputs, 12, node)
-        p_g = load(inputs, 13, node)
-        p_h = load(inputs, 14, node)
-        p_k = load(inputs, 15, node)
-        p_spent = load(inputs, 16, node)
-        p = exp(log_p)
-        sqrt_p = sqrt(p)
-        t1 = inv_sqrt_mu * sqrt_p
         t2 = sin_L * t1
         t3 = cos_L * t1
-        t4 = p_f * speed
-        t5 = p_g * speed
         primer_S = t2 * t4 + -t3 * t5
         w = 1.0 + cos_L * f + g * sin_L
         inv_w = 1.0 / w
@@ -723,10 +737,6 @@ def edges(inputs, outputs, parameters, fields):
         t7 = e_sin_anomaly * inv_w
         primer_T = (2.0 * cos_L + sin_L * t7) * t1 * t4 + (2.0 * sin_L - cos_L * t7) * t1 * t5 + p_log_p * speed * (2.0 * t6)
         t8 = (h * sin_L - cos_L * k) * t6
-        t9 = k * k
-        t10 = h * h
-        t11 = 1.0 + t10
-        t12 = t9 + t11
         t13 = 0.5 * t12 * inv_w
         primer_W = -g * t8 * t4 + f * t8 * t5 + p_h * speed * (t3 * t13) + p_k * speed * (t2 * t13)
         t14 = 1e-18 + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
@@ -737,21 +747,10 @@ def edges(inputs, outputs, parameters, fields):
         t15 = minimum(maximum(R * inv_r, 0.0), 0.99)
         sun_0, sun_1, sun_2 = look_up(fields, 0, (epoch + t,), (0, 1, 2))
         t16 = sun_0 * sun_0 + sun_1 * sun_1 + sun_2 * sun_2
-        t17 = 1.0 / t12
-        t18 = 2.0 * t17
-        t19 = k * t18
-        t20 = h * t19
         radial_x = cos_L * ((t11 - t9) * t17) + sin_L * t20
         x = r * radial_x
-        t21 = -(t10 - 1.0 - t9) * t17
-        t22 = h * t18
-        t23 = t21 * cos_chart_angle - t22 * sin_chart_angle
-        t24 = -t19
-        t25 = t20 * cos_chart_angle - t24 * sin_chart_angle
         radial_y = cos_L * t25 + sin_L * t23
         y = r * radial_y
-        t26 = t21 * sin_chart_angle + t22 * cos_chart_angle
-        t27 = t20 * sin_chart_angle + t24 * cos_chart_angle
         radial_z = cos_L * t27 + sin_L * t26
         z = r * radial_z
         t28 = 1.0 / sqrt(t16) * (sun_0 * x + sun_1 * y + sun_2 * z) * inv_r + sqrt(1.0 - t15 * t15) - shadow_margin * t15

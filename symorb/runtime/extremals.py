@@ -1,11 +1,12 @@
 """Integrate an averaged Hamiltonian system, and moves of its start, with the average taken by quadrature.
 
-The inputs of both kernels are the angle, its cosine and sine, the node's weight, the time and the variables; those of
-the flow kernel go on with one move. A smooth integrand gets the trapezoidal rule, which is best for periodic ones;
+The inputs of both kernels are the angle, its cosine and sine, the node's weight and the time. The variables, and one
+move of them, are among their parameters. A smooth integrand gets the trapezoidal rule, which is best for periodic ones;
 otherwise Gauss panels end at the zeros of the edge functions.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from symorb.runtime.rule import RULE, SAMPLES
 from symorb.runtime.runge_kutta import RESULT, step_factor, stepper
 
 SIZE = 12  # states and costates
-_WEIGHT, _TIME, _FIRST = 3, 4, 5  # rows of the inputs
+_WEIGHT, _TIME = 3, 4  # rows of the inputs
 _TURN = 2 * math.pi
 _PANEL_NODES = 16
 _MOST_BLOCKS = 48
@@ -42,6 +43,7 @@ _SETTINGS = np.dtype(
 class _Flow(NamedTuple):
     settings: Any
     kernels: Any  # the parameters and the fields of each
+    places: Array  # among the parameters of each, of the variables and the move; -1 if it has none
     rule: Array
     panel: Array
     inputs: Array
@@ -52,9 +54,10 @@ class _Flow(NamedTuple):
 
 
 @inlined
-def _fill(inputs: Array, row: int, value: float) -> None:
-    for node in range(0, NODES, WIDTH):
-        store(start_of(inputs), row, node, value)
+def _pass_on(parameters: Array, places: Array, first: int, y: Array, offset: int) -> None:
+    for row in range(SIZE):
+        if places[first + row] >= 0:
+            parameters[places[first + row]] = y[offset + row]
 
 
 @helper
@@ -136,10 +139,10 @@ def _lay_nodes(flow: _Flow, blocks: int) -> int:
 @helper
 def _rates(flow: _Flow, t: float, y: Array, rates: Array) -> bool:
     inputs, outputs = start_of(flow.inputs), start_of(flow.outputs)
-    _fill(flow.inputs, _TIME, t)
-    for row in range(SIZE):
-        _fill(flow.inputs, _FIRST + row, y[row])
-        _fill(flow.inputs, _FIRST + SIZE + row, 0.0)
+    for node in range(0, NODES, WIDTH):
+        store(inputs, _TIME, node, t)
+    _pass_on(flow.kernels[0], flow.places[0], 0, y, 0)
+    _pass_on(flow.kernels[2], flow.places[1], 0, y, 0)
     for row in range(len(rates)):
         rates[row] = 0.0
     # Variables 1 and 2 are the eccentricity vector. The integrands peak ever more as its length nears 1.
@@ -153,8 +156,8 @@ def _rates(flow: _Flow, t: float, y: Array, rates: Array) -> bool:
             put(inputs, _WEIGHT, node, flow.nodes[1, block * NODES + node])
         for move in range(max(len(y) // SIZE - 1, 1)):
             offset = SIZE * (move + 1)
-            for row in range(SIZE if offset < len(y) else 0):
-                _fill(flow.inputs, _FIRST + SIZE + row, y[offset + row])
+            if offset < len(y):
+                _pass_on(flow.kernels[0], flow.places[0], SIZE, y, offset)
             call(flow.settings.flow_kernel, inputs, outputs, start_of(flow.kernels[0]), start_of(flow.kernels[1]))
             for row in range(SIZE if move else 0, 2 * SIZE if offset < len(y) else SIZE):
                 lanes = spread(0.0)
@@ -182,8 +185,8 @@ def _integrate(
     """`trace` gets a row of the time, the variables and the rates of the first SIZE for every step, or just both
     ends.
     """
-    rule, panel, inputs, outputs, nodes, scans, roots, weights = memory
-    flow = _Flow(settings[0], kernels, rule, panel, inputs, outputs, nodes, scans, roots)
+    places, rule, panel, inputs, outputs, nodes, scans, roots, weights = memory
+    flow = _Flow(settings[0], kernels, places, rule, panel, inputs, outputs, nodes, scans, roots)
     t, step, is_new = start, (end - start) / 3, True
     flow.settings.traced = 0
     for _ in range(flow.settings.most_steps):
@@ -237,7 +240,8 @@ class Trace(NamedTuple):
 class Flow:
     """The two kernels with their memory. One thread uses it at a time."""
 
-    def __init__(self, flow: BoundKernel, edges: BoundKernel) -> None:
+    def __init__(self, flow: BoundKernel, edges: BoundKernel, names: Sequence[str]) -> None:
+        """`names` are those of the variables and then of their moves."""
         self._bound = flow, edges
         self._kernels = flow.parameters, flow.fields, edges.parameters, edges.fields
         self._places = [{name: n for n, name in enumerate(bound.kernel.parameters)} for bound in self._bound]
@@ -245,8 +249,9 @@ class Flow:
         self._record = self._settings[0]
         self._record["flow_kernel"], self._record["edge_kernel"] = flow.address, edges.address
         self._record["edges"] = count = len(edges.kernel.outputs)
-        buffers = [(_FIRST + 2 * SIZE, NODES), (max(2 * SIZE, count), NODES), (2, _MOST_BLOCKS * NODES), (count, NODES)]
-        self._memory = RULE, _PANEL, *map(np.zeros, buffers), np.zeros(_MOST_ROOTS), np.zeros(SIZE)
+        buffers = [(_TIME + 1, NODES), (max(2 * SIZE, count), NODES), (2, _MOST_BLOCKS * NODES), (count, NODES)]
+        places = np.array([[places.get(name, -1) for name in names] for places in self._places])
+        self._memory = places, RULE, _PANEL, *map(np.zeros, buffers), np.zeros(_MOST_ROOTS), np.zeros(SIZE)
 
     def set(self, first_edge: int | None = None, **parameters: float) -> None:
         """Edge functions before `first_edge` are passed over."""

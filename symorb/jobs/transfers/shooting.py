@@ -40,10 +40,10 @@ def _with_all_moves(trace: Trace, skipped: int) -> Trace:
     costates, moves = trace.variables[0, 6:], np.zeros((len(trace.times), 6, SIZE))
     moves[:, [n for n in range(5) if n != skipped]] = trace.moves
     moves[:, 5, 11] = trace.rates[0, 5] / trace.rates[:, 5]  # it falls as the acceleration grows
-    moves[:, skipped, 6:] = trace.variables[:, 6:]
-    moves[:, skipped] = (
-        moves[:, skipped] - np.delete(costates, skipped) @ np.delete(moves, skipped, axis=1)
-    ) / costates[skipped]
+    moves[:, skipped] = -costates @ moves
+    moves[:, skipped, 6:] += trace.variables[:, 6:]
+    moves[:, skipped] /= costates[skipped]
+
     return trace._replace(moves=moves)
 
 
@@ -88,12 +88,9 @@ class Shooter:
         }
         self._module = load(optimal.optimal_module, request.setup.term, request.settings.shadow != "none")
         self.first_stage = Stage(np.append(self.chart.states(request.orbit._state), 0.0))
-        self.flow = Flow(
-            *(
-                kernel.bind(self._values(self.first_stage), request.setup.fields)
-                for kernel in (self._module.flow, self._module.edges)
-            )
-        )
+        moving = {symbol.name: 0.0 for symbol in (*optimal.VARIABLES, *optimal.MOVES)}
+        values, fields = self._values(self.first_stage) | moving, request.setup.fields
+        self.flow = Flow(self._module.flow.bind(values, fields), self._module.edges.bind(values, fields), list(moving))
         self._joints = _FIRST_FREE + len(self.targets.free)
         self._tuned: Stage | None = None
 

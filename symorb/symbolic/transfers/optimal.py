@@ -32,6 +32,8 @@ from symorb.symbolic.transfers.engine import V, a_thrust, acceleration, mass
 log_p, spent = quantity("log_p", "log km"), quantity("spent")
 STATES = (log_p, s.f, s.g, s.h, s.k, spent)
 COSTATES = tuple(quantity(f"p_{state}") for state in STATES)
+VARIABLES = (*STATES, *COSTATES)
+MOVES = tuple(Symbol(f"move_{variable}", real=True) for variable in VARIABLES)
 speed = quantity("speed", "km/s", positive=True)
 chart_angle = quantity("chart_angle", "rad")
 CHART = ImmutableMatrix([[1, 0, 0], [0, cos(chart_angle), -sin(chart_angle)], [0, sin(chart_angle), cos(chart_angle)]])
@@ -110,12 +112,10 @@ def optimal_module(term: Term, shuns_shadow: bool) -> Module:
     density = steps.let(weight * time_density().xreplace({s.w: form.w}), "time_share")
     hamiltonian = steps.let(density * (powered + coasting), "hamiltonian")
 
-    variables = (*STATES, *COSTATES)
-    slopes = steps.gradient(hamiltonian, variables)
+    slopes = steps.gradient(hamiltonian, VARIABLES)
     rates = [*slopes[6:], *(-slope for slope in slopes[:6])]
-    moves = tuple(Symbol(f"move_{variable}", real=True) for variable in variables)
-    changes = steps.tangent(rates, dict(zip(variables, moves, strict=True)))
-    flow = {f"d{x}_dt": rate for x, rate in zip((*variables, *moves), (*rates, *changes), strict=True)}
+    changes = steps.tangent(rates, dict(zip(VARIABLES, MOVES, strict=True)))
+    flow = {f"d{x}_dt": rate for x, rate in zip((*VARIABLES, *MOVES), (*rates, *changes), strict=True)}
 
     edges = {"throttle_opens": steering.switching + 1, "throttle_is_full": steering.switching - 1}
     if shuns_shadow or any(part.has(shadow.blur) for part in term.parts):
@@ -136,15 +136,13 @@ def optimal_module(term: Term, shuns_shadow: bool) -> Module:
         "hamiltonian": hamiltonian,
         "log_perigee": log_perigee,
     }
-    inputs = (*_NODE, *variables)
+    # All nodes of an average share the variables. As parameters, what follows from them alone leaves the loop.
     return Module(
         "The averaged Hamiltonian system of optimal low-thrust transfer.",
         (
-            steps.routine(
-                "flow", "Summed over a revolution: the rates, and their change along a move.", (*inputs, *moves), flow
-            ),
-            steps.routine("edges", "Functions at whose zeros the integrand is least smooth.", inputs, edges),
-            steps.routine("control", "The steering at one true longitude.", inputs, control),
+            steps.routine("flow", "Summed over a revolution: the rates, and their change along a move.", _NODE, flow),
+            steps.routine("edges", "Functions at whose zeros the integrand is least smooth.", _NODE, edges),
+            steps.routine("control", "The steering at one true longitude.", (*_NODE, *VARIABLES), control),
         ),
     )
 
