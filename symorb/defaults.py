@@ -2,33 +2,46 @@
 
 from typing import Any
 
+from symorb.bodies import Spacecraft
+from symorb.errors import InputError
+from symorb.forces import Drag
+from symorb.model import Model
 from symorb.orbit import Orbit
 
 _TOP_OF_DRAG_KM = 2000.0
 _LOW_ORBIT_KM = 3000.0
+_REMEDY = "give --mass-kg and --area-m2"
 
 
-def for_orbit(orbit: Orbit, given: dict[str, float]) -> tuple[dict[str, float], list[dict[str, Any]], list[str]]:
-    """The [spacecraft] and [[force]] tables, and what was assumed. `given` overrides what the file says."""
-    spacecraft, notes = orbit._origin.spacecraft | given, []
+def for_orbit(
+    orbit: Orbit, known: Spacecraft, given: set[str]
+) -> tuple[dict[str, float], list[dict[str, Any]], list[str]]:
+    """What to add to [spacecraft], the [[force]] tables, and notes. `given` are the keys that the user set."""
+    assumed, notes = {}, []
     perigee_km = orbit.elements()["perigee_altitude_km"]
     forces: list[dict[str, Any]] = [
         {"type": "gravity", "degree": 20 if perigee_km < _LOW_ORBIT_KM else 8},
         {"type": "third_body"},
     ]
-    has_mass = "mass_kg" in spacecraft
     if perigee_km < _TOP_OF_DRAG_KM:
-        if "drag_area_m2" in given or (has_mass and "drag_area_m2" in spacecraft):
+        if known.mass_kg and known.drag_area_m2 is not None:
             forces.append({"type": "drag"})
-        elif (drag_m2_kg := orbit._origin.drag_m2_kg) > 0 and not has_mass:
-            spacecraft |= {"mass_kg": 1.0, "drag_area_m2": drag_m2_kg, "cd": 1.0}
+        elif unused := sorted(given & {"drag_area_m2", "cd"}):
+            raise InputError(f"{unused[0]} is not enough to tell the drag; {_REMEDY}")
+        elif (drag_m2_kg := orbit._origin.drag_m2_kg) > 0:
+            mass_kg = known.mass_kg or 1.0
+            assumed = {"mass_kg": mass_kg, "drag_area_m2": drag_m2_kg * mass_kg, "cd": 1.0}
             forces.append({"type": "drag"})
             notes.append(
-                f"Cd A/m = {drag_m2_kg:.3g} m^2/kg comes from B*, "
-                "which can be off by a factor of two; give --mass-kg and --area-m2."
+                f"Cd A/m = {drag_m2_kg:.3g} m^2/kg comes from B*, which can be off by a factor of two; {_REMEDY}."
             )
         else:
-            notes.append("Drag is left out, as the mass and the area are not known; give --mass-kg and --area-m2.")
-    if has_mass and "srp_area_m2" in spacecraft:
+            notes.append(f"Drag is left out, as the mass and the area are not both known; {_REMEDY}.")
+    if known.mass_kg and known.srp_area_m2 is not None:
         forces.append({"type": "radiation"})
-    return spacecraft, forces, notes
+    return assumed, forces, notes
+
+
+def lacks_drag(orbit: Orbit, model: Model) -> bool:
+    has_drag = any(isinstance(force, Drag) for force in model.forces)
+    return not has_drag and orbit.elements()["perigee_altitude_km"] < _TOP_OF_DRAG_KM

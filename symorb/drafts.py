@@ -14,6 +14,7 @@ from symorb.settings import plain_name
 
 Tables = dict[str, Any]
 REPEATED = ("force", "event", "check")
+_ORBIT_SUFFIXES = (".tle", ".3le", ".omm", ".opm", ".oem", ".xml")  # so that a damaged one is not blamed on TOML
 _PATH_KEYS = ("file", "model", "space_weather", "cases", "catalogue")
 
 
@@ -27,7 +28,8 @@ class Draft:
     @classmethod
     def read(cls, path: Path) -> "Draft":
         content = text.read_text(path)
-        if path.suffix.lower() == ".toml" or not is_orbit_file(content):
+        suffix = path.suffix.lower()
+        if suffix == ".toml" or not (suffix in _ORBIT_SUFFIXES or is_orbit_file(content)):
             return cls(parse_toml(content, path), path.absolute().parent, Source(path, content))
         return cls({"orbit": {"file": str(path)}}, Path(), Source(path), needs_forces=True)
 
@@ -36,7 +38,9 @@ class Draft:
         tables = self.tables
         for key, value in changes.items():
             tables = _changed(tables, str(key).split("."), value, str(key))
-        return Draft(tables, self.folder, self.source, self.needs_forces)
+        return Draft(
+            tables, self.folder, self.source.overridden_at(changes), self.needs_forces and "force" not in tables
+        )
 
     def path(self, key: str, value: Any) -> Path | None:
         """The file that a key's value names, if it names one."""
@@ -74,6 +78,9 @@ def _changed(holder: Any, steps: list[str], value: Any, key: str) -> Any:
         return result
     if not isinstance(holder, list | tuple):
         raise InputError(f"{quoted(key)} goes on past a plain value; end it before {quoted(step)}")
+    if not holder:
+        name = key.partition(".")[0]
+        raise InputError(f"{quoted(key)} points into an empty list; give all of it, as in {name}=[{{type=...}}]")
     by_type = [
         n
         for n, item in enumerate(holder)

@@ -1,7 +1,7 @@
 """The two ways in which symorb refuses: bad input, and no solution."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 
 class SymorbError(Exception):
@@ -27,14 +27,25 @@ def quoted(text: object, limit: int = 60) -> str:
     return shown if len(shown) <= limit else shown[: limit - 3] + "..."
 
 
-def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
-    """The message for a name that is not among the valid ones: it gives the nearest."""
-    choices = list(valid)
+def _nearest(name: str, choices: list[str], meanings: Mapping[str, str]) -> str:
+    """A slip of the finger; else the name with another unit or none; else a word for the same thing."""
     by_lower_case = {choice.lower(): choice for choice in choices}
-    nearest = difflib.get_close_matches(str(name).lower()[:100], by_lower_case, n=1, cutoff=0.0)
+    stem = name.partition("_")[0]
+    same_stem = [choice for choice in by_lower_case if choice.partition("_")[0] == stem]
+    places = {choice.lower(): meaning.lower().find(f" {stem}") for choice, meaning in meanings.items()}
+    meant = sorted((choice for choice in places if len(stem) > 3 and places[choice] >= 0), key=places.__getitem__)
+    found = difflib.get_close_matches(name, by_lower_case, n=1, cutoff=0.8) or difflib.get_close_matches(
+        name, same_stem or meant[:1] or by_lower_case, n=1, cutoff=0.0
+    )
+    return by_lower_case[found[0]]
+
+
+def unknown(kind: str, name: object, valid: Iterable[str], meanings: Mapping[str, str] | None = None) -> str:
+    """The message for a name that is not among the valid ones: it gives the nearest, in spelling or in meaning."""
+    choices = list(valid)
     message = f"unknown {kind} {quoted(name)}"
-    if nearest:
-        message += f"; the nearest valid one is {by_lower_case[nearest[0]]!r}"
-    if 1 < len(choices) <= 14:
+    if choices:
+        message += f"; the nearest valid one is {_nearest(str(name).lower()[:100], choices, meanings or {})!r}"
+    if 1 < len(choices) <= 20:
         message += f" (valid: {', '.join(choices)})"
     return message

@@ -3,7 +3,7 @@
 import datetime as dt
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -76,8 +76,9 @@ class Shape(Settings):
             raise InputError(
                 f"a_km = {axis:g} and e = {eccentricity or 0:g} are no conic: {remedy}", "e" if eccentricity else "a_km"
             )
-        if axis is not None and body._is_earth and abs(axis * (1 - (eccentricity or 0))) > _FARTHEST_FROM_EARTH_KM / 2:
-            key = altitudes[0] if altitudes else "a_km"
+        is_perigee_far = axis is not None and axis * (1 - (eccentricity or 0)) > _FARTHEST_FROM_EARTH_KM / 2
+        if body._is_earth and (is_perigee_far or (self.apogee_altitude_km or 0) > _FARTHEST_FROM_EARTH_KM):
+            key = altitudes[0 if is_perigee_far else 1] if altitudes else "a_km"
             raise InputError(
                 f"{key} = {getattr(self, key):g} is beyond the Earth's hold and looks like metres; give kilometres", key
             )
@@ -172,7 +173,7 @@ class OrbitTable(Shape):
 
     def _state_of_elements(self, body: Body) -> Array:
         axis, eccentricity = self._axis_and_eccentricity(body)
-        angles = [math.radians(getattr(self, name) or 0) for name in _ANGLES]
+        angles = [math.radians(math.fmod(getattr(self, name) or 0, 360)) for name in _ANGLES]
         if (eccentricity or 0) > 1 and math.cos(angles[3]) * (eccentricity or 0) <= -1:
             limit = math.degrees(math.acos(-1 / (eccentricity or 1)))
             raise InputError(
@@ -189,7 +190,9 @@ class OrbitTable(Shape):
             raise InputError(
                 f"the position is {distance:.3g} km from the Earth and looks like metres; give kilometres", "r_km"
             )
-        if about._is_earth and speed > _FASTEST_NEAR_EARTH_KM_S:
+        if about._is_earth and not speed <= _FASTEST_NEAR_EARTH_KM_S:
+            if self.a_km is not None:
+                raise InputError(f"a_km = {self.a_km:g} is too small; it counts from the centre, in kilometres", "a_km")
             raise InputError(f"the speed is {speed:.4g} km/s and looks like m/s; give km/s", "v_km_s")
         if self.covariance is not None:
             if list(map(len, self.covariance)) != [6] * 6:
@@ -260,6 +263,7 @@ class _Origin:
     drag_m2_kg: float = 0.0
     notes: tuple[str, ...] = ()
     has_epoch: bool = True
+    assumed: frozenset[str] = frozenset()  # keys of the spacecraft that only stand in for B*
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -346,8 +350,9 @@ class Orbit:
             return self
         return self._origin.table._orbit(body) if self._origin.table else replace(self, body=body)
 
-    def _noting(self, notes: Sequence[str]) -> "Orbit":
-        return replace(self, _origin=replace(self._origin, notes=(*self._origin.notes, *notes)))
+    def _assuming(self, keys: Iterable[str], notes: Sequence[str]) -> "Orbit":
+        origin = replace(self._origin, assumed=frozenset(keys), notes=(*self._origin.notes, *notes))
+        return replace(self, _origin=origin)
 
     def _moved(self, state: Array, seconds: float, mean: bool = False, covariance: Array | None = None) -> "Orbit":
         origin = replace(self._origin, table=None)

@@ -42,6 +42,10 @@ _NEEDS = {
 _FORCES = {plain_name(name): kind for name, kind in forces.BY_TYPE.items()}
 
 
+def _homes(key: str) -> list[str]:
+    return [name for name, kind in SINGLE.items() if key in kind.model_fields]
+
+
 class Scenario:
     """Everything that a job needs. Make one with `from_file` or `from_dict`; every table is checked at once."""
 
@@ -111,6 +115,9 @@ class Scenario:
         return self._run("propagate", propagate.run, self._events)
 
     def lifetime(self) -> lifetime.Lifetime:
+        if self._draft.needs_forces and defaults.lacks_drag(self.orbit, self._model):
+            fault = "a lifetime needs drag, and the file does not tell how much; give --mass-kg and --area-m2"
+            raise self._draft.source.refusal(InputError(fault), "")
         return self._run("lifetime", lifetime.run)
 
     def transfer(self) -> Transfer:
@@ -154,7 +161,7 @@ class Scenario:
             if name in self._same:
                 continue
             if name not in SINGLE and name not in REPEATED:
-                homes = [home for home, kind in SINGLE.items() if name in kind.model_fields]
+                homes = _homes(name)
                 fault = (
                     f"the key {name!r} stands before any table; move it under [{homes[0]}]"
                     if homes
@@ -169,6 +176,10 @@ class Scenario:
             raise self._draft.source.refusal(InputError(fault, name), "")
 
     def _table(self, kind: type[_Table], given: Mapping[str, Any], name: str, index: int | None = None) -> _Table:
+        for key in given:
+            if key not in kind._spellings and (homes := _homes(key)):
+                fault = f"unknown key {key!r}; it belongs under {' or '.join(f'[{home}]' for home in homes)}"
+                raise self._draft.source.refusal(InputError(fault, key), name, index)
         values: dict[str, Any] = {
             key: (isinstance(value, str) and self._draft.path(key, value)) or value for key, value in given.items()
         }
@@ -198,8 +209,10 @@ class Scenario:
             self._draft.tables.get("force", []),
         )
         if self._draft.needs_forces:
-            spacecraft, listed, notes = defaults.for_orbit(self.orbit, given)
-            self._orbit = self.orbit._noting(notes)
+            known = self._table(Spacecraft, spacecraft, "spacecraft")
+            assumed, listed, notes = self._within("", None, defaults.for_orbit, self.orbit, known, set(given))
+            self._orbit = self.orbit._assuming(assumed.keys() - spacecraft.keys(), notes)
+            spacecraft |= assumed
         is_same = like and "force" in self._same and not self._draft.needs_forces
         made = (
             like._model.forces

@@ -2,6 +2,7 @@
 message.
 """
 
+import re
 import typing
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -67,7 +68,8 @@ class Settings(pydantic.BaseModel):
     def __init__(self, /, **values: Any) -> None:
         for key, value in values.items():
             if key not in self._spellings:
-                raise InputError(unknown("key", key, self._spellings), key)
+                meanings = {name: field.description or "" for name, field in type(self).model_fields.items()}
+                raise InputError(unknown("key", key, meanings, meanings), key)
             if type(value) is not float:
                 values[key] = _normalised(value, *self._spellings[key])
         try:
@@ -91,7 +93,9 @@ class Settings(pydantic.BaseModel):
             if error["type"] == "missing"
             else error["msg"].partition(" ")[2].partition(", unable")[0]
         )
-        need = need.replace("valid tuple", "list").replace("valid dictionary", "table").replace(" after validation", "")
+        need = need.replace("valid tuple", "list").replace("valid dictionary", "table")
+        need = re.sub(r" after validation.*| or instance of.*", "", need)
+        need = re.sub(r"0\.0000\d+", lambda limit: f"{float(limit[0]):g}", need)
         return InputError(f"{key} {need}, but is {quoted(error['input'])}", key)
 
     def _given(self, *keys: str) -> list[str]:

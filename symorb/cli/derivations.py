@@ -21,19 +21,26 @@ def derive(
         str, Option(help="keplerian, equinoctial, latitude, anomaly, near_circular, rotating_axis or cartesian.")
     ] = "keplerian",
     independent: Annotated[
-        str, Option(help="The independent variable of the equations: t, or an angle of the set.")
+        str, Option(help="The independent variable of the equations: t, or an angle of the set, such as theta.")
     ] = "t",
     part: Annotated[list[str] | None, Option(help=f"Only this: {', '.join(_PARTS)}. Repeatable.")] = None,
     latex: Annotated[bool, Option("--latex", help="Print LaTeX, for amsmath.")] = False,
 ) -> None:
-    """Print a model's equations, averaged equations, Hamiltonian and costates.
+    """Print a model's equations, as text or LaTeX.
 
-    The last are those of the scenario's method of transfer, or of the general problem.
+    They are the equations of motion, their average, and the Hamiltonian, control and costates of the scenario's
+    method of transfer, or of the general problem.
     """
+    from symorb.cli.shortening import shortened
+    from symorb.symbolic.elements import CARTESIAN, element_set
+    from symorb.symbolic.gauss import abbreviations
+
     if strangers := [name for name in part or () if name not in _PARTS]:
         raise InputError(unknown("part", strangers[0], _PARTS))
     loaded = symorb.Scenario.from_file(scenario)
-    wanted = part or _PARTS[: 1 if elements.lower() == "cartesian" else None]
+    is_cartesian = elements.lower() == CARTESIAN
+    wanted = part or _PARTS[: 1 if is_cartesian else None]
+    usual = {} if is_cartesian else abbreviations(element_set(elements))
     sections: dict[str, Any] = {}
     if "equations" in wanted:
         sections["Equations of motion"] = loaded.model.equations(elements, independent)
@@ -45,13 +52,17 @@ def derive(
         titles = {"hamiltonian": "Hamiltonian", "control": "Maximising control", "costates": "Costate equations"}
         sections |= {f"{title} ({method})": parts[title] for name, title in titles.items() if name in wanted}
     known: dict[Any, Any] = {}
-    for title, formulas in sections.items():
+    for title, formulas in zip(sections, shortened(list(sections.values()), usual), strict=True):
         # An abbreviation is spelled out once.
         formulas.abbreviations = {
             name: value for name, value in formulas.abbreviations.items() if known.get(name) != value
         }
         known |= formulas.abbreviations
-        show(f"% {title}\n\\[\n{formulas.latex()}\n\\]\n" if latex else f"{title}\n{'-' * len(title)}\n{formulas}\n")
+        if latex:
+            notes = "".join(f"% {printable(note)}\n" for note in formulas.notes)
+            show(f"% {title}\n\\[\n{formulas.latex()}\n\\]\n{notes}")
+        else:
+            show(f"{title}\n{'-' * len(title)}\n{formulas}\n")
 
 
 def generate(
@@ -59,7 +70,10 @@ def generate(
     folder: Annotated[Path, Argument(help="Where to write a scenario's module.")] = Path(),
     check: Annotated[bool, Option("--check", help="Write nothing; exit with 1 if anything is stale.")] = False,
 ) -> None:
-    """Derive the built-in models again and rewrite generated/, or write one scenario's module."""
+    """Write a model as a numba module.
+
+    With no scenario, derive the built-in models again and rewrite generated/.
+    """
     from symorb.jobs import generate as generating
 
     if scenario is None:
@@ -81,8 +95,9 @@ def verify(
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print the rows as JSON.")] = False,
 ) -> None:
-    """Compare the textbook's formulas, or your own, with the automatic derivation.
+    """Check hand derivations against the automatic ones.
 
+    With no file, those of the textbook. The example hand_derivation.toml shows how to write your own.
     The exit status is 1 if any does not hold.
     """
     if file is None:

@@ -57,7 +57,7 @@ def cache(
 
 
 def schema() -> None:
-    """Print a JSON Schema of scenario files, with every key and its meaning."""
+    """Print every key of a scenario, as a JSON Schema."""
     from symorb.schema import json_schema
 
     show(json.dumps(json_schema(), indent=2))

@@ -1,5 +1,6 @@
 """The commands that compute orbits."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -78,7 +79,8 @@ def lifetime(
 ) -> None:
     """Find the date of re-entry, and check the 5- and 25-year rules.
 
-    A TLE with no scenario needs --mass-kg and --area-m2.
+    An orbit file with no scenario gets sensible forces. Give --mass-kg and --area-m2 with it; without them, the drag
+    of a TLE is a rough guess from its B*.
     """
     changed = changes(
         assignments, {"lifetime.horizon_years": horizon_years} | spacecraft_options(name, mass_kg, area_m2, cd)
@@ -111,7 +113,11 @@ def transfer(
     plot: Plot = None,
     assignments: Set = None,
 ) -> None:
-    """Solve a low-thrust transfer, and fly it in the full equations."""
+    """Solve a low-thrust transfer, and fly it in the full equations.
+
+    The scenario needs an engine in [spacecraft] and a [transfer.target], as in the example gto_to_geo.toml. With no
+    duration, the transfer takes the least time.
+    """
     from symorb.io.tables import write_columns
 
     if curve and (flown or arcs):
@@ -133,7 +139,20 @@ def _grid(assignment: str) -> tuple[str, Any]:
     parts = [as_value(part) for part in text.split(":")]
     if len(parts) == 3 and all(isinstance(part, int | float) for part in parts):
         return key, dict(zip(("from", "to", "count"), parts, strict=True))
+    if len(parts) > 1 and all(isinstance(part, int | float) for part in parts):
+        raise InputError(f"{quoted(text)} is not a range; write FROM:TO:COUNT, as in {key}=6800:7000:21")
+    for listed in (as_value(text), as_value(f"[{text}]")):
+        if isinstance(listed, list):
+            return key, listed
     return key, [as_value(part.strip()) for part in text.split(",")]
+
+
+def _each_once(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if table.setdefault(key, value) is not value:
+            raise InputError(f"{quoted(key)} is varied twice; give all its values in one option")
+    return table
 
 
 def _law(assignment: str) -> tuple[str, Any]:
@@ -154,11 +173,19 @@ def sweep(
         str | None, Option(help="propagate, lifetime or transfer; by default the one in the scenario.")
     ] = None,
     grid: Annotated[
-        list[str] | None, Option(metavar="KEY=VALUES", help="As orbit.a_km=6800:7000:21 or orbit.e=0,0.01. Repeatable.")
+        list[str] | None,
+        Option(
+            metavar="KEY=VALUES",
+            help="FROM:TO:COUNT or a list, as orbit.a_km=6800:7000:21 or orbit.e=0,0.01. Repeatable.",
+        ),
     ] = None,
     random: Annotated[
         list[str] | None,
-        Option(metavar="KEY=LAW", help="As spacecraft.cd=normal:2.2:0.2, or uniform or lognormal. Repeatable."),
+        Option(
+            metavar="KEY=LAW",
+            help="normal:MEAN:SIGMA, uniform:LOW:HIGH or lognormal:MEDIAN:SIGMA, as spacecraft.cd=normal:2.2:0.2. "
+            "Needs --draws. Repeatable.",
+        ),
     ] = None,
     draws: Annotated[int | None, Option(help="How many random draws.")] = None,
     seed: Annotated[int | None, Option(help="Of the draws; 0 by default.")] = None,
@@ -178,17 +205,24 @@ def sweep(
         Path | None, Option(metavar="FILE", help="The table, as .csv. An interrupted sweep resumes when run again.")
     ] = None,
     plot: Plot = None,
-    column: Annotated[str | None, Option(help="The column to plot.")] = None,
+    column: Annotated[
+        str | None, Option(help="The column of the table to plot; a_km, lifetime_days or delta_v_km_s by default.")
+    ] = None,
     assignments: Set = None,
 ) -> None:
-    """Run a job over a grid, random draws, a CSV of cases or a TLE catalogue.
+    """Run a job for many variants of a scenario.
 
-    The options override the scenario's [sweep] table. A member that fails is a row with its reason; the exit status
-    is 1 only if all fail.
+    They are all combinations of a grid, random draws, a CSV of cases and a TLE catalogue. Each option replaces the key
+    of its name in the scenario's [sweep] table, and the others stay. The plot is a curve for a grid of one key, curves
+    or a heat map for two, and otherwise a histogram.
+
+    A member that fails is a row with its reason; the exit status is 1 only if all fail.
     """
     from symorb.drafts import Draft
     from symorb.sweeps.run import run
 
+    if column and not plot:
+        raise InputError("--column chooses what to draw; add --plot FILE")
     draft = Draft.read(file).changed(changes(assignments, {"propagate.duration_days": days}))
     own = draft.tables.get("sweep")
     named = [draft.path(key, value) for key, value in own.items()] if isinstance(own, dict) else []
@@ -196,8 +230,8 @@ def sweep(
         [path for path in (file, cases, catalogue, *named, *draft.files().values()) if path], plot, (out, _CSV)
     )
     keys: dict[str, Any] = {
-        "grid": grid and dict(map(_grid, grid)),
-        "random": random and dict(map(_law, random)),
+        "grid": grid and _each_once(map(_grid, grid)),
+        "random": random and _each_once(map(_law, random)),
         "cases": cases,
         "catalogue": catalogue,
     }

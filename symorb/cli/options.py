@@ -1,6 +1,8 @@
 """Options and steps that the commands share."""
 
 import json
+import logging
+import os
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -24,7 +26,12 @@ Mass = Annotated[float | None, Option(help="The mass of the spacecraft.")]
 Area = Annotated[float | None, Option(help="Its mean cross-section for drag.")]
 Cd = Annotated[float | None, Option(help="Its drag coefficient; 2.2 unless the file says otherwise.")]
 Set = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key, as in orbit.a_km=7000. Repeatable.")
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key, as in orbit.a_km=7000 or force.2.degree=8; `symorb schema` lists them. Repeatable.",
+    ),
 ]
 
 
@@ -48,6 +55,9 @@ def as_value(text: str) -> Any:
 
 def changes(assignments: list[str] | None, options: dict[str, Any]) -> dict[str, Any]:
     assigned = {key: as_value(value) for key, value in map(split_assignment, assignments or [])}
+    for key, value in assigned.items():
+        if isinstance(value, str) and value.startswith(("[", "{")):  # the shell has often eaten its quotes
+            raise InputError(f"{quoted(value)} is not TOML; put its text in double quotes, and '{key}=...' in single")
     return assigned | {key: value for key, value in options.items() if value is not None}
 
 
@@ -67,7 +77,7 @@ def check_outputs(inputs: list[Path], plot: Path | None, *others: tuple[Path | N
     from symorb.io.plots import SUFFIXES
     from symorb.jobs.results import output_path
 
-    taken = [path.resolve() for path in inputs]
+    taken = [Path(os.path.realpath(path)) for path in inputs]
     for path, suffixes in ((plot, SUFFIXES), *others):
         if path and output_path(path, suffixes).resolve() in taken:
             raise InputError(f"{path} is an input or another output, which would be lost; choose another name")
@@ -77,8 +87,15 @@ def check_outputs(inputs: list[Path], plot: Path | None, *others: tuple[Path | N
 def read_scenario(
     path: Path, changed: dict[str, Any], plot: Path | None, *outputs: tuple[Path | None, tuple[str, ...]]
 ) -> Any:
+    from symorb.jobs.trajectory import refuse_message_about
+
     scenario = symorb.Scenario.from_file(path, changed)
     check_outputs([path, *scenario._draft.files().values()], plot, *outputs)
+    if any(out and out.suffix.lower() != ".csv" for out, _ in outputs):
+        refuse_message_about(scenario.model.body)
+    has_drag = any(isinstance(force, symorb.forces.Drag) for force in scenario.model.forces)
+    if not has_drag and {"spacecraft.drag_area_m2", "spacecraft.cd"} & set(changed):
+        logging.getLogger("symorb").warning("The model has no drag, so the area and the drag coefficient do nothing.")
     return scenario
 
 

@@ -145,6 +145,6 @@ def laid_out(summary: Summary, rows: Rows) -> str:
     for label, value in (*heading, *rows, *(("Note", note) for note in summary.get("notes", ()))):
         label, value = printable(label), printable(value)
         lines += textwrap.wrap(
-            value, 116, initial_indent=f"{label:<12} ", subsequent_indent=" " * 13, drop_whitespace=False
+            value, 116, initial_indent=f"{label:<12} ", subsequent_indent=" " * 13, break_on_hyphens=False
         )
     return "\n".join(line.rstrip() for line in lines)

@@ -1,6 +1,8 @@
 """Figures, drawn without a screen. matplotlib is imported only when one is asked for."""
 
 import math
+import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from symorb import files
+from symorb.earth.constants import YEAR_DAYS
 from symorb.runtime.lanes import Array
 
 SUFFIXES = (".png", ".pdf", ".svg")
 Axes = Any
 
 LABELS = {
-    "t_days": "time (days)",
     "a_km": "semi-major axis (km)",
     "e": "eccentricity",
     "i_deg": "inclination (deg)",
@@ -23,20 +25,40 @@ LABELS = {
     "perigee_altitude_km": "perigee altitude (km)",
     "apogee_altitude_km": "apogee altitude (km)",
     "mass_kg": "mass (kg)",
-    "t_years": "time (years)",
     "duration_days": "time of flight (days)",
     "delta_v_km_s": "velocity spent (km/s)",
     "propellant_kg": "propellant (kg)",
     "lifetime_days": "lifetime (days)",
-    "thrust_share": "share of the time under thrust",
-    "yaw_deg": "yaw near the ascending node (deg)",
+    "thrust_share": "share of time under thrust",
+    "yaw_deg": "yaw at ascending node (deg)",
 }
 ELEMENTS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg", "perigee_altitude_km")
+_UNITS = {"km_s": "km/s", "m_s2": "m/s²", "kg_m3": "kg/m³", "km3_s2": "km³/s²", "rad_s": "rad/s", "m2": "m²", "n": "N"}
+_UNIT_AT_THE_END = re.compile(rf"(.+?)_({'|'.join(_UNITS)}|km|kg|deg|days|years|s)")
+_MOST_DAYS_ON_AN_AXIS = 1000
 
 
 def literal(text: str) -> str:
     """A user's text as a label: a dollar sign would start a formula."""
     return "".join(c if c.isprintable() else " " for c in text[:120]).replace("$", r"\$")
+
+
+def _label(name: str) -> str:
+    if name not in LABELS and (parts := _UNIT_AT_THE_END.fullmatch(name)):
+        return literal(f"{parts[1]} ({_UNITS.get(parts[2], parts[2])})")
+    return literal(LABELS.get(name, name))
+
+
+def _times(table: Mapping[str, Array]) -> tuple[Array, str]:
+    days = table["t_days"]
+    return (days, "time (days)") if abs(days[-1]) < _MOST_DAYS_ON_AN_AXIS else (days / YEAR_DAYS, "time (years)")
+
+
+def _line(axes: Axes, across: Array, up: Array, jumps: Array | None, **options: Any) -> None:
+    """It breaks where the angle `jumps` wraps round."""
+    cuts = np.empty(0, int) if jumps is None else np.flatnonzero(abs(np.diff(jumps)) > 170) + 1
+    marker = "o" if np.ptp(across) == 0 else ""  # or a run of no length would draw nothing
+    axes.plot(np.insert(across, cuts, np.nan), np.insert(up, cuts, np.nan), marker=marker, **options)
 
 
 def _legend_above(axes: Axes, **options: Any) -> None:
@@ -52,59 +74,61 @@ class Sheet:
         columns = min(columns, panels)
         rows = -(-panels // columns)
         self.figure = Figure(figsize=(max(4.4 * columns, 7.0), max(3.2 * rows, 4.4)), layout="constrained")
-        self.figure.suptitle(literal(title))
+        self.figure.suptitle(textwrap.fill(literal(title), int(8 * self.figure.get_figwidth())))
         self._grid, self._used = self.figure.add_gridspec(rows, columns), 0
 
     def panel(self, x_label: str, y_label: str, *, width: int = 1, **options: Any) -> Axes:
         row, column = divmod(self._used, self._grid.ncols)
         axes = self.figure.add_subplot(self._grid[row, column : column + width], **options)
         self._used += width
-        axes.set(xlabel=literal(LABELS.get(x_label, x_label)), ylabel=literal(LABELS.get(y_label, y_label)))
+        axes.set(xlabel=_label(x_label), ylabel=_label(y_label))
         axes.ticklabel_format(useOffset=False, scilimits=(-4, 6))
         axes.grid(alpha=0.3)
         return axes
 
-    def curves(self, table: Mapping[str, Array], names: Sequence[str], against: str = "t_days") -> None:
+    def curves(self, table: Mapping[str, Array], names: Sequence[str]) -> None:
+        times, x_label = _times(table)
         for name in names:
             values = np.where(np.isfinite(table[name]), table[name], np.nan)
             if name in ("raan_deg", "argp_deg") and np.ptp(unwrapped := np.unwrap(values, period=360)) < 360:
                 values = unwrapped
-            axes = self.panel(against, name)
-            axes.plot(table[against], values, linewidth=0.8)
+            axes = self.panel(x_label, name)
+            _line(axes, times, values, values if name.endswith("_deg") else None, linewidth=0.8)
             level = float(np.mean(values))
             if np.ptp(values) < (margin := 1e-7 * max(abs(level), 1.0)):  # rounding noise is not a feature
-                axes.set_ylim(level - 1e3 * margin, level + 1e3 * margin)
+                half = 1e4 * margin
+                axes.set_ylim(max(level - half, -half / 20) if name == "e" else level - half, level + half)
 
-    def lines(
-        self, table: Mapping[str, Array], labels: Mapping[str, str], y_label: str, against: str = "t_days"
-    ) -> None:
-        axes = self.panel(against, y_label)
+    def lines(self, table: Mapping[str, Array], labels: Mapping[str, str], y_label: str) -> None:
+        times, x_label = _times(table)
+        axes = self.panel(x_label, y_label)
         for name, label in labels.items():
-            cuts = np.flatnonzero(abs(np.diff(table[name])) > (170 if name.endswith("_deg") else math.inf)) + 1
-            axes.plot(
-                np.insert(table[against], cuts, np.nan),
-                np.insert(table[name], cuts, np.nan),
-                linewidth=1.2,
-                label=label,
-            )
+            _line(axes, times, table[name], table[name] if name.endswith("_deg") else None, linewidth=1.2, label=label)
         _legend_above(axes)
 
     def over_a_grid(self, grid: Mapping[str, Array], values: Array, name: str, most_curves: int) -> None:
         """`values` has an axis for each of the one or two keys of the grid."""
         keys = sorted(grid, key=lambda key: -len(grid[key]))
         values = values if keys == list(grid) else values.T
-        places = [[literal(text) for text in grid[key]] if grid[key].dtype == object else grid[key] for key in keys]
-        if len(keys) == 2 and len(places[1]) > most_curves:
-            axes = self.panel(*keys)
-            self.figure.colorbar(
-                axes.pcolormesh(*places, values.T, shading="nearest"), label=literal(LABELS.get(name, name))
-            )
+        places: list[Any] = []
+        for axis, key in enumerate(keys):
+            if grid[key].dtype == object:
+                places.append([literal(text) for text in grid[key]])
+            else:
+                places.append(np.sort(grid[key]))
+                values = values.take(np.argsort(grid[key]), axis)
+        is_map = len(keys) == 2 and len(places[1]) > most_curves
+        axes = self.panel(keys[0], keys[1] if is_map else name)
+        if is_named := grid[keys[0]].dtype == object:
+            axes.tick_params("x", labelrotation=90 * (sum(map(len, places[0])) > 50))
+        if is_map:
+            axes.grid(visible=False)
+            self.figure.colorbar(axes.pcolormesh(*places, values.T, shading="nearest"), label=_label(name))
             return
-        axes = self.panel(keys[0], name)
-        lines = axes.plot(places[0], values, "o-" if len(values) <= 40 else "-")
+        lines = axes.plot(places[0], values, "o" if is_named else "o-" if len(values) <= 40 else "-")
         if len(keys) == 2:
             labels = [value if isinstance(value, str) else f"{value:g}" for value in places[1]]
-            _legend_above(axes, handles=lines, labels=[f"{literal(keys[1])} = {label}" for label in labels])
+            self.figure.legend(lines, labels, loc="outside right center", title=_label(keys[1]), frameon=False)
 
     def thrust_arcs(self, table: Mapping[str, Array]) -> None:
         from matplotlib.colors import ListedColormap
@@ -113,12 +137,11 @@ class Sheet:
         latitudes = np.linspace(0.5, 359.5, 360)
         apart = abs((latitudes[:, None] - table["eta_deg"] + 180) % 360 - 180)
         signs = 1 * (apart < table["xi_deg"]) - (apart > table["xi_deg"] + table["alpha_deg"])
-        axes, colours = (
-            self.panel("t_days", "argument of latitude (deg)"),
-            {"braking": "tab:red", "coast": "white", "forward": "tab:blue"},
-        )
+        times, x_label = _times(table)
+        axes = self.panel(x_label, "argument of latitude (deg)")
+        colours = {"braking": "tab:red", "coast": "white", "forward": "tab:blue"}
         axes.pcolormesh(
-            table["t_days"],
+            times,
             latitudes,
             signs,
             cmap=ListedColormap(list(colours.values())),
@@ -141,8 +164,7 @@ class Sheet:
 
     def ground_track(self, longitude_deg: Array, latitude_deg: Array, title: str) -> None:
         axes = self.panel("longitude (deg)", "latitude (deg)", width=2)
-        cuts = np.flatnonzero(abs(np.diff(longitude_deg)) > 180) + 1
-        axes.plot(np.insert(longitude_deg, cuts, np.nan), np.insert(latitude_deg, cuts, np.nan), linewidth=0.8)
+        _line(axes, longitude_deg, latitude_deg, longitude_deg, linewidth=0.8)
         axes.plot(longitude_deg[0], latitude_deg[0], "o", color="tab:green")
         axes.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30), title=title)
 
@@ -156,9 +178,11 @@ class Sheet:
         )
         axes.plot_wireframe(*globe, color="0.6", linewidth=0.3)
         axes.plot(*(positions_km.T / scale), linewidth=0.5)
-        limits = tuple(np.array([-1, 1]) * max(abs(positions_km).max(), radius_km) / scale)
-        axes.set(zlabel=f"z ({unit})", xlim=limits, ylim=limits, zlim=limits, title=title)
-        axes.locator_params(nbins=3)
+        reach = max(abs(positions_km).max(), radius_km) / scale
+        tick = float(f"{0.6 * reach:.1g}")  # at a corner the numbers of two axes would meet
+        for name in "xyz":
+            axes.set(**{f"{name}lim": (-reach, reach), f"{name}ticks": (-tick, 0, tick)})
+        axes.set(zlabel=f"z ({unit})", title=title)
         axes.set_box_aspect((1, 1, 1), zoom=0.85)
 
     def save(self, path: Path) -> None:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -56,16 +57,21 @@ class Source:
 
     path: Path | None = None
     content: str = ""
+    overridden: tuple[str, ...] = ()  # dotted keys whose values are no longer the file's
+
+    def overridden_at(self, keys: Iterable[str]) -> "Source":
+        return self if self.path is None else Source(self.path, self.content, (*self.overridden, *map(str, keys)))
 
     def refusal(self, error: InputError, table: str, index: int | None = None) -> InputError:
         if error.is_located:
             return error
         message = f"{f'[{table}]' if index is None else f'[[{table}]] {index + 1}'}: {error}" if table else str(error)
-        return (
-            InputError(message, error.key)
-            if self.path is None
-            else text.at(self.path, self._line(table, index or 0, error.key), message)
-        )
+        if self.path is None:
+            return InputError(message, error.key)
+        for key in self.overridden:
+            if key == table or (key.startswith(table) and error.key in key.split(".")):
+                return InputError(f"{self.path}, with {key} changed: {message}", is_located=True)
+        return text.at(self.path, self._line(table, index or 0, error.key), message)
 
     def _line(self, table: str, index: int, key: str | None) -> int | None:
         current, seen, found = "", 0 if not table else -1, None

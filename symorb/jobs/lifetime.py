@@ -191,11 +191,8 @@ class Lifetime(Result):
             else "no re-entry within the horizon"
         )
         sheet, columns = plots.Sheet(f"{self._orbit.name or 'Orbit'}: {ending}", panels=1), self.table()
-        against = "t_days" if self._end_s < 1000 * DAY_S else "t_years"
-        columns["t_years"] = columns["t_days"] / YEAR_DAYS
-        sheet.lines(
-            columns, {"apogee_altitude_km": "apogee", "perigee_altitude_km": "perigee"}, "mean altitude (km)", against
-        )
+        labels = {"apogee_altitude_km": "apogee", "perigee_altitude_km": "perigee"}
+        sheet.lines(columns, labels, "mean altitude (km)")
         return sheet
 
 

@@ -1,6 +1,10 @@
 """What every job's result can do: summarise itself, write a file and draw a plot."""
 
+import contextlib
 import math
+import os
+import stat
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
@@ -20,15 +24,26 @@ OEM_SUFFIXES = (".oem", ".oem.xml", ".xml")
 def output_path(path: str | Path, suffixes: tuple[str, ...]) -> Path:
     """Check a name before the work is done, so that none is lost to a slip."""
     path = Path(path)
-    if not path.name.lower().endswith(suffixes):
+    if not (path.suffix and path.name.lower().endswith(suffixes)):
         raise InputError(f"cannot tell the format of {path}; end its name with one of {', '.join(suffixes)}")
-    try:
-        has_folder = path.parent.is_dir()
-    except (OSError, ValueError):
-        has_folder = False
-    if not has_folder:
-        raise InputError(f"cannot write {path}: the folder {path.parent} does not exist; make it first")
+    if obstacle := _obstacle(path):
+        raise InputError(f"cannot write {path}: {obstacle}")
     return path
+
+
+def _obstacle(path: Path) -> str | None:
+    try:
+        if not path.parent.is_dir():
+            return f"the folder {path.parent} does not exist; make it first"
+        with contextlib.suppress(FileNotFoundError):
+            if not stat.S_ISREG(path.stat().st_mode):
+                return "it is not a regular file; choose another name"
+            if not os.access(path, os.W_OK):  # a rename would replace it all the same
+                return "it is read-only; choose another name"
+        tempfile.TemporaryFile(dir=path.resolve().parent).close()  # permissions alone do not tell
+    except (OSError, ValueError) as error:
+        return f"{getattr(error, 'strerror', error)}; choose another name, in a folder that is writable"
+    return None
 
 
 def plain(value: Any) -> Any:

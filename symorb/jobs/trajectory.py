@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from symorb.bodies import Body
 from symorb.codegen.store import load
 from symorb.earth.constants import DAY_S
 from symorb.earth.time import Epoch
@@ -66,7 +67,7 @@ def output_times(duration_s: float, step_s: float | None, natural_step_s: float)
         least = max(min(natural_step_s, span / 100), span / _USUAL_ROWS)
         step_s = next((step for step in _ROUND_STEPS_S if step >= least), math.ceil(least / DAY_S) * DAY_S)
     refuse_too_many_rows(span, step_s)
-    times = np.arange(math.ceil(span / step_s - 1e-6)) * float(step_s)
+    times = np.arange(max(math.ceil(span / step_s - 1e-6), int(span > 0))) * float(step_s)
     return np.append(math.copysign(1.0, duration_s) * times + 0.0, duration_s)
 
 
@@ -87,9 +88,13 @@ def state_columns(rows: Array, orbit: Orbit, mean_rows: Array | None = None) -> 
     return columns | ({"mass_kg": rows[:, 7]} if rows.shape[1] > 7 else {})
 
 
-def message_about(orbit: Orbit, **more: Any) -> Message:
-    if not orbit.body._is_earth:
+def refuse_message_about(body: Body) -> None:
+    if not body._is_earth:
         raise InputError("CCSDS messages are written only for orbits about the Earth; write a .csv file")
+
+
+def message_about(orbit: Orbit, **more: Any) -> Message:
+    refuse_message_about(orbit.body)
     return Message(
         orbit.epoch, "gcrf", orbit._state, orbit.name, orbit._origin.designator, covariance=orbit.covariance, **more
     )
@@ -220,7 +225,10 @@ class Trajectory(Result):
         if path.name.lower().endswith((".opm", ".opm.xml")):
             spacecraft = self._model.spacecraft.model_dump(exclude_unset=True, exclude_none=True)
             mass = {"mass_kg": self.mass_kg} if self.mass_kg else {}
-            ccsds.write_opm(path, message_about(self.final, spacecraft=spacecraft | mass))
+            known = {
+                key: value for key, value in (spacecraft | mass).items() if key not in self._initial._origin.assumed
+            }
+            ccsds.write_opm(path, message_about(self.final, spacecraft=known))
             return
         about = message_about(self._initial)
         times = output_times(self._outcome.final[0], self._step_s, time_scale_s(self._initial) / 100)

@@ -203,7 +203,8 @@ class Transfer(Result):
                 labels = {
                     name: f"anomaly {name.split('_')[2]}\N{DEGREE SIGN}" for name in columns if name.startswith(angle)
                 }
-                sheet.lines(columns, labels, f"{angle} (deg)")
+                # At a circular end there is no perigee to count the anomaly from.
+                sheet.lines({name: values[1:-1] for name, values in columns.items()}, labels, f"{angle} (deg)")
             sheet.curves(columns, ["thrust_share"])
         else:
             sheet.curves(columns, [name for name in ("yaw_deg", "apogee_altitude_km", "raan_deg") if name in columns])
@@ -218,7 +219,11 @@ class TransferCurve(Result):
     """The result of `transfer_curve`: the least propellant against the time of flight."""
 
     def __init__(self, transfers: list[Transfer], notes: list[str]) -> None:
-        self.transfers, self.notes = transfers, notes
+        # A method that gains nothing by waiting gives the same transfer for every duration.
+        self.transfers = list({item.duration_days: item for item in transfers}.values())
+        self.notes = notes + ["More time saves nothing with this method; try the method 'optimal'."] * (
+            len(self.transfers) == 1 < len(transfers) and transfers[0]._request.settings.method != "optimal"
+        )
 
     def table(self) -> Columns:
         names = ["duration_days", "delta_v_km_s", "min_perigee_altitude_km"] + ["propellant_kg"] * (
