@@ -25,7 +25,7 @@ def force_by_force() -> Iterator[list[object]]:
     """A new epoch has to fit its tables of the Earth's axes, the Sun, the Moon and the density."""
     added = {
         "gravity 20x20": [forces.Gravity(degree=20, order=20)],
-        "+ Sun and Moon": [forces.ThirdBody(body="sun"), forces.ThirdBody(body="moon")],
+        "+ Sun and Moon": [forces.ThirdBody()],
         "+ radiation": [forces.Radiation()],
         "+ NRLMSISE-00": [forces.Drag(atmosphere="nrlmsise00")],
     }

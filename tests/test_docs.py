@@ -1,0 +1,80 @@
+"""Every code block of the manual runs, every output that it shows appears, and every link leads somewhere."""
+
+import json
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from support import ROOT, cli
+
+import symorb
+
+PAGES = [ROOT / "README.md", ROOT / "CREDITS.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture(autouse=True)
+def among_the_examples(tmp_path, monkeypatch):
+    for folder in (tmp_path, tmp_path / "examples"):
+        shutil.copytree(ROOT / "examples", folder, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+
+
+def run_commands(block):
+    for line in block.splitlines():
+        if line != "python run.py test":  # that is this run
+            program, *arguments = shlex.split(line.replace("python run.py", "symorb"))
+            finished = cli(*arguments)
+            assert (program, finished.returncode) == ("symorb", 0), finished.stderr
+            assert finished.stdout
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda p: p.stem)
+def test_the_code_runs(page, capsys):
+    names = {}
+    for language, block in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S):
+        if language == "python":
+            exec(block, names)
+        elif language == "sh":
+            run_commands(block)
+        elif language == "toml":
+            path = Path(re.match(r"# (\S+)", block)[1])
+            path.write_text(block, "utf-8")
+            assert symorb.Scenario.from_file(path).model.forces
+        else:
+            assert language == "text"
+            assert block in capsys.readouterr().out
+
+
+def test_the_notebook_runs_and_its_formulas_render(capsys):
+    names, rendered = {}, []
+    for cell in json.loads(Path("potential_to_transfer.ipynb").read_text("utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"][:-1]), names)
+            value = eval(cell["source"][-1], names)
+            rendered += [value._repr_latex_()] if hasattr(value, "_repr_latex_") else []
+    assert [text[0] for text in rendered] == ["$"] * 4
+    assert "proved identical" in capsys.readouterr().out
+    assert abs(names["result"].flown["miss"]["a_km"]) < 42
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
+def test_the_page_of_keys_is_current():
+    tool = runpy.run_path(str(ROOT / "tools" / "write_scenario_keys.py"))
+    assert tool["PAGE"].read_text("utf-8") == tool["page"](), "run python tools/write_scenario_keys.py"
+
+
+def test_the_api_page_names_everything_public():
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert [name for name in (*symorb.__all__, *symorb.forces.__all__) if f"`{name}`" not in page] == []
