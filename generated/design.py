@@ -56,14 +56,14 @@ def drag(inputs, outputs, parameters, fields):
     Inputs: A [km], e, integral_0, integral_1
     Parameters: H [km], rho [kg/km^3], sigma [km^2/kg]
     Outputs: quadrature_p, quadrature_e, small_e_p, small_e_e, medium_e_p, medium_e_e, large_e_p, large_e_e
-    Operations: 118
+    Operations: 120
     """
     H = spread(parameters[0])
     rho = spread(parameters[1])
     sigma = spread(parameters[2])
     inv_H = 1.0 / H
-    t4 = inv_H * inv_H
-    t27 = rho * sigma
+    t3 = inv_H * inv_H
+    t28 = rho * sigma
     sqrt_H = sqrt(H)
     for node in range(0, NODES, WIDTH):
         A = load(inputs, 0, node)
@@ -72,13 +72,13 @@ def drag(inputs, outputs, parameters, fields):
         integral_1 = load(inputs, 3, node)
         t1 = A * A
         t2 = e * e
-        t3 = 1.0 - t2
-        t5 = t1 * t2 * t4
-        t6 = t2 * t2
-        t7 = t1 * t1 * (t4 * t4) * t6
-        t8 = 1.0 + 0.25 * t5 + 0.015625 * t7 + 0.00043402777777777775 * t5 * t7
-        t9 = A * e * inv_H
-        t10 = e * (1.0 + 0.375 * t5 + 0.026041666666666668 * t7) + (1.0 + 0.125 * t5 + 0.005208333333333333 * t7) * t9
+        t4 = t1 * t2 * t3
+        t5 = t2 * t2
+        t6 = t1 * t1 * (t3 * t3) * t5
+        t7 = 1.0 + 0.25 * t4 + 0.015625 * t6 + 0.00043402777777777775 * t4 * t6
+        t8 = A * e * inv_H
+        t9 = exp(-t8)
+        t10 = e * (1.0 + 0.375 * t4 + 0.026041666666666668 * t6) + (1.0 + 0.125 * t4 + 0.005208333333333333 * t6) * t8
         sqrt_A = sqrt(A)
         t11 = sqrt_A * sqrt_A
         inv_A = 1.0 / A
@@ -97,21 +97,24 @@ def drag(inputs, outputs, parameters, fields):
         t23 = (1.0 + 3.0 * t14) * (t20 - 2.0 * t19)
         t24 = t20
         t25 = 1.0 + e * t21 + (t18 * (1.0 + 2.0 * t14) - t24 * t12) * t22 + e * t22 * t23 - t13 - t15 - t17
-        t26 = sqrt(t3)
-        t28 = exp(-t9) * t27
+        t26 = 1.0 - t2
+        t27 = sqrt(t26)
+        t29 = t1 * (t26 * t26) * t28
+        t30 = t26 * t28
+        t31 = A * t30
         sqrt_e = sqrt(e)
         inv_sqrt_e = 1.0 / sqrt_e
-        t29 = 5.013256549262001 * t27 * inv_sqrt_e * sqrt_A * sqrt_H
-        t30 = t3 * t29
-        t31 = t26 * t29
-        store(outputs, 0, node, integral_0 * t27)  # quadrature_p
-        store(outputs, 1, node, integral_1 * t27)  # quadrature_e
-        store(outputs, 2, node, -12.566370614359172 * t1 * (t3 * t3) * t8 * t28)  # small_e_p
-        store(outputs, 3, node, -6.283185307179586 * A * t10 * t3 * t28)  # small_e_e
-        store(outputs, 4, node, -t11 * (t20 - t21 * t22 - 0.125 * t6 * t23) * t30)  # medium_e_p
-        store(outputs, 5, node, -t25 * t30)  # medium_e_e
-        store(outputs, 6, node, -t11 * t24 * (t26 * t26) * t31)  # large_e_p
-        store(outputs, 7, node, -t18 * (1.0 + e) * t31)  # large_e_e
+        t32 = 5.013256549262001 * inv_sqrt_e * sqrt_A * sqrt_H
+        t33 = t30 * t32
+        t34 = t27 * t28 * t32
+        store(outputs, 0, node, -2.0 * integral_0 * t29)  # quadrature_p
+        store(outputs, 1, node, -integral_1 * t31)  # quadrature_e
+        store(outputs, 2, node, -12.566370614359172 * t9 * t7 * t29)  # small_e_p
+        store(outputs, 3, node, -6.283185307179586 * t9 * t10 * t31)  # small_e_e
+        store(outputs, 4, node, -t11 * (t20 - t21 * t22 - 0.125 * t5 * t23) * t33)  # medium_e_p
+        store(outputs, 5, node, -t25 * t33)  # medium_e_e
+        store(outputs, 6, node, -t11 * t24 * (t27 * t27) * t34)  # large_e_p
+        store(outputs, 7, node, -t18 * (1.0 + e) * t34)  # large_e_e
 
 
 @kernel(
@@ -126,7 +129,7 @@ def drag_integrands(inputs, outputs, parameters, fields):
     Inputs: A [km], e, fraction_of_range
     Parameters: H [km]
     Outputs: integral_0, integral_1
-    Operations: 38
+    Operations: 31
     """
     H = spread(parameters[0])
     inv_H = 1.0 / H
@@ -134,21 +137,15 @@ def drag_integrands(inputs, outputs, parameters, fields):
         A = load(inputs, 0, node)
         e = load(inputs, 1, node)
         fraction_of_range = load(inputs, 2, node)
-        t1 = e * e
-        t2 = 1.0 - t1
-        t3, t4 = sincos(6.283185307179586 * fraction_of_range)
-        t5 = 1.0 + e * t4
-        t6 = 1.0 / t5
-        t7 = t3 * t3
-        t8 = A * t2
-        t9 = t6 * t8
-        t10 = sqrt(t1 * t7 + t5 * t5) * exp(-(t9 - A * (1.0 - e)) * inv_H)
-        t11 = t6 * t6 * t10
-        t12 = -12.566370614359172 * (A * A) * (t2 * t2) * t11
-        t13 = e * t7
-        t14 = -(2.0 * t4 + t6 * t13) * t9 * t10 - t8 * t11 * t13
-        store(outputs, 0, node, t12)  # integral_0
-        store(outputs, 1, node, 6.283185307179586 * t14)  # integral_1
+        t1, t2 = sincos(6.283185307179586 * fraction_of_range)
+        t3 = 1.0 + e * t2
+        t4 = 1.0 / t3
+        t5 = t1 * t1
+        t6 = e * e
+        t7 = (A * (1.0 - e) - A * (1.0 - t6) * t4) * inv_H
+        t8 = 6.283185307179586 * exp(t7) * sqrt(t5 * t6 + t3 * t3)
+        store(outputs, 0, node, t4 * t4 * t8)  # integral_0
+        store(outputs, 1, node, (2.0 * t2 + 2.0 * e * t4 * t5) * t4 * t8)  # integral_1
 
 
 @kernel(

@@ -14,7 +14,7 @@ from symorb.runtime.lanes import NODES, WIDTH, load, spread, store
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't'),
-    parameters=('a0', 'ceiling', 'engine_share', 'f', 'g', 'h', 'inverse_exhaust', 'k', 'log_p', 'move_f', 'move_g', 'move_h', 'move_k', 'move_log_p', 'move_p_f', 'move_p_g', 'move_p_h', 'move_p_k', 'move_p_log_p', 'move_p_spent', 'move_spent', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'speed', 'spent', 'throttle_blur', 'wall', 'wall_blur'),
+    parameters=('a0', 'ceiling', 'engine_share', 'f', 'g', 'h', 'inverse_exhaust', 'k', 'log_p', 'move_f', 'move_g', 'move_h', 'move_k', 'move_log_p', 'move_p_f', 'move_p_g', 'move_p_h', 'move_p_k', 'move_p_log_p', 'move_p_spent', 'move_spent', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'primer_blur', 'speed', 'spent', 'throttle_blur', 'wall', 'wall_blur'),
     outputs=('dlog_p_dt', 'df_dt', 'dg_dt', 'dh_dt', 'dk_dt', 'dspent_dt', 'dp_log_p_dt', 'dp_f_dt', 'dp_g_dt', 'dp_h_dt', 'dp_k_dt', 'dp_spent_dt', 'dmove_log_p_dt', 'dmove_f_dt', 'dmove_g_dt', 'dmove_h_dt', 'dmove_k_dt', 'dmove_spent_dt', 'dmove_p_log_p_dt', 'dmove_p_f_dt', 'dmove_p_g_dt', 'dmove_p_h_dt', 'dmove_p_k_dt', 'dmove_p_spent_dt'),
     fields=(),
 )
@@ -24,12 +24,12 @@ def flow(inputs, outputs, parameters, fields):
     Inputs: L [rad], cos_L, sin_L, weight, t [s]
     Parameters: a0 [km/s^2], ceiling [log km], engine_share, f, g, h, inverse_exhaust [s/km], k, log_p [log km],
         move_f, move_g, move_h, move_k, move_log_p, move_p_f, move_p_g, move_p_h, move_p_k, move_p_log_p, move_p_spent,
-        move_spent, mu [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, speed [km/s], spent, throttle_blur, wall [log
-        km], wall_blur
+        move_spent, mu [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, primer_blur, speed [km/s], spent,
+        throttle_blur, wall [log km], wall_blur
     Outputs: dlog_p_dt, df_dt, dg_dt, dh_dt, dk_dt, dspent_dt, dp_log_p_dt, dp_f_dt, dp_g_dt, dp_h_dt, dp_k_dt,
         dp_spent_dt, dmove_log_p_dt, dmove_f_dt, dmove_g_dt, dmove_h_dt, dmove_k_dt, dmove_spent_dt, dmove_p_log_p_dt,
         dmove_p_f_dt, dmove_p_g_dt, dmove_p_h_dt, dmove_p_k_dt, dmove_p_spent_dt
-    Operations: 876
+    Operations: 878
     """
     a0 = spread(parameters[0])
     ceiling = spread(parameters[1])
@@ -59,11 +59,12 @@ def flow(inputs, outputs, parameters, fields):
     p_k = spread(parameters[25])
     p_log_p = spread(parameters[26])
     p_spent = spread(parameters[27])
-    speed = spread(parameters[28])
-    spent = spread(parameters[29])
-    throttle_blur = spread(parameters[30])
-    wall = spread(parameters[31])
-    wall_blur = spread(parameters[32])
+    primer_blur = spread(parameters[28])
+    speed = spread(parameters[29])
+    spent = spread(parameters[30])
+    throttle_blur = spread(parameters[31])
+    wall = spread(parameters[32])
+    wall_blur = spread(parameters[33])
     inv_throttle_blur = 1.0 / throttle_blur
     t1 = inverse_exhaust * speed
     t2 = exp(spent * t1)
@@ -115,32 +116,32 @@ def flow(inputs, outputs, parameters, fields):
     t140 = 1.0 / t5
     t142 = 1.0 / t4
     t143 = 0.5 * t142
-    t156 = t1
-    t166 = 2.0 * f
-    t167 = 2.0 * g
-    t168 = move_f * t166 + move_g * t167
-    t169 = t168
-    t170 = t143 * t169
-    t171 = t62 * (-(move_log_p - t140 * t170) * inv_wall_blur)
-    t172 = t171 * t7
-    t173 = -t168
-    t174 = (8.0 * move_log_p - 8.0 * (t173 * t137)) * t102
-    t175 = t174 * t10
-    t176 = t172 + t175
-    t177 = engine_share * (t176 * t60)
-    t179 = t173 * t135
-    t181 = move_spent * t156 * t2
-    t184 = t112
-    t185 = move_log_p * p
-    t186 = t100 * t185
-    t200 = 2.0 * h
-    t201 = 2.0 * k
-    t202 = move_h * t200 + move_k * t201
-    t234 = move_p_g * speed
-    t241 = move_p_f * speed
-    t250 = -0.5 * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p)
-    t258 = 0.5 * (t169 * (-0.5 * (t142 * (t142 * t142))))
-    t262 = t186 * inv_sqrt_mu
+    t157 = t1
+    t167 = 2.0 * f
+    t168 = 2.0 * g
+    t169 = move_f * t167 + move_g * t168
+    t170 = t169
+    t171 = t143 * t170
+    t172 = t62 * (-(move_log_p - t140 * t171) * inv_wall_blur)
+    t173 = t172 * t7
+    t174 = -t169
+    t175 = (8.0 * move_log_p - 8.0 * (t174 * t137)) * t102
+    t176 = t175 * t10
+    t177 = t173 + t176
+    t178 = engine_share * (t177 * t60)
+    t180 = t174 * t135
+    t182 = move_spent * t157 * t2
+    t185 = t112
+    t186 = move_log_p * p
+    t187 = t100 * t186
+    t201 = 2.0 * h
+    t202 = 2.0 * k
+    t203 = move_h * t201 + move_k * t202
+    t235 = move_p_g * speed
+    t242 = move_p_f * speed
+    t251 = -0.5 * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p)
+    t259 = 0.5 * (t170 * (-0.5 * (t142 * (t142 * t142))))
+    t263 = t187 * inv_sqrt_mu
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
@@ -178,7 +179,7 @@ def flow(inputs, outputs, parameters, fields):
         t45 = t29 * t42
         t46 = t41 * t45
         primer_W = t38 * t24 + t40 * t25 + t44 * t47 + t46 * t48
-        t49 = 1e-18 + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
+        t49 = primer_blur * primer_blur + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
         t50 = sqrt(t49)
         primer = t50
         switching = (p_spent + primer) * inv_throttle_blur
@@ -256,156 +257,157 @@ def flow(inputs, outputs, parameters, fields):
         t138 = 2.0 * (t134 * t135 + t136 * t137)
         t139 = -t63
         t141 = t139 * t140
-        t144 = 2.0 * (t141 * t143)
-        t145 = cos_L * t132 + f * t144 + sin_L * t110 + t78 * t104 - f * t138
-        t146 = -t37
-        t147 = g * t144 + sin_L * t132 + t89 * t146 - cos_L * t110 - g * t138
-        t148 = t39
-        t149 = -g * t26
-        t150 = t78 * t148 + t89 * t149
-        t151 = t45
-        t152 = t43
-        t153 = t69 * t151 + t74 * t152
-        t154 = 2.0 * t153
-        t155 = t56 * t19
-        t157 = speed * t27
-        t158 = speed * t38
-        t159 = speed * t31
-        t160 = speed * t22
-        t161 = speed * t40
-        t162 = speed * t34
-        t163 = speed * t23
-        t164 = speed * t44
-        t165 = speed * t46
-        t178 = cos_L * move_f + move_g * sin_L
-        t180 = t178 * t115 + t179 * t133
-        t182 = t19
-        t183 = t57
-        t187 = t95 * t186
-        t188 = t87 * t186
-        t189 = move_p_f * t160 + move_p_g * t163 + t88 * t187 + t77 * t188
-        t190 = t98 * t186 + t131 * t178
-        t191 = move_f * sin_L - cos_L * move_g
-        t192 = t109 * t191 + t129 * t178
-        t193 = t105 * t192 + t93 * t186
-        t194 = t107 * t191 + t125 * t178
-        t195 = t84 * t186 + t105 * t194
-        t196 = move_p_f * t159 + move_p_g * t162 + move_p_log_p * t157 + t88 * t193 + t77 * t195 + t96 * t190
-        t197 = move_h * sin_L - cos_L * move_k
-        t198 = move_g * t146 + t91 * t186 + t149 * t197 + t128 * t178
-        t199 = move_f * t104 + t81 * t186 + t148 * t197 + t124 * t178
-        t203 = t76 * t186 + t152 * t202 + t121 * t178
-        t204 = t72 * t186 + t151 * t202 + t118 * t178
-        t205 = move_p_f * t158 + move_p_g * t161 + move_p_h * t164 + move_p_k * t165 + t88 * t198 + t77 * t199 + t73 * t203 + t68 * t204
-        t206 = 2.0 * primer_S
-        t207 = 2.0 * primer_T
-        t208 = 2.0 * primer_W
-        t209 = t189 * t206 + t196 * t207 + t205 * t208
-        t210 = (move_p_spent + t65 * t209) * inv_throttle_blur
-        t211 = t210 * (0.9375 + (0.9375 * t52 - 1.875) * t52)
-        t212 = (t177 * t183 + t180 * t184 + t181 * t182) * t53 + t211 * t20
-        t213 = t212 * inv_throttle_blur
-        t214 = t54 * (0.5 * (t209 * (-0.5 * (t64 * t64 * t64)))) + t65 * t213
-        t215 = t196 * t66 + t214 * t207
-        t216 = t205 * t66 + t214 * t208
-        t217 = t189 * t66 + t214 * t206
-        t218 = t67 * (speed * t198) + t158 * t216 + t82 * (speed * t193) + t159 * t215 + t85 * (speed * t187) + t160 * t217
-        t219 = t67 * (speed * t199) + t161 * t216 + t82 * (speed * t195) + t162 * t215 + t85 * (speed * t188) + t163 * t217
-        t220 = t210 * t53
-        t221 = t56 * t18
-        t222 = t56 * t2 * t17
-        t223 = engine_share * (t180 * t222 + t220 * t183 + t181 * t221)
-        t224 = t223 * t60 + t176 * (2.0 * t11 * t59) * t58
-        t225 = t62 * (t172 * t61 + t224 * t7) * inv_wall_blur
-        t226 = -t225
-        t227 = t67 * (move_p_k * speed) + t68 * t216
-        t228 = t71
-        t229 = 0.5 * t41 * t14
-        t230 = -t94 * t229
-        t231 = t67 * (move_p_h * speed) + t73 * t216
-        t232 = t75
-        t233 = -t86 * t229
-        t235 = t67 * t234 + t77 * t216
-        t236 = t80
-        t237 = t36 * inv_sqrt_mu
-        t238 = -t122 * t237
-        t239 = t90
-        t240 = t77 * t215 + t82 * t234
-        t242 = t67 * t241 + t88 * t216
-        t243 = -g * t79
-        t244 = g * t14 * t237
-        t245 = -t90
-        t246 = t88 * t215 + t82 * t241
-        t247 = t82 * (move_p_log_p * speed) + t96 * t215
-        t248 = -t130 * inv_sqrt_mu
-        t249 = t69 * (t178 * t230 + t202 * t228) + t72 * t227 + t74 * (t178 * t233 + t202 * t232) + t76 * t231 + t78 * (move_f * t239 + t178 * t238 + t197 * t236) + t81 * t235 + t83 * (t194 * inv_sqrt_mu) + t84 * t240 + t87 * (t77 * t217 + t85 * t234) + t89 * (move_g * t245 + t178 * t244 + t197 * t243) + t91 * t242 + t92 * (t192 * inv_sqrt_mu) + t93 * t246 + t95 * (t88 * t217 + t85 * t241) + t97 * (t178 * t248) + t98 * t247
-        t251 = 8.0 * ((t175 * t61 + t224 * t10) * t102)
-        t252 = t101 * t185 + (t99 * (0.5 * (t185 * t250)) + t100 * t249) * p + t226 + t251
-        t253 = t56 * t111
-        t254 = t177 * t222 + t220 * t184 + t181 * t253
-        t255 = -t15 * t114
-        t256 = (t254 * t133 + t178 * t255 * t113) * t135 + 1.5 * (t173 * (0.5 * (1.0 / t12))) * t134 + -t251 * t137 + t173 * (-t137 * t137) * t136
-        t257 = t139 * (t170 * (-t140 * t140)) + t140 * (-t226)
-        t259 = t141 * t258 + t143 * t257
-        t260 = t26
-        t261 = -t127
-        t263 = t83 * t262 + t105 * t240
-        t264 = t119
-        t265 = t105 * t246 + t92 * t262
-        t266 = -t116
-        t267 = t106 * (t178 * t264) + t107 * t263 + t108 * (t178 * t266) + t109 * t265
-        t268 = t178 * (6.0 * weight * (t14 * t14) * t13) + t179 * t255
-        t269 = -t117
-        t270 = t41 * t126
-        t271 = t178 * (t29 * t270) + t202 * t269 + t186 * t230
-        t272 = -t120
-        t273 = t178 * (t32 * t270) + t202 * t272 + t186 * t233
-        t274 = -t123
-        t275 = t14 * t37
-        t276 = move_f * t261 + t178 * (t166 * t275) + t186 * t238 + t197 * t274
-        t277 = t14 * e_sin_anomaly * inv_w
-        t278 = g * t126
-        t279 = t127
-        t280 = move_g * t279 + t178 * (-t167 * t275) + t186 * t244 + t197 * t278
-        t281 = t69 * t271 + t118 * t227 + t74 * t273 + t121 * t231 + t78 * t276 + t124 * t235 + t106 * (t178 * (-t28 * t277) + t191 * t264) + t125 * t263 + t89 * t280 + t128 * t242 + t108 * (t178 * (2.0 * sin_L * t277) + t191 * t266) + t129 * t265 + t97 * (t178 * (4.0 * t14 * t26) + t186 * t248) + t131 * t247 + t254 * t115 + t268 * t113
-        t282 = t144 - t138
-        t283 = cos_L * t281 + move_f * t282 + sin_L * t267 + t78 * (t178 * t261 + t186 * t239 + t197 * t260) + t104 * t235 + t259 * t166 - t256 * t166
-        t284 = -t26
-        t285 = move_g * t282 + sin_L * t281 + t89 * (t178 * t279 + t186 * t245 + t197 * t284) + t146 * t242 + t259 * t167 - cos_L * t267 - t256 * t167
-        t286 = t78 * (move_f * t260 + t178 * t274 + t186 * t236) + t148 * t235 + t89 * (move_g * t284 + t178 * t278 + t186 * t243) + t149 * t242
-        t287 = t69 * (t178 * t269 + t186 * t228) + t151 * t227 + t74 * (t178 * t272 + t186 * t232) + t152 * t231
-        t288 = -(move_h * t154 + sin_L * t286 + t287 * t200)
-        t289 = -(move_k * t154 + t287 * t201 - cos_L * t286)
-        t290 = t181 * t155 + (t177 * t221 + t180 * t253 + t220 * t182) * t2
-        store(outputs, 0, node, t82 * t157)  # dlog_p_dt
-        store(outputs, 1, node, t67 * t158 + t82 * t159 + t85 * t160)  # df_dt
-        store(outputs, 2, node, t67 * t161 + t82 * t162 + t85 * t163)  # dg_dt
-        store(outputs, 3, node, t67 * t164)  # dh_dt
-        store(outputs, 4, node, t67 * t165)  # dk_dt
+        t144 = t141 * t143
+        t145 = 2.0 * t144
+        t146 = cos_L * t132 + f * t145 + sin_L * t110 + t78 * t104 - f * t138
+        t147 = -t37
+        t148 = g * t145 + sin_L * t132 + t89 * t147 - cos_L * t110 - g * t138
+        t149 = t39
+        t150 = -g * t26
+        t151 = t78 * t149 + t89 * t150
+        t152 = t45
+        t153 = t43
+        t154 = t69 * t152 + t74 * t153
+        t155 = 2.0 * t154
+        t156 = t56 * t19
+        t158 = speed * t27
+        t159 = speed * t38
+        t160 = speed * t31
+        t161 = speed * t22
+        t162 = speed * t40
+        t163 = speed * t34
+        t164 = speed * t23
+        t165 = speed * t44
+        t166 = speed * t46
+        t179 = cos_L * move_f + move_g * sin_L
+        t181 = t179 * t115 + t180 * t133
+        t183 = t19
+        t184 = t57
+        t188 = t95 * t187
+        t189 = t87 * t187
+        t190 = move_p_f * t161 + move_p_g * t164 + t88 * t188 + t77 * t189
+        t191 = t98 * t187 + t131 * t179
+        t192 = move_f * sin_L - cos_L * move_g
+        t193 = t109 * t192 + t129 * t179
+        t194 = t105 * t193 + t93 * t187
+        t195 = t107 * t192 + t125 * t179
+        t196 = t84 * t187 + t105 * t195
+        t197 = move_p_f * t160 + move_p_g * t163 + move_p_log_p * t158 + t88 * t194 + t77 * t196 + t96 * t191
+        t198 = move_h * sin_L - cos_L * move_k
+        t199 = move_g * t147 + t91 * t187 + t150 * t198 + t128 * t179
+        t200 = move_f * t104 + t81 * t187 + t149 * t198 + t124 * t179
+        t204 = t76 * t187 + t153 * t203 + t121 * t179
+        t205 = t72 * t187 + t152 * t203 + t118 * t179
+        t206 = move_p_f * t159 + move_p_g * t162 + move_p_h * t165 + move_p_k * t166 + t88 * t199 + t77 * t200 + t73 * t204 + t68 * t205
+        t207 = 2.0 * primer_S
+        t208 = 2.0 * primer_T
+        t209 = 2.0 * primer_W
+        t210 = t190 * t207 + t197 * t208 + t206 * t209
+        t211 = (move_p_spent + t65 * t210) * inv_throttle_blur
+        t212 = t211 * (0.9375 + (0.9375 * t52 - 1.875) * t52)
+        t213 = (t178 * t184 + t181 * t185 + t182 * t183) * t53 + t212 * t20
+        t214 = t213 * inv_throttle_blur
+        t215 = t54 * (0.5 * (t210 * (-0.5 * (t64 * t64 * t64)))) + t65 * t214
+        t216 = t197 * t66 + t215 * t208
+        t217 = t206 * t66 + t215 * t209
+        t218 = t190 * t66 + t215 * t207
+        t219 = t67 * (speed * t199) + t159 * t217 + t82 * (speed * t194) + t160 * t216 + t85 * (speed * t188) + t161 * t218
+        t220 = t67 * (speed * t200) + t162 * t217 + t82 * (speed * t196) + t163 * t216 + t85 * (speed * t189) + t164 * t218
+        t221 = t211 * t53
+        t222 = t56 * t18
+        t223 = t56 * t2 * t17
+        t224 = engine_share * (t181 * t223 + t221 * t184 + t182 * t222)
+        t225 = t224 * t60 + t177 * (2.0 * t11 * t59) * t58
+        t226 = t62 * (t173 * t61 + t225 * t7) * inv_wall_blur
+        t227 = -t226
+        t228 = t67 * (move_p_k * speed) + t68 * t217
+        t229 = t71
+        t230 = 0.5 * t41 * t14
+        t231 = -t94 * t230
+        t232 = t67 * (move_p_h * speed) + t73 * t217
+        t233 = t75
+        t234 = -t86 * t230
+        t236 = t67 * t235 + t77 * t217
+        t237 = t80
+        t238 = t36 * inv_sqrt_mu
+        t239 = -t122 * t238
+        t240 = t90
+        t241 = t77 * t216 + t82 * t235
+        t243 = t67 * t242 + t88 * t217
+        t244 = -g * t79
+        t245 = g * t14 * t238
+        t246 = -t90
+        t247 = t88 * t216 + t82 * t242
+        t248 = t82 * (move_p_log_p * speed) + t96 * t216
+        t249 = -t130 * inv_sqrt_mu
+        t250 = t69 * (t179 * t231 + t203 * t229) + t72 * t228 + t74 * (t179 * t234 + t203 * t233) + t76 * t232 + t78 * (move_f * t240 + t179 * t239 + t198 * t237) + t81 * t236 + t83 * (t195 * inv_sqrt_mu) + t84 * t241 + t87 * (t77 * t218 + t85 * t235) + t89 * (move_g * t246 + t179 * t245 + t198 * t244) + t91 * t243 + t92 * (t193 * inv_sqrt_mu) + t93 * t247 + t95 * (t88 * t218 + t85 * t242) + t97 * (t179 * t249) + t98 * t248
+        t252 = 8.0 * ((t176 * t61 + t225 * t10) * t102)
+        t253 = t101 * t186 + (t99 * (0.5 * (t186 * t251)) + t100 * t250) * p + t227 + t252
+        t254 = t56 * t111
+        t255 = t178 * t223 + t221 * t185 + t182 * t254
+        t256 = -t15 * t114
+        t257 = (t255 * t133 + t179 * t256 * t113) * t135 + 1.5 * (t174 * (0.5 * (1.0 / t12))) * t134 + -t252 * t137 + t174 * (-t137 * t137) * t136
+        t258 = t139 * (t171 * (-t140 * t140)) + t140 * (-t227)
+        t260 = t141 * t259 + t143 * t258
+        t261 = t26
+        t262 = -t127
+        t264 = t83 * t263 + t105 * t241
+        t265 = t119
+        t266 = t105 * t247 + t92 * t263
+        t267 = -t116
+        t268 = t106 * (t179 * t265) + t107 * t264 + t108 * (t179 * t267) + t109 * t266
+        t269 = t179 * (6.0 * weight * (t14 * t14) * t13) + t180 * t256
+        t270 = -t117
+        t271 = t41 * t126
+        t272 = t179 * (t29 * t271) + t203 * t270 + t187 * t231
+        t273 = -t120
+        t274 = t179 * (t32 * t271) + t203 * t273 + t187 * t234
+        t275 = -t123
+        t276 = t14 * t37
+        t277 = move_f * t262 + t179 * (t167 * t276) + t187 * t239 + t198 * t275
+        t278 = t14 * e_sin_anomaly * inv_w
+        t279 = g * t126
+        t280 = t127
+        t281 = move_g * t280 + t179 * (-t168 * t276) + t187 * t245 + t198 * t279
+        t282 = t69 * t272 + t118 * t228 + t74 * t274 + t121 * t232 + t78 * t277 + t124 * t236 + t106 * (t179 * (-t28 * t278) + t192 * t265) + t125 * t264 + t89 * t281 + t128 * t243 + t108 * (t179 * (2.0 * sin_L * t278) + t192 * t267) + t129 * t266 + t97 * (t179 * (4.0 * t14 * t26) + t187 * t249) + t131 * t248 + t255 * t115 + t269 * t113
+        t283 = 2.0 * t144 - t138
+        t284 = cos_L * t282 + move_f * t283 + sin_L * t268 + t78 * (t179 * t262 + t187 * t240 + t198 * t261) + t104 * t236 + t260 * t167 - t257 * t167
+        t285 = -t26
+        t286 = move_g * t283 + sin_L * t282 + t89 * (t179 * t280 + t187 * t246 + t198 * t285) + t147 * t243 + t260 * t168 - cos_L * t268 - t257 * t168
+        t287 = t78 * (move_f * t261 + t179 * t275 + t187 * t237) + t149 * t236 + t89 * (move_g * t285 + t179 * t279 + t187 * t244) + t150 * t243
+        t288 = t69 * (t179 * t270 + t187 * t229) + t152 * t228 + t74 * (t179 * t273 + t187 * t233) + t153 * t232
+        t289 = -(move_h * t155 + sin_L * t287 + t288 * t201)
+        t290 = -(move_k * t155 + t288 * t202 - cos_L * t287)
+        t291 = t182 * t156 + (t178 * t222 + t181 * t254 + t221 * t183) * t2
+        store(outputs, 0, node, t82 * t158)  # dlog_p_dt
+        store(outputs, 1, node, t67 * t159 + t82 * t160 + t85 * t161)  # df_dt
+        store(outputs, 2, node, t67 * t162 + t82 * t163 + t85 * t164)  # dg_dt
+        store(outputs, 3, node, t67 * t165)  # dh_dt
+        store(outputs, 4, node, t67 * t166)  # dk_dt
         store(outputs, 5, node, t54)  # dspent_dt
         store(outputs, 6, node, -(t101 * p + t63 + t103))  # dp_log_p_dt
-        store(outputs, 7, node, -t145)  # dp_f_dt
-        store(outputs, 8, node, -t147)  # dp_g_dt
-        store(outputs, 9, node, -(h * t154 + sin_L * t150))  # dp_h_dt
-        store(outputs, 10, node, -(2.0 * k * t153 - cos_L * t150))  # dp_k_dt
-        store(outputs, 11, node, -t2 * t155 * t156)  # dp_spent_dt
-        store(outputs, 12, node, t82 * (speed * t190) + t157 * t215)  # dmove_log_p_dt
-        store(outputs, 13, node, t218)  # dmove_f_dt
-        store(outputs, 14, node, t219)  # dmove_g_dt
-        store(outputs, 15, node, t67 * (speed * t203) + t164 * t216)  # dmove_h_dt
-        store(outputs, 16, node, t67 * (speed * t204) + t165 * t216)  # dmove_k_dt
-        store(outputs, 17, node, t213)  # dmove_spent_dt
-        store(outputs, 18, node, -t252)  # dmove_p_log_p_dt
-        store(outputs, 19, node, -t283)  # dmove_p_f_dt
-        store(outputs, 20, node, -t285)  # dmove_p_g_dt
-        store(outputs, 21, node, t288)  # dmove_p_h_dt
-        store(outputs, 22, node, t289)  # dmove_p_k_dt
-        store(outputs, 23, node, -t290 * t156)  # dmove_p_spent_dt
+        store(outputs, 7, node, -t146)  # dp_f_dt
+        store(outputs, 8, node, -t148)  # dp_g_dt
+        store(outputs, 9, node, -(h * t155 + sin_L * t151))  # dp_h_dt
+        store(outputs, 10, node, -(2.0 * k * t154 - cos_L * t151))  # dp_k_dt
+        store(outputs, 11, node, -t2 * t156 * t157)  # dp_spent_dt
+        store(outputs, 12, node, t82 * (speed * t191) + t158 * t216)  # dmove_log_p_dt
+        store(outputs, 13, node, t219)  # dmove_f_dt
+        store(outputs, 14, node, t220)  # dmove_g_dt
+        store(outputs, 15, node, t67 * (speed * t204) + t165 * t217)  # dmove_h_dt
+        store(outputs, 16, node, t67 * (speed * t205) + t166 * t217)  # dmove_k_dt
+        store(outputs, 17, node, t214)  # dmove_spent_dt
+        store(outputs, 18, node, -t253)  # dmove_p_log_p_dt
+        store(outputs, 19, node, -t284)  # dmove_p_f_dt
+        store(outputs, 20, node, -t286)  # dmove_p_g_dt
+        store(outputs, 21, node, t289)  # dmove_p_h_dt
+        store(outputs, 22, node, t290)  # dmove_p_k_dt
+        store(outputs, 23, node, -t291 * t157)  # dmove_p_spent_dt
 
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't'),
-    parameters=('f', 'g', 'h', 'k', 'log_p', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'speed', 'throttle_blur'),
+    parameters=('f', 'g', 'h', 'k', 'log_p', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'primer_blur', 'speed', 'throttle_blur'),
     outputs=('throttle_opens', 'throttle_is_full'),
     fields=(),
 )
@@ -413,10 +415,10 @@ def edges(inputs, outputs, parameters, fields):
     """Functions at whose zeros the integrand is least smooth.
 
     Inputs: L [rad], cos_L, sin_L, weight, t [s]
-    Parameters: f, g, h, k, log_p [log km], mu [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, speed [km/s],
-        throttle_blur
+    Parameters: f, g, h, k, log_p [log km], mu [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, primer_blur, speed
+        [km/s], throttle_blur
     Outputs: throttle_opens, throttle_is_full
-    Operations: 72
+    Operations: 73
     """
     f = spread(parameters[0])
     g = spread(parameters[1])
@@ -430,8 +432,9 @@ def edges(inputs, outputs, parameters, fields):
     p_k = spread(parameters[9])
     p_log_p = spread(parameters[10])
     p_spent = spread(parameters[11])
-    speed = spread(parameters[12])
-    throttle_blur = spread(parameters[13])
+    primer_blur = spread(parameters[12])
+    speed = spread(parameters[13])
+    throttle_blur = spread(parameters[14])
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
     p = exp(log_p)
@@ -455,7 +458,7 @@ def edges(inputs, outputs, parameters, fields):
         t8 = (h * sin_L - cos_L * k) * t6
         t9 = 0.5 * (1.0 + h * h + k * k) * inv_w
         primer_W = -g * t8 * t4 + f * t8 * t5 + p_h * speed * (t3 * t9) + p_k * speed * (t2 * t9)
-        t10 = 1e-18 + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
+        t10 = primer_blur * primer_blur + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
         primer = sqrt(t10)
         switching = (p_spent + primer) * inv_throttle_blur
         store(outputs, 0, node, 1.0 + switching)  # throttle_opens
@@ -464,7 +467,7 @@ def edges(inputs, outputs, parameters, fields):
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't', 'log_p', 'f', 'g', 'h', 'k', 'spent', 'p_log_p', 'p_f', 'p_g', 'p_h', 'p_k', 'p_spent'),
-    parameters=('a0', 'ceiling', 'engine_share', 'inverse_exhaust', 'mu', 'speed', 'throttle_blur', 'wall', 'wall_blur'),
+    parameters=('a0', 'ceiling', 'engine_share', 'inverse_exhaust', 'mu', 'primer_blur', 'speed', 'throttle_blur', 'wall', 'wall_blur'),
     outputs=('pitch', 'yaw', 'throttle', 'power', 'time_share', 'primer', 'hamiltonian', 'log_perigee'),
     fields=(),
 )
@@ -473,20 +476,21 @@ def control(inputs, outputs, parameters, fields):
 
     Inputs: L [rad], cos_L, sin_L, weight, t [s], log_p [log km], f, g, h, k, spent, p_log_p, p_f, p_g, p_h, p_k,
         p_spent
-    Parameters: a0 [km/s^2], ceiling [log km], engine_share, inverse_exhaust [s/km], mu [km^3/s^2], speed [km/s],
-        throttle_blur, wall [log km], wall_blur
+    Parameters: a0 [km/s^2], ceiling [log km], engine_share, inverse_exhaust [s/km], mu [km^3/s^2], primer_blur,
+        speed [km/s], throttle_blur, wall [log km], wall_blur
     Outputs: pitch, yaw, throttle, power, time_share, primer, hamiltonian, log_perigee
-    Operations: 143
+    Operations: 144
     """
     a0 = spread(parameters[0])
     ceiling = spread(parameters[1])
     engine_share = spread(parameters[2])
     inverse_exhaust = spread(parameters[3])
     mu = spread(parameters[4])
-    speed = spread(parameters[5])
-    throttle_blur = spread(parameters[6])
-    wall = spread(parameters[7])
-    wall_blur = spread(parameters[8])
+    primer_blur = spread(parameters[5])
+    speed = spread(parameters[6])
+    throttle_blur = spread(parameters[7])
+    wall = spread(parameters[8])
+    wall_blur = spread(parameters[9])
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
     inv_wall_blur = 1.0 / wall_blur
@@ -525,7 +529,7 @@ def control(inputs, outputs, parameters, fields):
         t8 = (h * sin_L - cos_L * k) * t6
         t9 = 0.5 * (1.0 + h * h + k * k) * inv_w
         primer_W = -g * t8 * t4 + f * t8 * t5 + p_h * speed * (t3 * t9) + p_k * speed * (t2 * t9)
-        t10 = 1e-18 + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
+        t10 = primer_blur * primer_blur + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
         t11 = sqrt(t10)
         primer = t11
         t12 = f * f + g * g

@@ -14,7 +14,7 @@ from symorb.runtime.lanes import NODES, WIDTH, load, spread, store
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't'),
-    parameters=('R', 'a0', 'blur', 'ceiling', 'chart_angle', 'engine_share', 'epoch', 'f', 'g', 'h', 'inverse_exhaust', 'k', 'log_p', 'move_f', 'move_g', 'move_h', 'move_k', 'move_log_p', 'move_p_f', 'move_p_g', 'move_p_h', 'move_p_k', 'move_p_log_p', 'move_p_spent', 'move_spent', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'shadow_depth', 'shadow_margin', 'speed', 'spent', 'throttle_blur', 'wall', 'wall_blur'),
+    parameters=('R', 'a0', 'blur', 'ceiling', 'chart_angle', 'engine_share', 'epoch', 'f', 'g', 'h', 'inverse_exhaust', 'k', 'log_p', 'move_f', 'move_g', 'move_h', 'move_k', 'move_log_p', 'move_p_f', 'move_p_g', 'move_p_h', 'move_p_k', 'move_p_log_p', 'move_p_spent', 'move_spent', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'primer_blur', 'shadow_depth', 'shadow_margin', 'speed', 'spent', 'throttle_blur', 'wall', 'wall_blur'),
     outputs=('dlog_p_dt', 'df_dt', 'dg_dt', 'dh_dt', 'dk_dt', 'dspent_dt', 'dp_log_p_dt', 'dp_f_dt', 'dp_g_dt', 'dp_h_dt', 'dp_k_dt', 'dp_spent_dt', 'dmove_log_p_dt', 'dmove_f_dt', 'dmove_g_dt', 'dmove_h_dt', 'dmove_k_dt', 'dmove_spent_dt', 'dmove_p_log_p_dt', 'dmove_p_f_dt', 'dmove_p_g_dt', 'dmove_p_h_dt', 'dmove_p_k_dt', 'dmove_p_spent_dt'),
     fields=(('sun', 0),),
 )
@@ -25,12 +25,12 @@ def flow(inputs, outputs, parameters, fields):
     Parameters: R [km], a0 [km/s^2], blur [rad], ceiling [log km], chart_angle [rad], engine_share, epoch [s of TT
         from J2000], f, g, h, inverse_exhaust [s/km], k, log_p [log km], move_f, move_g, move_h, move_k, move_log_p,
         move_p_f, move_p_g, move_p_h, move_p_k, move_p_log_p, move_p_spent, move_spent, mu [km^3/s^2], p_f, p_g, p_h,
-        p_k, p_log_p, p_spent, shadow_depth, shadow_margin [rad], speed [km/s], spent, throttle_blur, wall [log km],
-        wall_blur
+        p_k, p_log_p, p_spent, primer_blur, shadow_depth, shadow_margin [rad], speed [km/s], spent, throttle_blur, wall
+        [log km], wall_blur
     Outputs: dlog_p_dt, df_dt, dg_dt, dh_dt, dk_dt, dspent_dt, dp_log_p_dt, dp_f_dt, dp_g_dt, dp_h_dt, dp_k_dt,
         dp_spent_dt, dmove_log_p_dt, dmove_f_dt, dmove_g_dt, dmove_h_dt, dmove_k_dt, dmove_spent_dt, dmove_p_log_p_dt,
         dmove_p_f_dt, dmove_p_g_dt, dmove_p_h_dt, dmove_p_k_dt, dmove_p_spent_dt
-    Operations: 1318
+    Operations: 1319
     """
     R = spread(parameters[0])
     a0 = spread(parameters[1])
@@ -64,13 +64,14 @@ def flow(inputs, outputs, parameters, fields):
     p_k = spread(parameters[29])
     p_log_p = spread(parameters[30])
     p_spent = spread(parameters[31])
-    shadow_depth = spread(parameters[32])
-    shadow_margin = spread(parameters[33])
-    speed = spread(parameters[34])
-    spent = spread(parameters[35])
-    throttle_blur = spread(parameters[36])
-    wall = spread(parameters[37])
-    wall_blur = spread(parameters[38])
+    primer_blur = spread(parameters[32])
+    shadow_depth = spread(parameters[33])
+    shadow_margin = spread(parameters[34])
+    speed = spread(parameters[35])
+    spent = spread(parameters[36])
+    throttle_blur = spread(parameters[37])
+    wall = spread(parameters[38])
+    wall_blur = spread(parameters[39])
     inv_throttle_blur = 1.0 / throttle_blur
     t1 = inverse_exhaust * speed
     t2 = exp(spent * t1)
@@ -246,7 +247,7 @@ def flow(inputs, outputs, parameters, fields):
         t78 = t75 * t63
         t79 = t20 * t78
         primer_W = t72 * t58 + t74 * t59 + t77 * t80 + t79 * t81
-        t82 = 1e-18 + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
+        t82 = primer_blur * primer_blur + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
         t83 = sqrt(t82)
         primer = t83
         switching = (p_spent + primer) * inv_throttle_blur
@@ -566,7 +567,7 @@ def flow(inputs, outputs, parameters, fields):
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't'),
-    parameters=('R', 'blur', 'chart_angle', 'epoch', 'f', 'g', 'h', 'k', 'log_p', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'shadow_margin', 'speed', 'throttle_blur'),
+    parameters=('R', 'blur', 'chart_angle', 'epoch', 'f', 'g', 'h', 'k', 'log_p', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'primer_blur', 'shadow_margin', 'speed', 'throttle_blur'),
     outputs=('throttle_opens', 'throttle_is_full', 'light_begins', 'light_is_full'),
     fields=(('sun', 0),),
 )
@@ -575,9 +576,9 @@ def edges(inputs, outputs, parameters, fields):
 
     Inputs: L [rad], cos_L, sin_L, weight, t [s]
     Parameters: R [km], blur [rad], chart_angle [rad], epoch [s of TT from J2000], f, g, h, k, log_p [log km], mu
-        [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, shadow_margin [rad], speed [km/s], throttle_blur
+        [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, primer_blur, shadow_margin [rad], speed [km/s], throttle_blur
     Outputs: throttle_opens, throttle_is_full, light_begins, light_is_full
-    Operations: 141
+    Operations: 142
     """
     R = spread(parameters[0])
     blur = spread(parameters[1])
@@ -595,9 +596,10 @@ def edges(inputs, outputs, parameters, fields):
     p_k = spread(parameters[13])
     p_log_p = spread(parameters[14])
     p_spent = spread(parameters[15])
-    shadow_margin = spread(parameters[16])
-    speed = spread(parameters[17])
-    throttle_blur = spread(parameters[18])
+    primer_blur = spread(parameters[16])
+    shadow_margin = spread(parameters[17])
+    speed = spread(parameters[18])
+    throttle_blur = spread(parameters[19])
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
     p = exp(log_p)
@@ -639,7 +641,7 @@ def edges(inputs, outputs, parameters, fields):
         t8 = (h * sin_L - cos_L * k) * t6
         t13 = 0.5 * t12 * inv_w
         primer_W = -g * t8 * t4 + f * t8 * t5 + p_h * speed * (t3 * t13) + p_k * speed * (t2 * t13)
-        t14 = 1e-18 + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
+        t14 = primer_blur * primer_blur + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
         primer = sqrt(t14)
         switching = (p_spent + primer) * inv_throttle_blur
         r = inv_w * p
@@ -663,7 +665,7 @@ def edges(inputs, outputs, parameters, fields):
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't', 'log_p', 'f', 'g', 'h', 'k', 'spent', 'p_log_p', 'p_f', 'p_g', 'p_h', 'p_k', 'p_spent'),
-    parameters=('R', 'a0', 'blur', 'ceiling', 'chart_angle', 'engine_share', 'epoch', 'inverse_exhaust', 'mu', 'shadow_depth', 'shadow_margin', 'speed', 'throttle_blur', 'wall', 'wall_blur'),
+    parameters=('R', 'a0', 'blur', 'ceiling', 'chart_angle', 'engine_share', 'epoch', 'inverse_exhaust', 'mu', 'primer_blur', 'shadow_depth', 'shadow_margin', 'speed', 'throttle_blur', 'wall', 'wall_blur'),
     outputs=('pitch', 'yaw', 'throttle', 'power', 'time_share', 'primer', 'hamiltonian', 'log_perigee'),
     fields=(('sun', 0),),
 )
@@ -673,10 +675,10 @@ def control(inputs, outputs, parameters, fields):
     Inputs: L [rad], cos_L, sin_L, weight, t [s], log_p [log km], f, g, h, k, spent, p_log_p, p_f, p_g, p_h, p_k,
         p_spent
     Parameters: R [km], a0 [km/s^2], blur [rad], ceiling [log km], chart_angle [rad], engine_share, epoch [s of TT
-        from J2000], inverse_exhaust [s/km], mu [km^3/s^2], shadow_depth, shadow_margin [rad], speed [km/s],
-        throttle_blur, wall [log km], wall_blur
+        from J2000], inverse_exhaust [s/km], mu [km^3/s^2], primer_blur, shadow_depth, shadow_margin [rad], speed
+        [km/s], throttle_blur, wall [log km], wall_blur
     Outputs: pitch, yaw, throttle, power, time_share, primer, hamiltonian, log_perigee
-    Operations: 223
+    Operations: 224
     """
     R = spread(parameters[0])
     a0 = spread(parameters[1])
@@ -687,12 +689,13 @@ def control(inputs, outputs, parameters, fields):
     epoch = spread(parameters[6])
     inverse_exhaust = spread(parameters[7])
     mu = spread(parameters[8])
-    shadow_depth = spread(parameters[9])
-    shadow_margin = spread(parameters[10])
-    speed = spread(parameters[11])
-    throttle_blur = spread(parameters[12])
-    wall = spread(parameters[13])
-    wall_blur = spread(parameters[14])
+    primer_blur = spread(parameters[9])
+    shadow_depth = spread(parameters[10])
+    shadow_margin = spread(parameters[11])
+    speed = spread(parameters[12])
+    throttle_blur = spread(parameters[13])
+    wall = spread(parameters[14])
+    wall_blur = spread(parameters[15])
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
     inv_wall_blur = 1.0 / wall_blur
@@ -738,7 +741,7 @@ def control(inputs, outputs, parameters, fields):
         t12 = t9 + t11
         t13 = 0.5 * t12 * inv_w
         primer_W = -g * t8 * t4 + f * t8 * t5 + p_h * speed * (t3 * t13) + p_k * speed * (t2 * t13)
-        t14 = 1e-18 + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
+        t14 = primer_blur * primer_blur + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
         t15 = sqrt(t14)
         primer = t15
         t16 = f * f + g * g
@@ -771,7 +774,7 @@ def control(inputs, outputs, parameters, fields):
         radial_z = cos_L * t33 + sin_L * t32
         z = r * radial_z
         t34 = 1.0 / sqrt(t22) * (sun_0 * x + sun_1 * y + sun_2 * z) * inv_r + sqrt(1.0 - t21 * t21) - shadow_margin * t21
-        t35 = maximum(1.0 / (blur + t21) * t34 * inv_blur, -1.0)
+        t35 = maximum(t34 * (1.0 / (blur + t21)) * inv_blur, -1.0)
         t36 = minimum(t35, 1.0)
         t37 = t36 * t36
         t38 = 0.5 + t36 * (0.9375 + t37 * (0.1875 * t37 - 0.625))

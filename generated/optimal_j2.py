@@ -14,7 +14,7 @@ from symorb.runtime.lanes import NODES, WIDTH, load, spread, store
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't'),
-    parameters=('J2', 'R', 'a0', 'ceiling', 'chart_angle', 'engine_share', 'f', 'force_share', 'g', 'h', 'inverse_exhaust', 'k', 'log_p', 'move_f', 'move_g', 'move_h', 'move_k', 'move_log_p', 'move_p_f', 'move_p_g', 'move_p_h', 'move_p_k', 'move_p_log_p', 'move_p_spent', 'move_spent', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'speed', 'spent', 'throttle_blur', 'wall', 'wall_blur'),
+    parameters=('J2', 'R', 'a0', 'ceiling', 'chart_angle', 'engine_share', 'f', 'force_share', 'g', 'h', 'inverse_exhaust', 'k', 'log_p', 'move_f', 'move_g', 'move_h', 'move_k', 'move_log_p', 'move_p_f', 'move_p_g', 'move_p_h', 'move_p_k', 'move_p_log_p', 'move_p_spent', 'move_spent', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'primer_blur', 'speed', 'spent', 'throttle_blur', 'wall', 'wall_blur'),
     outputs=('dlog_p_dt', 'df_dt', 'dg_dt', 'dh_dt', 'dk_dt', 'dspent_dt', 'dp_log_p_dt', 'dp_f_dt', 'dp_g_dt', 'dp_h_dt', 'dp_k_dt', 'dp_spent_dt', 'dmove_log_p_dt', 'dmove_f_dt', 'dmove_g_dt', 'dmove_h_dt', 'dmove_k_dt', 'dmove_spent_dt', 'dmove_p_log_p_dt', 'dmove_p_f_dt', 'dmove_p_g_dt', 'dmove_p_h_dt', 'dmove_p_k_dt', 'dmove_p_spent_dt'),
     fields=(),
 )
@@ -25,11 +25,11 @@ def flow(inputs, outputs, parameters, fields):
     Parameters: J2, R [km], a0 [km/s^2], ceiling [log km], chart_angle [rad], engine_share, f, force_share, g, h,
         inverse_exhaust [s/km], k, log_p [log km], move_f, move_g, move_h, move_k, move_log_p, move_p_f, move_p_g,
         move_p_h, move_p_k, move_p_log_p, move_p_spent, move_spent, mu [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent,
-        speed [km/s], spent, throttle_blur, wall [log km], wall_blur
+        primer_blur, speed [km/s], spent, throttle_blur, wall [log km], wall_blur
     Outputs: dlog_p_dt, df_dt, dg_dt, dh_dt, dk_dt, dspent_dt, dp_log_p_dt, dp_f_dt, dp_g_dt, dp_h_dt, dp_k_dt,
         dp_spent_dt, dmove_log_p_dt, dmove_f_dt, dmove_g_dt, dmove_h_dt, dmove_k_dt, dmove_spent_dt, dmove_p_log_p_dt,
         dmove_p_f_dt, dmove_p_g_dt, dmove_p_h_dt, dmove_p_k_dt, dmove_p_spent_dt
-    Operations: 1515
+    Operations: 1516
     """
     J2 = spread(parameters[0])
     R = spread(parameters[1])
@@ -63,11 +63,12 @@ def flow(inputs, outputs, parameters, fields):
     p_k = spread(parameters[29])
     p_log_p = spread(parameters[30])
     p_spent = spread(parameters[31])
-    speed = spread(parameters[32])
-    spent = spread(parameters[33])
-    throttle_blur = spread(parameters[34])
-    wall = spread(parameters[35])
-    wall_blur = spread(parameters[36])
+    primer_blur = spread(parameters[32])
+    speed = spread(parameters[33])
+    spent = spread(parameters[34])
+    throttle_blur = spread(parameters[35])
+    wall = spread(parameters[36])
+    wall_blur = spread(parameters[37])
     inv_throttle_blur = 1.0 / throttle_blur
     t1 = f * f + g * g
     t2 = 1.0 - t1
@@ -211,7 +212,7 @@ def flow(inputs, outputs, parameters, fields):
         t51 = t45 * t50
         t52 = p_k * t51
         primer_W = speed * t49 + speed * t52 + t39 * t25 + t41 * t26
-        t53 = 1e-18 + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
+        t53 = primer_blur * primer_blur + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
         t54 = sqrt(t53)
         primer = t54
         switching = (p_spent + primer) * inv_throttle_blur
@@ -219,7 +220,7 @@ def flow(inputs, outputs, parameters, fields):
         t56 = t55 * t55
         t57 = 0.5 + (0.9375 + (0.1875 * t56 - 0.625) * t56) * t55
         t58 = t21 * t57 * inv_throttle_blur
-        t59 = 0.5 + t55 * (0.46875 + t56 * (0.03125 * t56 - 0.15625))
+        t59 = 0.5 + (0.46875 + t56 * (0.03125 * t56 - 0.15625)) * t55
         t60 = 0.15625 + t59 * t55 + maximum(switching - 1.0, 0.0)
         t62 = t60 * t61
         t63 = engine_share * (t62 * time_share)
@@ -565,7 +566,7 @@ def flow(inputs, outputs, parameters, fields):
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't'),
-    parameters=('f', 'g', 'h', 'k', 'log_p', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'speed', 'throttle_blur'),
+    parameters=('f', 'g', 'h', 'k', 'log_p', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'primer_blur', 'speed', 'throttle_blur'),
     outputs=('throttle_opens', 'throttle_is_full'),
     fields=(),
 )
@@ -573,10 +574,10 @@ def edges(inputs, outputs, parameters, fields):
     """Functions at whose zeros the integrand is least smooth.
 
     Inputs: L [rad], cos_L, sin_L, weight, t [s]
-    Parameters: f, g, h, k, log_p [log km], mu [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, speed [km/s],
-        throttle_blur
+    Parameters: f, g, h, k, log_p [log km], mu [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, primer_blur, speed
+        [km/s], throttle_blur
     Outputs: throttle_opens, throttle_is_full
-    Operations: 72
+    Operations: 73
     """
     f = spread(parameters[0])
     g = spread(parameters[1])
@@ -590,8 +591,9 @@ def edges(inputs, outputs, parameters, fields):
     p_k = spread(parameters[9])
     p_log_p = spread(parameters[10])
     p_spent = spread(parameters[11])
-    speed = spread(parameters[12])
-    throttle_blur = spread(parameters[13])
+    primer_blur = spread(parameters[12])
+    speed = spread(parameters[13])
+    throttle_blur = spread(parameters[14])
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
     p = exp(log_p)
@@ -615,7 +617,7 @@ def edges(inputs, outputs, parameters, fields):
         t8 = (h * sin_L - cos_L * k) * t6
         t9 = 0.5 * (1.0 + h * h + k * k) * inv_w
         primer_W = -g * t8 * t4 + f * t8 * t5 + p_h * speed * (t3 * t9) + p_k * speed * (t2 * t9)
-        t10 = 1e-18 + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
+        t10 = primer_blur * primer_blur + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
         primer = sqrt(t10)
         switching = (p_spent + primer) * inv_throttle_blur
         store(outputs, 0, node, 1.0 + switching)  # throttle_opens
@@ -624,7 +626,7 @@ def edges(inputs, outputs, parameters, fields):
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't', 'log_p', 'f', 'g', 'h', 'k', 'spent', 'p_log_p', 'p_f', 'p_g', 'p_h', 'p_k', 'p_spent'),
-    parameters=('J2', 'R', 'a0', 'ceiling', 'chart_angle', 'engine_share', 'force_share', 'inverse_exhaust', 'mu', 'speed', 'throttle_blur', 'wall', 'wall_blur'),
+    parameters=('J2', 'R', 'a0', 'ceiling', 'chart_angle', 'engine_share', 'force_share', 'inverse_exhaust', 'mu', 'primer_blur', 'speed', 'throttle_blur', 'wall', 'wall_blur'),
     outputs=('pitch', 'yaw', 'throttle', 'power', 'time_share', 'primer', 'hamiltonian', 'log_perigee'),
     fields=(),
 )
@@ -634,9 +636,9 @@ def control(inputs, outputs, parameters, fields):
     Inputs: L [rad], cos_L, sin_L, weight, t [s], log_p [log km], f, g, h, k, spent, p_log_p, p_f, p_g, p_h, p_k,
         p_spent
     Parameters: J2, R [km], a0 [km/s^2], ceiling [log km], chart_angle [rad], engine_share, force_share,
-        inverse_exhaust [s/km], mu [km^3/s^2], speed [km/s], throttle_blur, wall [log km], wall_blur
+        inverse_exhaust [s/km], mu [km^3/s^2], primer_blur, speed [km/s], throttle_blur, wall [log km], wall_blur
     Outputs: pitch, yaw, throttle, power, time_share, primer, hamiltonian, log_perigee
-    Operations: 213
+    Operations: 214
     """
     J2 = spread(parameters[0])
     R = spread(parameters[1])
@@ -647,10 +649,11 @@ def control(inputs, outputs, parameters, fields):
     force_share = spread(parameters[6])
     inverse_exhaust = spread(parameters[7])
     mu = spread(parameters[8])
-    speed = spread(parameters[9])
-    throttle_blur = spread(parameters[10])
-    wall = spread(parameters[11])
-    wall_blur = spread(parameters[12])
+    primer_blur = spread(parameters[9])
+    speed = spread(parameters[10])
+    throttle_blur = spread(parameters[11])
+    wall = spread(parameters[12])
+    wall_blur = spread(parameters[13])
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
     inv_wall_blur = 1.0 / wall_blur
@@ -703,7 +706,7 @@ def control(inputs, outputs, parameters, fields):
         t21 = p_h * (t4 * t20)
         t22 = p_k * (t2 * t20)
         primer_W = speed * t21 + speed * t22 + t14 * t6 + t15 * t7
-        t23 = 1e-18 + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
+        t23 = primer_blur * primer_blur + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
         t24 = sqrt(t23)
         primer = t24
         t25 = f * f + g * g
@@ -739,13 +742,13 @@ def control(inputs, outputs, parameters, fields):
         switching = (p_spent + primer) * inv_throttle_blur
         t43 = minimum(maximum(switching, -1.0), 1.0)
         t44 = t43 * t43
-        t45 = 0.5 + (0.46875 + (0.03125 * t44 - 0.15625) * t44) * t43
+        t45 = 0.5 + (0.46875 + t44 * (0.03125 * t44 - 0.15625)) * t43
         t46 = 0.15625 + t45 * t43 + maximum(switching - 1.0, 0.0)
         t47 = force_share * t42 + a0 * throttle_blur * t46 * exp(inverse_exhaust * spent * speed) * inv_speed * power_2
         hamiltonian = t47 * time_share
         t48 = 1.0 / t24
         t49 = asin(minimum(maximum(t48 * primer_W, -1.0), 1.0))
-        t50 = 0.5 + (0.9375 + (0.1875 * t44 - 0.625) * t44) * t43
+        t50 = 0.5 + (0.9375 + t44 * (0.1875 * t44 - 0.625)) * t43
         store(outputs, 0, node, atan2(t48 * primer_S, t48 * primer_T))  # pitch
         store(outputs, 1, node, t49)  # yaw
         store(outputs, 2, node, t50 * power_2)  # throttle

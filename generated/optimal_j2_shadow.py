@@ -14,7 +14,7 @@ from symorb.runtime.lanes import NODES, WIDTH, load, spread, store
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't'),
-    parameters=('J2', 'R', 'a0', 'blur', 'ceiling', 'chart_angle', 'engine_share', 'epoch', 'f', 'force_share', 'g', 'h', 'inverse_exhaust', 'k', 'log_p', 'move_f', 'move_g', 'move_h', 'move_k', 'move_log_p', 'move_p_f', 'move_p_g', 'move_p_h', 'move_p_k', 'move_p_log_p', 'move_p_spent', 'move_spent', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'shadow_depth', 'shadow_margin', 'speed', 'spent', 'throttle_blur', 'wall', 'wall_blur'),
+    parameters=('J2', 'R', 'a0', 'blur', 'ceiling', 'chart_angle', 'engine_share', 'epoch', 'f', 'force_share', 'g', 'h', 'inverse_exhaust', 'k', 'log_p', 'move_f', 'move_g', 'move_h', 'move_k', 'move_log_p', 'move_p_f', 'move_p_g', 'move_p_h', 'move_p_k', 'move_p_log_p', 'move_p_spent', 'move_spent', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'primer_blur', 'shadow_depth', 'shadow_margin', 'speed', 'spent', 'throttle_blur', 'wall', 'wall_blur'),
     outputs=('dlog_p_dt', 'df_dt', 'dg_dt', 'dh_dt', 'dk_dt', 'dspent_dt', 'dp_log_p_dt', 'dp_f_dt', 'dp_g_dt', 'dp_h_dt', 'dp_k_dt', 'dp_spent_dt', 'dmove_log_p_dt', 'dmove_f_dt', 'dmove_g_dt', 'dmove_h_dt', 'dmove_k_dt', 'dmove_spent_dt', 'dmove_p_log_p_dt', 'dmove_p_f_dt', 'dmove_p_g_dt', 'dmove_p_h_dt', 'dmove_p_k_dt', 'dmove_p_spent_dt'),
     fields=(('sun', 0),),
 )
@@ -25,12 +25,12 @@ def flow(inputs, outputs, parameters, fields):
     Parameters: J2, R [km], a0 [km/s^2], blur [rad], ceiling [log km], chart_angle [rad], engine_share, epoch [s of
         TT from J2000], f, force_share, g, h, inverse_exhaust [s/km], k, log_p [log km], move_f, move_g, move_h, move_k,
         move_log_p, move_p_f, move_p_g, move_p_h, move_p_k, move_p_log_p, move_p_spent, move_spent, mu [km^3/s^2], p_f,
-        p_g, p_h, p_k, p_log_p, p_spent, shadow_depth, shadow_margin [rad], speed [km/s], spent, throttle_blur, wall
-        [log km], wall_blur
+        p_g, p_h, p_k, p_log_p, p_spent, primer_blur, shadow_depth, shadow_margin [rad], speed [km/s], spent,
+        throttle_blur, wall [log km], wall_blur
     Outputs: dlog_p_dt, df_dt, dg_dt, dh_dt, dk_dt, dspent_dt, dp_log_p_dt, dp_f_dt, dp_g_dt, dp_h_dt, dp_k_dt,
         dp_spent_dt, dmove_log_p_dt, dmove_f_dt, dmove_g_dt, dmove_h_dt, dmove_k_dt, dmove_spent_dt, dmove_p_log_p_dt,
         dmove_p_f_dt, dmove_p_g_dt, dmove_p_h_dt, dmove_p_k_dt, dmove_p_spent_dt
-    Operations: 1792
+    Operations: 1793
     """
     J2 = spread(parameters[0])
     R = spread(parameters[1])
@@ -66,13 +66,14 @@ def flow(inputs, outputs, parameters, fields):
     p_k = spread(parameters[31])
     p_log_p = spread(parameters[32])
     p_spent = spread(parameters[33])
-    shadow_depth = spread(parameters[34])
-    shadow_margin = spread(parameters[35])
-    speed = spread(parameters[36])
-    spent = spread(parameters[37])
-    throttle_blur = spread(parameters[38])
-    wall = spread(parameters[39])
-    wall_blur = spread(parameters[40])
+    primer_blur = spread(parameters[34])
+    shadow_depth = spread(parameters[35])
+    shadow_margin = spread(parameters[36])
+    speed = spread(parameters[37])
+    spent = spread(parameters[38])
+    throttle_blur = spread(parameters[39])
+    wall = spread(parameters[40])
+    wall_blur = spread(parameters[41])
     inv_throttle_blur = 1.0 / throttle_blur
     t1 = f * f + g * g
     t2 = 1.0 - t1
@@ -256,7 +257,7 @@ def flow(inputs, outputs, parameters, fields):
         t82 = t25 * t81
         t83 = p_k * t82
         primer_W = speed * t80 + speed * t83 + t74 * t60 + t76 * t61
-        t84 = 1e-18 + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
+        t84 = primer_blur * primer_blur + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
         t85 = sqrt(t84)
         primer = t85
         switching = (p_spent + primer) * inv_throttle_blur
@@ -666,7 +667,7 @@ def flow(inputs, outputs, parameters, fields):
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't'),
-    parameters=('R', 'blur', 'chart_angle', 'epoch', 'f', 'g', 'h', 'k', 'log_p', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'shadow_margin', 'speed', 'throttle_blur'),
+    parameters=('R', 'blur', 'chart_angle', 'epoch', 'f', 'g', 'h', 'k', 'log_p', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'primer_blur', 'shadow_margin', 'speed', 'throttle_blur'),
     outputs=('throttle_opens', 'throttle_is_full', 'light_begins', 'light_is_full'),
     fields=(('sun', 0),),
 )
@@ -675,9 +676,9 @@ def edges(inputs, outputs, parameters, fields):
 
     Inputs: L [rad], cos_L, sin_L, weight, t [s]
     Parameters: R [km], blur [rad], chart_angle [rad], epoch [s of TT from J2000], f, g, h, k, log_p [log km], mu
-        [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, shadow_margin [rad], speed [km/s], throttle_blur
+        [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, primer_blur, shadow_margin [rad], speed [km/s], throttle_blur
     Outputs: throttle_opens, throttle_is_full, light_begins, light_is_full
-    Operations: 141
+    Operations: 142
     """
     R = spread(parameters[0])
     blur = spread(parameters[1])
@@ -695,9 +696,10 @@ def edges(inputs, outputs, parameters, fields):
     p_k = spread(parameters[13])
     p_log_p = spread(parameters[14])
     p_spent = spread(parameters[15])
-    shadow_margin = spread(parameters[16])
-    speed = spread(parameters[17])
-    throttle_blur = spread(parameters[18])
+    primer_blur = spread(parameters[16])
+    shadow_margin = spread(parameters[17])
+    speed = spread(parameters[18])
+    throttle_blur = spread(parameters[19])
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
     p = exp(log_p)
@@ -739,7 +741,7 @@ def edges(inputs, outputs, parameters, fields):
         t8 = (h * sin_L - cos_L * k) * t6
         t13 = 0.5 * t12 * inv_w
         primer_W = -g * t8 * t4 + f * t8 * t5 + p_h * speed * (t3 * t13) + p_k * speed * (t2 * t13)
-        t14 = 1e-18 + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
+        t14 = primer_blur * primer_blur + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
         primer = sqrt(t14)
         switching = (p_spent + primer) * inv_throttle_blur
         r = inv_w * p
@@ -763,7 +765,7 @@ def edges(inputs, outputs, parameters, fields):
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't', 'log_p', 'f', 'g', 'h', 'k', 'spent', 'p_log_p', 'p_f', 'p_g', 'p_h', 'p_k', 'p_spent'),
-    parameters=('J2', 'R', 'a0', 'blur', 'ceiling', 'chart_angle', 'engine_share', 'epoch', 'force_share', 'inverse_exhaust', 'mu', 'shadow_depth', 'shadow_margin', 'speed', 'throttle_blur', 'wall', 'wall_blur'),
+    parameters=('J2', 'R', 'a0', 'blur', 'ceiling', 'chart_angle', 'engine_share', 'epoch', 'force_share', 'inverse_exhaust', 'mu', 'primer_blur', 'shadow_depth', 'shadow_margin', 'speed', 'throttle_blur', 'wall', 'wall_blur'),
     outputs=('pitch', 'yaw', 'throttle', 'power', 'time_share', 'primer', 'hamiltonian', 'log_perigee'),
     fields=(('sun', 0),),
 )
@@ -773,10 +775,10 @@ def control(inputs, outputs, parameters, fields):
     Inputs: L [rad], cos_L, sin_L, weight, t [s], log_p [log km], f, g, h, k, spent, p_log_p, p_f, p_g, p_h, p_k,
         p_spent
     Parameters: J2, R [km], a0 [km/s^2], blur [rad], ceiling [log km], chart_angle [rad], engine_share, epoch [s of
-        TT from J2000], force_share, inverse_exhaust [s/km], mu [km^3/s^2], shadow_depth, shadow_margin [rad], speed
-        [km/s], throttle_blur, wall [log km], wall_blur
+        TT from J2000], force_share, inverse_exhaust [s/km], mu [km^3/s^2], primer_blur, shadow_depth, shadow_margin
+        [rad], speed [km/s], throttle_blur, wall [log km], wall_blur
     Outputs: pitch, yaw, throttle, power, time_share, primer, hamiltonian, log_perigee
-    Operations: 273
+    Operations: 274
     """
     J2 = spread(parameters[0])
     R = spread(parameters[1])
@@ -789,12 +791,13 @@ def control(inputs, outputs, parameters, fields):
     force_share = spread(parameters[8])
     inverse_exhaust = spread(parameters[9])
     mu = spread(parameters[10])
-    shadow_depth = spread(parameters[11])
-    shadow_margin = spread(parameters[12])
-    speed = spread(parameters[13])
-    throttle_blur = spread(parameters[14])
-    wall = spread(parameters[15])
-    wall_blur = spread(parameters[16])
+    primer_blur = spread(parameters[11])
+    shadow_depth = spread(parameters[12])
+    shadow_margin = spread(parameters[13])
+    speed = spread(parameters[14])
+    throttle_blur = spread(parameters[15])
+    wall = spread(parameters[16])
+    wall_blur = spread(parameters[17])
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
     inv_wall_blur = 1.0 / wall_blur
@@ -849,7 +852,7 @@ def control(inputs, outputs, parameters, fields):
         t21 = p_h * (t4 * t20)
         t22 = p_k * (t2 * t20)
         primer_W = speed * t21 + speed * t22 + t14 * t6 + t15 * t7
-        t23 = 1e-18 + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
+        t23 = primer_blur * primer_blur + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
         t24 = sqrt(t23)
         primer = t24
         t25 = f * f + g * g
@@ -863,7 +866,7 @@ def control(inputs, outputs, parameters, fields):
         inv_r = 1.0 / r
         t30 = minimum(maximum(R * inv_r, 0.0), 0.99)
         sun_0, sun_1, sun_2 = look_up(fields, 0, (epoch + t,), (0, 1, 2))
-        t31 = sun_0 * sun_0 + sun_1 * sun_1 + sun_2 * sun_2
+        t31 = sun_2 * sun_2 + sun_0 * sun_0 + sun_1 * sun_1
         t32 = 1.0 / t19
         t33 = 2.0 * t32
         t34 = h * t33

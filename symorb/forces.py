@@ -270,7 +270,7 @@ class Drag(Force):
             return self, []
         profile = self._mean_profile(utc_days(epoch), utc_days(epoch) + days)
         table = tuple(zip(profile.heights_km, profile.densities_kg_m3, strict=True))
-        note = f"The averaged equations take NRLMSISE-00 as its mean over the globe and over {days:g} days."
+        note = f"The averaged equations take NRLMSISE-00 as its mean over the globe and a {days:g}-day span."
         return Drag(atmosphere="table", table=table, corotation=self.corotation), [note]
 
     def _mean_profile(self, first_day: float, last_day: float) -> atmospheres.DensityProfile:

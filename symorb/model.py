@@ -28,6 +28,7 @@ from symorb.vocabulary import Number
 
 _Shown = TypeVar("_Shown", bound=Formulas)
 _NO_SPACECRAFT = Spacecraft()
+_MOST_YEARS_FROM_J2000 = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +213,16 @@ class Model:
             except InputError as error:
                 raise on_error(index, error) from None
             contributions.append(contribution)
-        return Setup(figure, epoch, tuple(contributions), tuple(common))
+        setup = Setup(figure, epoch, tuple(contributions), tuple(common))
+        if (
+            abs(epoch - J2000) > _MOST_YEARS_FROM_J2000 * constants.YEAR_DAYS * constants.DAY_S
+            and setup.depends_on_date
+        ):
+            raise InputError(
+                f"the epoch {str(epoch)[:10]} is over {_MOST_YEARS_FROM_J2000} years from 2000, "
+                "where the series for the Earth's axes, the Sun and the Moon fail; choose a nearer one"
+            )
+        return setup
 
     def _for_averaging(self, epoch: Epoch, days: float, smooth_shadow: bool = False) -> tuple[Setup, list[str]]:
         """The forces for closed forms and for optimal control, and notes on how they were simplified."""
@@ -234,7 +244,7 @@ class Model:
             shown = number.symbol if number.shown is None or str(number.shown) in taken else number.shown
             taken.add(str(shown))
             for part in together:
-                part.rename({number.symbol: shown})
+                part._rename({number.symbol: shown})
                 part.parameters |= {shown: number.value} if shown.is_Symbol else {}
         return formulas
 

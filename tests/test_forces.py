@@ -250,3 +250,8 @@ def test_the_engine_stops_when_the_tank_is_empty():
 def test_forces_that_cannot_work_are_refused(make, words):
     with pytest.raises(InputError, match=words):
         make()
+
+
+def test_an_epoch_beyond_the_ephemerides_is_refused():
+    with pytest.raises(InputError, match="years from 2000"):
+        propagate(orbit(epoch="8000-01-01"), earth(forces.ThirdBody()), duration_days=1)

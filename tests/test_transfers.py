@@ -369,3 +369,31 @@ def test_the_engine_is_off_in_the_shadow_and_the_files_say_when(tmp_path):
     assert (table["throttle"][(along > 0) | (depth < -1)] > 0.999).all()
     assert (table["throttle"] == 0).sum() > 20
     assert symorb.Orbit.from_file(tmp_path / "a.oem").elements()["e"] == pytest.approx(0.731, abs=2e-3)
+
+
+OBLATE_AND_WEAK = model(forces.Zonal(j=[J2]), acceleration_m_s2=1.5e-4)
+
+
+def test_a_small_transfer_with_a_free_plane_beats_transverse_thrust():
+    start, target = mean(6978.2, e=0.014, i_deg=98), {"a_km": 7038.2, "e": 0.002, "argp_deg": 36}
+    best, transverse = (transfer(start, OBLATE_AND_WEAK, target, method=name) for name in ("optimal", "coplanar"))
+    assert 0.8 < best.duration_days / transverse.duration_days < 1
+
+
+def test_a_small_turn_of_the_plane_costs_the_same_while_the_free_node_drifts():
+    result = transfer(mean(7000, i_deg=98), OBLATE_AND_WEAK, {"i_deg": 98.5})
+    assert result.delta_v_km_s == pytest.approx(np.pi / 2 * speed(7000) * np.radians(0.5), rel=2e-3)
+
+
+@pytest.mark.parametrize("raan_deg", [200.05311, 200.3])
+def test_a_turn_of_the_plane_with_almost_nothing_else_is_refined(raan_deg):
+    start = mean(26560, e=0.001, i_deg=140, raan_deg=200)
+    target = {"a_km": 26559.5, "e": 0.00099, "i_deg": 140, "raan_deg": raan_deg}
+    turn = np.radians(raan_deg - 200) * np.sin(np.radians(140))
+    result = transfer(start, model(acceleration_m_s2=1e-4), target)
+    assert result.delta_v_km_s == pytest.approx(np.pi / 2 * speed(26560) * turn, rel=3e-3)
+
+
+def test_in_the_equator_a_free_plane_does_not_excuse_the_perigee():
+    target = {"a_km": 8478, "e": 0.04, "argp_deg": 335}
+    assert transfer(mean(8000), OBLATE_AND_WEAK, target).summary()["final"]["argp_deg"] == pytest.approx(335, abs=1e-3)

@@ -84,7 +84,7 @@ class Check(Settings):
         if self.of != "average" and self.elements.lower() != CARTESIAN and self.method == "optimal":
             usual = abbreviations(element_set(self.elements))
             names |= {symbol.name: value for symbol, value in usual.items()} | {"r": (s.p / s.w).xreplace(usual)}
-        names |= {symbol.name: formulas.in_full(symbol) for symbol in sorted(formulas.free_symbols, key=str)}
+        names |= {symbol.name: formulas._in_full(symbol) for symbol in sorted(formulas.free_symbols, key=str)}
 
         def parsed(key: str, text: str) -> Expr:
             try:

@@ -70,7 +70,7 @@ class MeanFlight:
             if self.has_landed or row[0] == end_s:
                 break
         if full_s:
-            self.notes.append(f"The full equations flew {full_s / DAY_S:.4g} of the days, because {cause}.")
+            self.notes.append(f"The full equations flew {full_s / DAY_S:.4g} days of the run, because {cause}.")
         return row, mean
 
     def _period_s(self, row: Array) -> float:

@@ -73,9 +73,10 @@ def _grid_values(key: str, given: Any) -> list[Any]:
 
 
 def _drawn(key: str, given: Any, count: int, seed: int) -> list[float]:
-    law, numbers = (
-        next(iter(given.items())) if isinstance(given, dict) and len(given) == 1 else (key.rpartition(".")[2], None)
-    )
+    if isinstance(given, dict) and len(given) == 1:
+        ((law, numbers),) = given.items()
+    else:  # an unknown law has been taken for the end of the key
+        (key, _, law), numbers = key.rpartition("."), None
     if law not in _LAWS:
         raise InputError(f"for {quoted(key)}: {unknown('distribution', law, _LAWS)}", "random")
     if not isinstance(numbers, list | tuple) or len(numbers) != 2 or not _are_numbers(numbers):

@@ -266,7 +266,7 @@ def average_system(system: System | Mapping[Symbol, Expr], angle: Symbol | str, 
     If `angle` is the independent variable, the rates are averaged as they are. Otherwise they are averaged over time,
     with the angle's rate taken where the `small` parameters are zero. Time itself is held still over a revolution.
     """
-    system = System.of(system)
+    system = System._of(system)
     is_independent = str(angle) == system.independent.name
     averager = Averager(system.independent if is_independent else system.symbol(angle))
     pace = sympy.S.One if is_independent else as_expression(system[averager.angle].subs(dict.fromkeys(small, 0)))

@@ -46,6 +46,7 @@ def _in_elements(elements: ElementSet) -> dict[Symbol, Expr]:
 def _with_long_parts_named(term: Term, known: dict[Symbol, Expr]) -> tuple[Term, dict[Symbol, Expr]]:
     """Give a name to each long root or function, such as a density or a distance, as a book would."""
     names: dict[Expr, Symbol] = {}
+    moving = {symbol for value in known.values() for symbol in value.free_symbols}
 
     def name_for(value: Expr) -> Symbol:
         return names.setdefault(value, Symbol(f"F{len(names) + 1}", real=True))
@@ -61,12 +62,22 @@ def _with_long_parts_named(term: Term, known: dict[Symbol, Expr]) -> tuple[Term,
             return node
         if is_root and known and sympy.count_ops(node) < 40:
             in_elements = tidy(node.xreplace(known))
+            if node.has(*s.VELOCITY):  # the velocity's components are long, and their squares sum to little
+                square = sympy.expand(node.base).xreplace(known)
+                return _root_named(_by_coefficient(square, moving) ** node.exp, name_for)
             node = in_elements if sympy.count_ops(in_elements) < max(25, sympy.count_ops(node)) else node
             return name_for(node) if sympy.count_ops(node) > 12 and not node.is_Pow else _root_named(node, name_for)
+        if isinstance(node, sympy.Function):
+            node = node.func(*map(_cancelled, node.args))
         return _root_named(node, name_for) if node.is_Pow else name_for(node)
 
     parts = [shortened(_readable(part)) for part in term.parts]
     return Term.from_parts(parts), {symbol: value for value, symbol in names.items()}
+
+
+def _cancelled(argument: Expr) -> Expr:
+    is_small = isinstance(argument, Expr) and sympy.count_ops(argument) < 12
+    return shortest(argument, sympy.cancel(argument)) if is_small else argument
 
 
 def _root_named(node: Expr, name_for: Callable[[Expr], Symbol]) -> Expr:

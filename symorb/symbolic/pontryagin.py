@@ -231,7 +231,7 @@ class Extremals:
 
 def pontryagin(system: System | Mapping[Symbol, Expr], cost: Expr, controls: Iterable[Control]) -> Extremals:
     """Minimise the integral of `cost`. Controls are maximised in the order given: a direction before its throttle."""
-    system, controls = System.of(system), list(controls)
+    system, controls = System._of(system), list(controls)
     if strangers := [control for control in controls if not isinstance(control, Control)]:
         raise InputError(f"{quoted(strangers[0])} is not a control; wrap it in Bang, Direction, Angle or Stationary")
     steering = {symbol for control in controls for symbol in control.symbols}
@@ -280,9 +280,9 @@ def _with_integrals_named(system: System, steering: set[Symbol]) -> tuple[dict[S
     names = {
         item: Symbol(f"I{n}", real=True)
         for n, item in enumerate(ordered(found), 1)
-        if not system.in_full(item).has(*steering)
+        if not system._in_full(item).has(*steering)
     }
-    named = system.abbreviations | {name: system.in_full(item) for item, name in names.items()}
+    named = system.abbreviations | {name: system._in_full(item) for item, name in names.items()}
     return {state: rate.xreplace(names) for state, rate in system.abbreviated.items()}, named
 
 

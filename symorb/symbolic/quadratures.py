@@ -42,7 +42,7 @@ def routines_of(name: str, summary: str, formulas: Formulas, inputs: tuple[Symbo
     for item, stand_in in stand_ins.items():
         variable, low, high = item.limits[0]
         on_unit_range = (high - low) * item.function.xreplace({variable: low + (high - low) * fraction})
-        integrands[stand_in.name] = steps.let(formulas.in_full(sympy.sympify(on_unit_range, strict=True)))
+        integrands[stand_in.name] = steps.let(formulas._in_full(sympy.sympify(on_unit_range, strict=True)))
     return main, steps.routine(
         f"{name}_integrands",
         f"Their means over a fraction from 0 to 1 are the integrals of {name}.",

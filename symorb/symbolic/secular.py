@@ -18,8 +18,10 @@ _ROOT = Symbol("_root", positive=True)
 def in_roots(expression: Expr, elements: ElementSet) -> Expr:
     """Tidy, with p put in and with sqrt(1 - e**2) known to be positive."""
     complement = 1 - tidy(elements.e_cos_anomaly**2 + elements.e_sin_anomaly**2)
-    if expression.has(sympy.Integral, sympy.Piecewise) or sympy.count_ops(expression) > 3000:
+    if expression.has(sympy.Piecewise) or sympy.count_ops(expression) > 3000:
         return expression
+    if expression.has(sympy.Integral):
+        return sympy.factor_terms(expression)
     rooted = expression.xreplace({s.p: elements.semi_latus_rectum}).xreplace({complement: _ROOT**2})
     return tidy(rooted).xreplace({complement: _ROOT**2}).xreplace({_ROOT: sympy.sqrt(complement)})
 

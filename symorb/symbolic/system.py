@@ -31,12 +31,12 @@ class Formulas(Mapping[Symbol, Expr]):
                 needed |= value.free_symbols
                 self.abbreviations = {symbol: value, **self.abbreviations}
 
-    def in_full(self, expression: Expr) -> Expr:
+    def _in_full(self, expression: Expr) -> Expr:
         for symbol, value in reversed(self.abbreviations.items()):
             expression = expression.xreplace({symbol: value})
         return expression
 
-    def rename(self, replacements: Mapping[Symbol, Expr]) -> None:
+    def _rename(self, replacements: Mapping[Symbol, Expr]) -> None:
         for table in (self.abbreviated, self.abbreviations):
             table.update({symbol: as_expression(value.xreplace(replacements)) for symbol, value in table.items()})
 
@@ -52,7 +52,7 @@ class Formulas(Mapping[Symbol, Expr]):
         raise _UnknownName(unknown("variable", str(name), map(str, self.abbreviated)))
 
     def __getitem__(self, name: Symbol | str) -> Expr:
-        return self.in_full(self.abbreviated[self.symbol(name)])
+        return self._in_full(self.abbreviated[self.symbol(name)])
 
     def __iter__(self) -> Iterator[Symbol]:
         return iter(self.abbreviated)
@@ -96,7 +96,7 @@ class System(Formulas):
         self.independent = independent
 
     @classmethod
-    def of(cls, rates: "System | Mapping[Symbol, Expr]") -> "System":
+    def _of(cls, rates: "System | Mapping[Symbol, Expr]") -> "System":
         """A plain mapping holds rates in time."""
         return rates if isinstance(rates, System) else cls(rates)
 

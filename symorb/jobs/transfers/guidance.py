@@ -11,7 +11,7 @@ import numpy as np
 
 from symorb.errors import SolverError
 from symorb.jobs.transfers.flying import Flown
-from symorb.jobs.transfers.shooting import NO_WALL, ROUGH, Extremal
+from symorb.jobs.transfers.shooting import NO_KINK_BLUR, NO_WALL, ROUGH, Extremal
 from symorb.runtime.lanes import Array
 from symorb.symbolic.transfers import optimal, steering
 
@@ -118,9 +118,9 @@ def fly_with_corrections(plan: Extremal) -> Flown:
     request = plan.shooter.request
     flown = Flown.begin(request, steering.optimal_law(plan.stage.is_throttled, request.settings.shadow))
     whole = float(plan.path(np.array([plan.end_s]))[0, 5])
+    blocks = ROUGH.blocks if plan.stage.primer_blur == NO_KINK_BLUR else plan.stage.accuracy.blocks
     plan = replace(
-        plan,
-        stage=replace(plan.stage, accuracy=ROUGH._replace(most_steps=plan.stage.accuracy.most_steps, tolerance=3e-8)),
+        plan, stage=replace(plan.stage, accuracy=plan.stage.accuracy._replace(tolerance=3e-8, blocks=blocks))
     )
     for _ in range(4 * _CHECKPOINTS_ON_THE_FLOOR):
         if (checkpoint_s := _next_checkpoint_s(plan, whole)) is None or flown.has_crashed:

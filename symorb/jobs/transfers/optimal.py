@@ -48,7 +48,7 @@ class Solver:
             walled += new
             feasible = distinct([self._feasible(item) for item in new[:2]])
         if not feasible:
-            found = "no extremal could be kept above the floor and out of the shadow"
+            found = "no extremal could be refined, kept above the floor and kept out of the shadow"
             cause = found if self._found or walled else f"none of {self.search.starts} starts converged"
             raise SolverError(
                 f"no transfer was found: {cause}; try more restarts, another seed, or a target on the way"

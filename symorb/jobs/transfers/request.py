@@ -110,7 +110,7 @@ class Request:
     def too_short(self, least_s: float) -> SolverError:
         least_days = math.ceil(least_s / DAY_S * 1e4) / 1e4
         return SolverError(
-            f"{self.settings.duration_days:g} days is too short: "
+            f"duration_days = {self.settings.duration_days:g} is too short: "
             f"the least time is {least_days:.4f} days; allow that, or remove duration_days"
         )
 

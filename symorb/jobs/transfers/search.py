@@ -18,6 +18,7 @@ from symorb.runtime.lanes import Array
 _SHARP_SHADOW_RAD = 0.006  # about the penumbra's width
 _SOFT_WALL, _SHARP_WALL = 0.02, 0.008  # in the logarithm of the perigee: 130 and 50 km
 _WALL_SEGMENTS = 8
+_KINK_BLUR, _DENSEST_BLOCKS = 0.015, 12  # over the mean primer; and of nodes, which are then as far apart in radians
 _THRUST_OVER_GRAVITY = 0.02
 SOFT_THROTTLE, GUIDING_THROTTLE, SHARP_THROTTLE = 0.5, 0.03, 1e-3  # blurs, over the mean primer
 _LONGITUDES = (np.arange(64) + 0.37) * math.tau / 64
@@ -45,15 +46,18 @@ class Search:
         self.starts = 0
         has_forces = bool(shooter.request.setup.contributions)
         self.stage = replace(self.stage, accuracy=ROUGH._replace(most_steps=500) if has_forces else ROUGH)
-        first = self.stage.start[:5]
-        gap = shooter.targets.at(shooter.targets.nearest(first))[0] - first
         # What a unit of velocity does to each state alone scales the costates.
         self._gains = mean_primer(shooter, self.stage, np.eye(6)[:5])
-        self._direction = gap / self._gains**2
-        self.gap = float(np.linalg.norm(gap / self._gains))
+        self._direction = shooter.gap / self._gains**2
+        self.gap = float(np.linalg.norm(shooter.gap / self._gains))
         self._guess_s = shooter.request.engine.burn_time_s(min(self.gap, 1.2) * shooter.speed)
 
-    def _led_to_target(self, stage: Stage, costates: Array, duration_s: float, is_polar: bool) -> Extremal | None:
+    def _led_to_target(
+        self, stage: Stage, costates: Array, duration_s: float, is_polar: bool, is_tied: bool = True
+    ) -> Extremal | None:
+        """Free coordinates are tied where the shot lands and let go at the end, or are free all the way. The first is
+        steadier, but fails when a force moves them faster than the engine can.
+        """
         shooter, targets = self.shooter, self.shooter.targets
         self.starts += 1
         costates = costates / np.linalg.norm(costates[:5])
@@ -70,10 +74,12 @@ class Search:
             return None
         shot[7:] = anchor = targets.nearest(landing)
         goal = targets.at(anchor)[0]
-        stage = replace(stage, anchor=anchor)
+        stage = replace(stage, anchor=anchor, freedom=float(not is_tied))
+        if (slant := 0.0 if is_tied else shooter.slant(stage, shot)) is None:
+            return None
 
         def stage_at(share: float) -> Stage:
-            return replace(stage, offset=path_between(landing, goal, share, is_polar) - goal)
+            return replace(stage, offset=path_between(landing, goal, share, is_polar) - goal, slant=(1 - share) * slant)
 
         if (first := Extremal(shooter, stage_at(0.0), shot).resolved()) is None:
             return None
@@ -82,7 +88,7 @@ class Search:
         has_arrived, extremal = first.moved(
             stage_at, first_step=0.15, least_step=3e-3, most_solves=80 if is_walled else 40
         )
-        if has_arrived and len(anchor):
+        if has_arrived and is_tied and len(anchor):
             has_arrived, extremal = _freed(extremal)
         return extremal if has_arrived else None
 
@@ -95,6 +101,12 @@ class Search:
             has_arrived, ramped = unforced.toward(force_share=1.0) if unforced else (False, None)
             yield ramped if has_arrived else None
         yield self._led_to_target(self.stage, costates, self._guess_s / 5, is_polar=False)
+        for share in (0.2, 0.02) if self.shooter.targets.free else ():
+            yield self._led_to_target(self.stage, costates, self._guess_s * share, is_polar=False, is_tied=False)
+
+    def _random_way(self) -> dict[str, bool]:
+        is_polar = self._random.random() < 0.5
+        return {"is_polar": is_polar, "is_tied": not self.shooter.targets.free or self._random.random() < 0.6}
 
     def _random_costates(self, near: Array | None) -> Array:
         aim = (self._direction if near is None else near[:5]) * self._gains
@@ -111,12 +123,12 @@ class Search:
             accuracy=ROUGH._replace(most_steps=300),
         )
         duration_s = self._guess_s * self._random.uniform(0.3, 1.2)
-        return self._led_to_target(stage, self._random_costates(None), duration_s, is_polar=self._random.random() < 0.5)
+        return self._led_to_target(stage, self._random_costates(None), duration_s, **self._random_way())
 
     def by_restart(self, best: Extremal | None) -> Extremal | None:
         costates = self._random_costates(best.unknowns if best and self._random.random() < 0.4 else None)
         duration_s = (best.end_s if best else self._guess_s) * self._random.uniform(0.3, 1.0)
-        return self._led_to_target(self.stage, costates, duration_s, is_polar=self._random.random() < 0.5)
+        return self._led_to_target(self.stage, costates, duration_s, **self._random_way())
 
     def least_times(self) -> list[Extremal]:
         """Without the shadow and the floor, shortest first. A best one with a conjugate point buys more restarts."""
@@ -138,7 +150,7 @@ class Search:
         stage = replace(
             self.stage, end_s=end_s, throttle_blur=SOFT_THROTTLE * primer, accuracy=ROUGH._replace(most_steps=500)
         )
-        return self._led_to_target(stage, costates, end_s, is_polar=self._random.random() < 0.5)
+        return self._led_to_target(stage, costates, end_s, **self._random_way())
 
 
 def _freed(extremal: Extremal) -> tuple[bool, Extremal]:
@@ -155,7 +167,9 @@ def distinct(extremals: list[Extremal | None]) -> list[Extremal]:
     """Cheapest first. Mirror images, which cost the same, count once; the first found stands for them."""
     kept: list[Extremal] = []
     for extremal in filter(None, extremals):
-        if math.isfinite(extremal.cost) and all(abs(extremal.cost / other.cost - 1) > 3e-4 for other in kept):
+        if math.isfinite(extremal.cost) and not any(
+            math.isclose(extremal.cost, other.cost, rel_tol=3e-4) for other in kept
+        ):
             kept.append(extremal)
     return sorted(kept, key=lambda extremal: extremal.cost)
 
@@ -245,4 +259,23 @@ def polished(extremal: Extremal) -> Extremal | None:
         if is_rough
         else [FINE, FINE._replace(tolerance=1e-8), FAIR._replace(blocks=2)]
     )
-    return next(filter(None, (extremal.resolved(accuracy=accuracy) for accuracy in tries)), None)
+    exact = next(filter(None, (extremal.resolved(accuracy=accuracy) for accuracy in tries)), None)
+    return exact or _polished_over_a_kink(extremal)
+
+
+def _polished_over_a_kink(extremal: Extremal) -> Extremal | None:
+    """When the transfer is almost all a turn of the plane, the thrust flips between two nodes of any quadrature.
+
+    Round the flip off over the spacing of the densest one. That adds under a thousandth to the cost.
+    """
+    primer = float(mean_primer(extremal.shooter, extremal.stage, extremal.unknowns[None, :6])[0])
+    dense = FAIR._replace(blocks=_DENSEST_BLOCKS)
+    for softest in (0.1, 0.3):
+        soft = extremal.resolved(primer_blur=softest * primer, accuracy=dense) or (
+            (rounded := extremal.toward(primer_blur=softest * primer)[1]).stage.primer_blur > _KINK_BLUR * primer
+            and rounded.resolved(accuracy=dense)
+        )
+        if soft:
+            is_sharp, sharp = soft.toward(primer_blur=_KINK_BLUR * primer)
+            return sharp if is_sharp else None
+    return None

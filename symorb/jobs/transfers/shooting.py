@@ -26,7 +26,10 @@ _ON_THE_WAY_TOLERANCE = 5e-5  # of the steps, between the ends of a continuation
 FAIR = Accuracy(1e-7, 1, 1200)
 FINE = Accuracy(1e-10, 4, 2500)
 NO_WALL = -1e3
+NO_KINK_BLUR = 1e-9
+_LARGE_GAP, _LEAST_SIZE = 0.3, 1e-3
 _LOG_DURATION, _FIRST_FREE = 6, 7
+_KNOBS = ("throttle_blur", "primer_blur", "force_share", "shadow_depth", "blur", "wall", "wall_blur", "ceiling")
 _IDENTITY = np.eye(SIZE)
 _NO_MOVES = _IDENTITY[:0]
 _OTHER_COSTATES = [np.delete(_IDENTITY[6:11], n, axis=0) for n in range(5)]
@@ -56,9 +59,11 @@ class Stage:
     offset: Array = field(default_factory=lambda: np.zeros(5))  # of the target
     anchor: Array = field(default_factory=lambda: np.zeros(0))  # the free coordinates are tied to it
     freedom: float = 0.0  # from 0, tied fast, to 1, free
+    slant: Array | float = 0.0  # what the conditions on the free coordinates are still short of
     price: float | None = None  # of velocity at the start, with the time free
     end_s: float | None = None
     throttle_blur: float = 1e-9
+    primer_blur: float = NO_KINK_BLUR
     force_share: float = 1.0
     shadow_depth: float = 0.0
     blur: float = 0.1
@@ -76,6 +81,9 @@ class Stage:
 class Shooter:
     def __init__(self, request: Request, goal: dict[str, float]) -> None:
         self.request, self.chart = request, Chart(request)
+        if "argp" in goal and abs(math.sin(request.start["i"])) < 1e-12:
+            # Or the least tilt would put the node, and with it the argument of perigee, anywhere.
+            goal = {"i": request.start["i"]} | goal
         self.targets = TargetSet(goal, self.chart)
         self.drifts = request.settings.target.drifts and bool(request.setup.contributions)
         self.speed = math.sqrt(request.values["mu"] / request.start["a"])
@@ -85,21 +93,23 @@ class Shooter:
             "chart_angle": self.chart.angle,
             "shadow_margin": margin,
             "engine_share": 1.0,
+            "primer_blur": NO_KINK_BLUR,
         }
         self._module = load(optimal.optimal_module, request.setup.term, request.settings.shadow != "none")
         self.first_stage = Stage(np.append(self.chart.states(request.orbit._state), 0.0))
         moving = {symbol.name: 0.0 for symbol in (*optimal.VARIABLES, *optimal.MOVES)}
         values, fields = self._values(self.first_stage) | moving, request.setup.fields
         self.flow = Flow(self._module.flow.bind(values, fields), self._module.edges.bind(values, fields), list(moving))
+        first = self.first_stage.start[:5]
+        self.gap = self.targets.at(self.targets.nearest(first))[0] - first
+        # The miss of a small transfer counts against its own size.
+        self._size = min(max(float(np.linalg.norm(self.gap)) / _LARGE_GAP, _LEAST_SIZE), 1.0)
         self._joints = _FIRST_FREE + len(self.targets.free)
         self._tuned: Stage | None = None
 
     @staticmethod
     def _knobs(stage: Stage) -> dict[str, float]:
-        return {
-            name: getattr(stage, name)
-            for name in ("throttle_blur", "force_share", "shadow_depth", "blur", "wall", "wall_blur", "ceiling")
-        }
+        return {name: getattr(stage, name) for name in _KNOBS}
 
     def _values(self, stage: Stage) -> dict[str, float]:
         return self.request.values | self.constants | self._knobs(stage)
@@ -199,11 +209,19 @@ class Shooter:
         if joints > _FIRST_FREE:
             # The least of the cost plus a spring to the anchor. With the spring gone it is the transversality
             # condition.
-            pull = stage.freedom / np.maximum(np.linalg.norm(slopes, axis=0), 1e-9)
-            residual[free] = pull * (end[6:11] @ slopes) + (1 - stage.freedom) * (unknowns[free] - stage.anchor)
+            lengths = np.maximum(np.linalg.norm(slopes, axis=0), 1e-9)
+            pull, spring = stage.freedom / lengths, (1 - stage.freedom) * (1 + lengths * (1 / self._size - 1))
+            residual[free] = pull * (end[6:11] @ slopes) + spring * (unknowns[free] - stage.anchor) - stage.slant
             jacobian[2:7, free], jacobian[free] = -slopes, pull[:, None] * (slopes.T @ moves[6:11])
-            jacobian[free, free] += pull[:, None] * bends + (1 - stage.freedom) * np.eye(joints - _FIRST_FREE)
+            jacobian[free, free] += pull[:, None] * bends + np.diag(spring)
+        residual[2:7] /= self._size
+        jacobian[2:7] /= self._size
         return residual, jacobian
+
+    def slant(self, stage: Stage, unknowns: Array) -> Array | None:
+        """That with which these unknowns meet the conditions on the free coordinates."""
+        found = self.equations(stage, unknowns)
+        return found and found[0][_FIRST_FREE : self._joints]
 
     def solve(
         self, stage: Stage, guess: Array, tolerance: float | None = None, patience: int = 7

@@ -45,7 +45,7 @@ weight = quantity("weight")  # of a node; a revolution's sum to 1
 DIRECTION = tuple(quantity(f"u_{axis}") for axis in "STW")
 throttle = quantity("delta")
 _NODE = (s.L, cos_L, sin_L, weight, s.t)
-_TINY = sympy.Float(1e-18)  # under a root, so that it has derivatives where the primer vector or e vanishes
+primer_blur = quantity("primer_blur", positive=True)  # under the root, which so has derivatives where it vanishes
 
 
 def in_elements(term: Term, elements: ElementSet) -> Extremals:
@@ -77,7 +77,9 @@ def _best_direction(gauss: sympy.Matrix, costates: tuple[Expr, ...], steps: Calc
     primer = steps.let_all(gauss.T * ImmutableMatrix(costates), [f"primer_{axis}" for axis in "STW"])
     square = sum(gain**2 for gain in gains)
     known = {best.costates[state]: 1}
-    guarded = {square: steps.let(sum(part**2 for part in primer) + _TINY)} | dict(zip(gains, primer, strict=True))
+    guarded = {square: steps.let(sum(part**2 for part in primer) + primer_blur**2)} | dict(
+        zip(gains, primer, strict=True)
+    )
     direction = [steps.let(best.control[part].xreplace(known).xreplace(guarded)) for part in DIRECTION]
     return direction, steps.let(best.maximised_hamiltonian.xreplace(known).xreplace(guarded), "primer")
 
