@@ -9,7 +9,7 @@ from propagation import FIELDS, Case, beside_heyoka
 import symorb
 from symorb import forces
 
-ORBIT = symorb.Orbit.from_elements(a_km=6878.137, e=0.001, i_deg=51.6, epoch="2024-03-01")
+ORBIT = {"a_km": 6878.137, "e": 0.001, "i_deg": 51.6}
 CRAFT = symorb.Spacecraft(mass_kg=100, drag_area_m2=1, srp_area_m2=1)
 
 
@@ -35,7 +35,7 @@ def force_by_force() -> Iterator[list[object]]:
         model = symorb.Model(chosen := [*chosen, *more], spacecraft=CRAFT)
 
         def run(epoch: str, model: symorb.Model = model) -> None:
-            symorb.propagate(symorb.Orbit.from_elements(**ORBIT.elements(), epoch=epoch), model, duration_days=10)
+            symorb.propagate(symorb.Orbit.from_elements(**ORBIT, epoch=epoch), model, duration_days=10)
 
         fresh_s = best_seconds(lambda: run(f"{next(years)}-03-01"), budget_s=0)
         yield [label, fresh_s * 100, best_seconds(lambda: run("2024-03-01")) * 100]

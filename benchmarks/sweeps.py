@@ -69,7 +69,7 @@ def beside_batch_mode() -> Iterator[list[object]]:
         f"heyoka, {theirs:g}": [their_sweep(states, workers, theirs) for workers in (1, 2)],
     }
     for label, pair in runs.items():
-        one_s, two_s = in_turns(*pair, rounds=8)
+        one_s, two_s = in_turns(*pair, rounds=20)
         yield [label, one_s * 1e3, two_s * 1e3, one_s / two_s]
 
 

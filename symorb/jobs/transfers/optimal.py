@@ -37,7 +37,8 @@ class Solver:
     @functools.cached_property
     def fastest(self) -> list[Extremal]:
         """Those that meet every condition, shortest first."""
-        self._found = self.search.least_times()
+        is_plain = self.request.settings.shadow == "none" and self.request.duration_s is None
+        self._found = self.search.least_times(lambda best: is_plain and best.log_perigee >= self._log_floor)
         feasible = self._refined(self._found)
         walled: list[Extremal] = []
         for _ in range(6):

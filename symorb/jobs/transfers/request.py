@@ -46,7 +46,7 @@ class TransferTable(Settings):
     min_perigee_altitude_km: float = 100.0
     """A floor on the mean perigee, above the equatorial radius."""
     restarts: Annotated[int, Field(ge=0, le=1000)] = 16
-    """For "optimal": how many random starts to try besides the continuation."""
+    """For "optimal": the most random starts to try at first, besides the continuation."""
     seed: Annotated[int, Field(ge=0)] = 0
     """Of those starts."""
 

@@ -5,7 +5,7 @@ led to the target: first a short one in the likeliest direction, then seeded ran
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from symorb.runtime.lanes import Array
 _SHARP_SHADOW_RAD = 0.006  # about the penumbra's width
 _SOFT_WALL, _SHARP_WALL = 0.02, 0.008  # in the logarithm of the perigee: 130 and 50 km
 _WALL_SEGMENTS = 8
+_VOTING_SHARE, _SAME_COST = 3 / 8, 1.003  # of the restarts; and the ripple of the rough quadrature
 _KINK_BLUR, _DENSEST_BLOCKS = 0.015, 12  # over the mean primer; and of nodes, which are then as far apart in radians
 _THRUST_OVER_GRAVITY = 0.02
 SOFT_THROTTLE, GUIDING_THROTTLE, SHARP_THROTTLE = 0.5, 0.03, 1e-3  # blurs, over the mean primer
@@ -101,6 +102,9 @@ class Search:
             has_arrived, ramped = unforced.toward(force_share=1.0) if unforced else (False, None)
             yield ramped if has_arrived else None
         yield self._led_to_target(self.stage, costates, self._guess_s / 5, is_polar=False)
+
+    def by_untied_continuation(self) -> Iterator[Extremal | None]:
+        costates = np.append(self._direction, 0.0)
         for share in (0.2, 0.02) if self.shooter.targets.free else ():
             yield self._led_to_target(self.stage, costates, self._guess_s * share, is_polar=False, is_tied=False)
 
@@ -130,17 +134,27 @@ class Search:
         duration_s = (best.end_s if best else self._guess_s) * self._random.uniform(0.3, 1.0)
         return self._led_to_target(self.stage, costates, duration_s, **self._random_way())
 
-    def least_times(self) -> list[Extremal]:
-        """Without the shadow and the floor, shortest first. A best one with a conjugate point buys more restarts."""
-        found = distinct(list(self.by_continuation()))
-        restarts = self.shooter.request.settings.restarts
-        for round_number in range(2):
-            for count in range(restarts):
-                progress.report("searching for extremals", count / restarts)
-                found = distinct([*found, self.by_restart(found[0] if found else None)])
-            if round_number or not found or not found[0].conjugate_points():
-                break
-        return found
+    def least_times(self, is_final: Callable[[Extremal], bool]) -> list[Extremal]:
+        """Without the shadow and the floor, shortest first.
+
+        If the first starts all converge to one extremal that `is_final`, the others are spared. A best one with a
+        conjugate point buys more.
+        """
+        results, restarts = list(self.by_continuation()), self.shooter.request.settings.restarts
+
+        def restart(count: int) -> list[Extremal]:
+            for number in range(count):
+                progress.report("searching for extremals", number / count)
+                results.append(self.by_restart(next(iter(distinct(results)), None)))
+            return distinct(results)
+
+        found = restart(voters := math.ceil(_VOTING_SHARE * restarts))
+        is_unanimous = all(results) and found and found[-1].cost < _SAME_COST * found[0].cost
+        if is_unanimous and is_final(found[0]) and not found[0].conjugate_points():
+            return found
+        results += self.by_untied_continuation()
+        found = restart(restarts - voters)
+        return restart(restarts) if found and found[0].conjugate_points() else found
 
     def by_throttled_restart(self, end_s: float) -> Extremal | None:
         costates = self._random_costates(None)
