@@ -397,3 +397,11 @@ def test_a_turn_of_the_plane_with_almost_nothing_else_is_refined(raan_deg):
 def test_in_the_equator_a_free_plane_does_not_excuse_the_perigee():
     target = {"a_km": 8478, "e": 0.04, "argp_deg": 335}
     assert transfer(mean(8000), OBLATE_AND_WEAK, target).summary()["final"]["argp_deg"] == pytest.approx(335, abs=1e-3)
+
+
+def test_the_search_goes_on_when_its_first_starts_agree_on_a_large_turn():
+    start = mean(40988.674, e=0.338, i_deg=64.845, raan_deg=8.817, argp_deg=242.446)
+    target = {"a_km": 41917.276, "e": 0.661, "i_deg": 97.407, "raan_deg": 237.728, "argp_deg": 88.399}
+    result = transfer(start, FREE, target)
+    rivals = [item["duration_days"] for item in result.summary()["extremals"] if item["min_perigee_altitude_km"] > 1000]
+    assert result.duration_days < 0.9 * min(rivals)

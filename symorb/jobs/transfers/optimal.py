@@ -16,10 +16,12 @@ from symorb.jobs.transfers.plan import Plan, element_columns, staying
 from symorb.jobs.transfers.request import Request
 from symorb.jobs.transfers.search import Search, above_floor, distinct, polished, sharpened, with_shadow
 from symorb.jobs.transfers.shooting import NO_WALL, Extremal, Shooter
+from symorb.jobs.transfers.targets import normal_of
 from symorb.runtime.lanes import Array
 
 _ANOMALIES_DEG = (0, 90, 180, 270)
 _ROUND = (np.arange(180) + 0.37) * math.tau / 180
+_SMALL_TURN_RAD = math.radians(15)
 _MOST_REFINED = 4  # extremals that are led on to the shadow, the floor or a longer time
 
 
@@ -37,8 +39,7 @@ class Solver:
     @functools.cached_property
     def fastest(self) -> list[Extremal]:
         """Those that meet every condition, shortest first."""
-        is_plain = self.request.settings.shadow == "none" and self.request.duration_s is None
-        self._found = self.search.least_times(lambda best: is_plain and best.log_perigee >= self._log_floor)
+        self._found = self.search.least_times(self._has_no_likely_rival)
         feasible = self._refined(self._found)
         walled: list[Extremal] = []
         for _ in range(6):
@@ -55,6 +56,15 @@ class Solver:
                 f"no transfer was found: {cause}; try more restarts, another seed, or a target on the way"
             )
         return feasible
+
+    def _has_no_likely_rival(self, best: Extremal) -> bool:
+        """Limits, forces and large turns of the plane bring extremals that few starts lead to."""
+        request = self.request
+        if request.settings.shadow != "none" or request.duration_s or request.setup.contributions:
+            return False
+        last = self.shooter.chart.elements(best.path(np.array([best.end_s])))
+        cosine = normal_of(request.start) @ normal_of({name: values[0] for name, values in last.items()})
+        return bool(cosine > math.cos(_SMALL_TURN_RAD) and best.log_perigee >= self._log_floor)
 
     def _refined(self, candidates: list[Extremal]) -> list[Extremal]:
         feasible: list[Extremal] = []
@@ -155,9 +165,10 @@ class Solver:
 
     def _columns(self, extremal: Extremal, times_s: Array) -> Columns:
         variables = extremal.path(times_s)
-        columns = element_columns(
-            **self.shooter.chart.elements(variables), delta_v=variables[:, 5] * self.shooter.speed
-        )
+        return element_columns(**self.shooter.chart.elements(variables), delta_v=variables[:, 5] * self.shooter.speed)
+
+    def _steering(self, extremal: Extremal, times_s: Array) -> Columns:
+        variables, columns = extremal.path(times_s), {}
         around = self.shooter.control(extremal.stage, times_s, variables, _ROUND)
         columns["thrust_share"] = (around["throttle"] * around["time_share"]).sum(axis=1) / around["time_share"].sum(
             axis=1
@@ -208,6 +219,7 @@ class Solver:
             functools.partial(self._aim, best, arrival),
             {"extremals": extremals, "checks": checks},
             notes,
+            functools.partial(self._steering, best),
         )
 
     def _aim(self, best: Extremal, arrival: dict[str, float], time_s: float) -> dict[str, float]:

@@ -22,6 +22,7 @@ class Plan:
     aim: Callable[[float], dict[str, float]]  # the elements that a flight should end with at a time, in km and radians
     details: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    steering: Callable[[Array], Columns] = lambda times_s: {}  # more columns, found only when they are shown
 
 
 def element_columns(a: Any, e: Any, i: Any, raan: Any, argp: Any, delta_v: Any) -> Columns:

@@ -134,7 +134,9 @@ class Transfer(Result):
 
     def table(self) -> Columns:
         """The planned mean elements, the mass and the control against time."""
-        return {name: values.copy() for name, values in self._planned.items()}
+        return {name: values.copy() for name, values in self._planned.items()} | self._plan.steering(
+            self._planned["t_s"]
+        )
 
     def _flown_times(self) -> Array:
         end_s = self._flown.row[0]
@@ -182,7 +184,7 @@ class Transfer(Result):
         return {key: value for key, value in summary.items() if value is not None}
 
     def _draw(self) -> plots.Sheet:
-        columns = self._planned
+        columns = self.table()
         title = (
             f"{self._request.settings.method} transfer: {self.delta_v_km_s:.5g} km/s in {self.duration_days:.5g} days"
         )

@@ -13,7 +13,7 @@ from symorb.symbolic.transfers import optimal
 NAMES = ("a", "e", "argp", "i", "raan")  # in the order of a target's coordinates
 
 
-def _normal(elements: dict[str, float]) -> Array:
+def normal_of(elements: dict[str, float]) -> Array:
     i, node = elements["i"], elements["raan"]
     return np.array([math.sin(i) * math.sin(node), -math.sin(i) * math.cos(node), math.cos(i)])
 
@@ -25,7 +25,7 @@ class Chart:
 
     def __init__(self, request: Request) -> None:
         self._body = request.model.body
-        normals = np.array([_normal(request.start), _normal(request.start | request.goal)])
+        normals = np.array([normal_of(request.start), normal_of(request.start | request.goal)])
         if normals[:, 2].min() > -0.55 or normals[:, 2].max() < 0.55:
             self.angle = 0.0 if normals[:, 2].sum() >= -1e-9 else math.pi
         else:
