@@ -24,7 +24,8 @@ def python_with(extras: str) -> Path:
         print(f"Installing symorb{extras} into {folder}", file=sys.stderr, flush=True)
         if not python.exists():
             venv.create(folder, with_pip=True)
-        install = [python, "-m", "pip", "install", "--quiet", "--editable", f"{ROOT}{extras}"]
+        # A newest release with no wheel would need a C++ toolchain.
+        install = [python, "-m", "pip", "install", "--quiet", "--prefer-binary", "--editable", f"{ROOT}{extras}"]
         if subprocess.call(install, stdout=sys.stderr):
             sys.exit("error: the installation failed; pip's message is above")
         stamp.touch()

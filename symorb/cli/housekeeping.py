@@ -34,7 +34,7 @@ def examples(
         is_kept = folder is not None and (folder / item.name).exists()
         if folder and not is_kept:
             files.write_text(folder / item.name, text)
-        show(f"{item.name:<24} {'exists already, and is left alone' if is_kept else about[1] if about else ''}")
+        show(f"{item.name:<28} {'exists already, and is left alone' if is_kept else about[1] if about else ''}")
     show(f"\nThey are in {folder}." if folder else "\nCopy them with: symorb examples FOLDER")
 
 

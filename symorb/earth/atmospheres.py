@@ -12,7 +12,6 @@ from symorb.runtime.lanes import Array
 from symorb.runtime.splines import spline_table
 
 KG_KM3_PER_KG_M3 = 1e9
-STANDARD = ("ussa1976", "gost4401")
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,6 @@ class Flight:
     samples: list[Array] = field(default_factory=list)
     events: list[tuple[int, bool, Array]] = field(default_factory=list)  # the event's number, whether rising, the row
     steps: int = 0
-    passes: int = 0
 
 
 def fly(dynamics: Dynamics, row: Array, end_s: float, tolerance: float, times_s: Array = NO_TIMES) -> Flight:
@@ -55,7 +54,6 @@ def fly(dynamics: Dynamics, row: Array, end_s: float, tolerance: float, times_s:
             flight.samples.append(dynamics.rows(form, integration.samples))
             times_s = times_s[len(integration.samples) :]
         flight.steps += int(integration.run["steps"])
-        flight.passes += int(integration.run["passes"])
         if status == stepping.FINISHED:
             return flight
         guard = int(integration.run["fired"]) - integration.problem.switches

@@ -163,7 +163,6 @@ def solve_step(run: Run, work: Work, start: float, span: float) -> float:
     previous = math.inf
     for count in range(1, _MOST_PASSES + 1):
         call(run.rates_kernel, work.inputs, work.rates, work.rate_parameters, work.rate_fields)
-        run.passes += 1
         # The states are still those of the last pass, so the caller can look for a switch that explains a NaN.
         check = spread(0.0)
         for row in range(run.states):

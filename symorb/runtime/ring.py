@@ -236,7 +236,6 @@ def average(ring: Ring, t: float, y: Array, survey: bool) -> bool:
             sums[RATE, row] += width * _weighted(work, work.rates, row)
         if survey:
             _survey_panel(ring, low, width)
-    run.passes += 2 * state.panels
     check = 0.0
     for row in range(run.states):
         check += sums[RATE, row]

@@ -27,7 +27,7 @@ RECORD, STOP, SWITCH = range(3)
 BLOCKED_UNTIL, PATIENCE, LAST_VISIT, DEPTH, ORDER = range(5)
 
 _COUNTS = "states switches guards rates_kernel guard_kernel deepest_level pause_at_switch"
-_PROGRESS = "revolution level streak steps passes rejections step_limit sampled crossed fired rapid_switches misses"
+_PROGRESS = "revolution level streak steps rejections step_limit sampled crossed fired rapid_switches misses"
 _FLAGS = "started not_finite"
 _FLOATS = "direction tolerance end_time anchor phase contraction nodes_start nodes_span"
 RUN = np.dtype(
