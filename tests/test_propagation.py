@@ -1,5 +1,6 @@
 import _thread
 import itertools
+import signal
 import threading
 import tracemalloc
 
@@ -246,7 +247,10 @@ def test_memory_does_not_grow_with_the_duration():
     assert peak(10000)[0] < peak(10)[0] + 20_000
 
 
-def test_ctrl_c_interrupts_a_long_run():
+def test_ctrl_c_interrupts_a_long_run(request):
+    # A background job starts with the signal ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     rough = model(forces.Gravity(degree=120))
     propagate(orbit(i_deg=50), rough, duration_days=0.01)
     threading.Timer(0.3, _thread.interrupt_main).start()
