@@ -4,7 +4,6 @@ from typing import Any
 
 from symorb.bodies import Spacecraft
 from symorb.errors import InputError
-from symorb.forces import Drag
 from symorb.model import Model
 from symorb.orbit import Orbit
 
@@ -43,5 +42,4 @@ def for_orbit(
 
 
 def lacks_drag(orbit: Orbit, model: Model) -> bool:
-    has_drag = any(isinstance(force, Drag) for force in model.forces)
-    return not has_drag and orbit.elements()["perigee_altitude_km"] < _TOP_OF_DRAG_KM
+    return model._drag is None and orbit.elements()["perigee_altitude_km"] < _TOP_OF_DRAG_KM

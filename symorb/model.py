@@ -121,6 +121,10 @@ class Model:
     def spacecraft(self) -> Spacecraft:
         return self._spacecraft
 
+    @property
+    def _drag(self) -> kinds.Drag | None:
+        return next((force for force in self.forces if isinstance(force, kinds.Drag)), None)
+
     def __repr__(self) -> str:
         return f"Model({list(self.forces)!r}, body={self.body!r}, spacecraft={self.spacecraft!r})"
 

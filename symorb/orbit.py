@@ -357,3 +357,13 @@ class Orbit:
     def _moved(self, state: Array, seconds: float, mean: bool = False, covariance: Array | None = None) -> "Orbit":
         origin = replace(self._origin, table=None)
         return Orbit(state, self.epoch + seconds, self.body, mean, self.name, covariance, origin)
+
+
+def period_s(a_km: Any, mu_km3_s2: float) -> Any:
+    """Of unperturbed ellipses, to pace steps, output and checkpoints."""
+    return math.tau * np.sqrt(a_km**3 / mu_km3_s2)
+
+
+def time_scale_s(a_km: float, r_km: Array, mu_km3_s2: float) -> float:
+    """The period, or for a hyperbola that of a circle through the position."""
+    return float(period_s(a_km if 0 < a_km < math.inf else math.hypot(*r_km), mu_km3_s2))

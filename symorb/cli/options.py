@@ -93,8 +93,7 @@ def read_scenario(
     check_outputs([path, *scenario._draft.files().values()], plot, *outputs)
     if any(out and out.suffix.lower() != ".csv" for out, _ in outputs):
         refuse_message_about(scenario.model.body)
-    has_drag = any(isinstance(force, symorb.forces.Drag) for force in scenario.model.forces)
-    if not has_drag and {"spacecraft.drag_area_m2", "spacecraft.cd"} & set(changed):
+    if scenario.model._drag is None and {"spacecraft.drag_area_m2", "spacecraft.cd"} & set(changed):
         logging.getLogger("symorb").warning("The model has no drag, so the area and the drag coefficient do nothing.")
     return scenario
 

@@ -10,23 +10,10 @@ import sympy
 from sympy import Expr, Symbol
 
 from symorb.codegen.reduction import COPY, Statement, as_float, reduce, symbols_in
+from symorb.runtime.elementary import __all__ as elementary_names
 from symorb.symbolic.calculation import Routine
 
-ELEMENTARY = (
-    "acos",
-    "asin",
-    "atan2",
-    "exp",
-    "expm1",
-    "floor",
-    "log",
-    "maximum",
-    "minimum",
-    "power",
-    "sincos",
-    "sqrt",
-    "where",
-)
+ELEMENTARY = tuple(elementary_names)
 _RESERVED = {*ELEMENTARY, *keyword.kwlist, "NODES", "WIDTH", "abs", "fields", "inputs", "kernel", "load", "look_up"}
 _RESERVED |= {"math", "node", "outputs", "parameters", "range", "spread", "store", "l", "I", "O"}
 _LONGEST_INLINED = 44  # characters

@@ -8,7 +8,6 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from symorb import forces
 from symorb.earth import atmospheres
 from symorb.earth.constants import DAY_S, YEAR_DAYS
 from symorb.earth.time import utc_days
@@ -69,16 +68,12 @@ class _Case:
         return end_s / DAY_S if flight.has_landed else None
 
 
-def _drag_of(model: Model) -> forces.Drag | None:
-    return next((force for force in model.forces if isinstance(force, forces.Drag)), None)
-
-
 class Lifetime(Result):
     """The result of `lifetime`. A lifetime of None means that the orbit outlasts the horizon."""
 
     def __init__(self, orbit: Orbit, model: Model, settings: LifetimeTable) -> None:
         self._orbit, self._model, self._settings = orbit, model, settings
-        drag, days = _drag_of(model), 1
+        drag, days = model._drag, 1
         if drag and drag.atmosphere == "nrlmsise00":
             # A first, coarse look tells how fine a weather the run can afford.
             look = _Case(orbit, model, LifetimeTable(**dict(settings) | {"tolerance": None}), 27)
@@ -97,7 +92,7 @@ class Lifetime(Result):
         lifetimes: list[float | None] = []
         for sign in (1, -1):
             if (
-                _drag_of(self._model) is None
+                self._model._drag is None
                 or settings.cd_spread == settings.solar_spread == 0
                 or (sign < 0 and None in (self.lifetime_days, *lifetimes))
             ):
@@ -129,7 +124,7 @@ class Lifetime(Result):
         """The closed form for a circular orbit in an isothermal atmosphere, with the density and scale height at
         the start.
         """
-        drag, spacecraft, body = _drag_of(self._model), self._model.spacecraft, self._model.body
+        drag, spacecraft, body = self._model._drag, self._model.spacecraft, self._model.body
         if (
             drag is None
             or not spacecraft.drag_area_m2
@@ -152,7 +147,7 @@ class Lifetime(Result):
     @property
     def notes(self) -> list[str]:
         notes = initial_notes(self._orbit, self._model._setup(self._orbit.epoch), self._end_s)
-        if _drag_of(self._model) is None:
+        if self._model._drag is None:
             notes.append("The model has no drag.")
         elif "thermosphere" in self._flight.averaging.setup.fields and self._nominal.days_per_interval > 1:
             notes.append(f"The space weather is averaged over {self._nominal.days_per_interval} days at a time.")
@@ -222,6 +217,6 @@ def run(orbit: Orbit, model: Model, settings: LifetimeTable) -> Lifetime:
             f"the orbit starts at {height_km:.1f} km, under the height of re-entry; lower reentry_altitude_km",
             "reentry_altitude_km",
         )
-    if orbit.elements()["perigee_altitude_km"] >= 1e5 and model.body._is_earth and _drag_of(model):
+    if orbit.elements()["perigee_altitude_km"] >= 1e5 and model.body._is_earth and model._drag:
         raise InputError("no air reaches a perigee of 100000 km, which looks like metres; give kilometres")
     return Lifetime(orbit, model, settings)

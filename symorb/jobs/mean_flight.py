@@ -12,6 +12,7 @@ from symorb.events import Event
 from symorb.jobs.dynamics import dynamics_for
 from symorb.jobs.flight import fly
 from symorb.jobs.mean_elements import BREAKDOWN, Averaging, Chart, difference
+from symorb.orbit import time_scale_s
 from symorb.runtime import mean_stepping
 from symorb.runtime.integration import NO_TIMES
 from symorb.runtime.lanes import Array
@@ -75,7 +76,7 @@ class MeanFlight:
 
     def _period_s(self, row: Array) -> float:
         axis = self.averaging.chart(row).steady(row[None])[0, 2]
-        return math.tau * math.sqrt((axis if 0 < axis < math.inf else math.hypot(*row[1:4])) ** 3 / self.averaging.mu)
+        return time_scale_s(axis, row[1:4], self.averaging.mu)
 
     def _obstacle(self, chart: Chart, slow: Array) -> str | None:
         """Why the rest of the run cannot be averaged, if it cannot."""

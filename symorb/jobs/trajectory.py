@@ -18,7 +18,7 @@ from symorb.io import ccsds, plots
 from symorb.io.states import Message
 from symorb.jobs.results import MOST_OUTPUT_ROWS, OEM_SUFFIXES, STATE_COLUMNS, Columns, Result
 from symorb.model import Model, Setup
-from symorb.orbit import Orbit, keplerian
+from symorb.orbit import Orbit, keplerian, time_scale_s
 from symorb.runtime.lanes import Array
 from symorb.settings import LONGEST_DAYS
 from symorb.symbolic.conversions import ground
@@ -52,12 +52,6 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     mean: Array | None = None  # the final row of mean elements, as a state
     mean_rows_at: Callable[[Array], Array] | None = None
-
-
-def time_scale_s(orbit: Orbit) -> float:
-    """The period, or for a hyperbola that of a circle through the position."""
-    size = orbit.elements()["a_km"]
-    return math.tau * math.sqrt((size if 0 < size < math.inf else math.hypot(*orbit.r_km)) ** 3 / orbit.body.mu_km3_s2)
 
 
 def output_times(duration_s: float, step_s: float | None, natural_step_s: float) -> Array:
@@ -115,6 +109,10 @@ class Trajectory(Result):
             outcome,
             output_step_s,
         )
+
+    @property
+    def _time_scale_s(self) -> float:
+        return time_scale_s(self._initial.elements()["a_km"], self._initial.r_km, self._initial.body.mu_km3_s2)
 
     @property
     def duration_days(self) -> float:
@@ -193,7 +191,7 @@ class Trajectory(Result):
         return rows
 
     def table(self) -> Columns:
-        natural_step_s = DAY_S if self._outcome.mean_rows_at else time_scale_s(self._initial) / 100
+        natural_step_s = DAY_S if self._outcome.mean_rows_at else self._time_scale_s / 100
         return self._columns(output_times(self._outcome.final[0], self._step_s, natural_step_s))
 
     def _columns(self, times_s: Array) -> Columns:
@@ -231,7 +229,7 @@ class Trajectory(Result):
             ccsds.write_opm(path, message_about(self.final, spacecraft=known))
             return
         about = message_about(self._initial)
-        times = output_times(self._outcome.final[0], self._step_s, time_scale_s(self._initial) / 100)
+        times = output_times(self._outcome.final[0], self._step_s, self._time_scale_s / 100)
         ccsds.write_oem(path, about, times, self.states(times))
 
     def _draw(self) -> plots.Sheet:
@@ -245,7 +243,7 @@ class Trajectory(Result):
         )
         sheet = plots.Sheet(title, panels=9)
         sheet.curves(columns, plots.ELEMENTS)
-        shown_s = math.copysign(min(abs(end_s), _REVOLUTIONS_DRAWN * time_scale_s(self._initial)), end_s)
+        shown_s = math.copysign(min(abs(end_s), _REVOLUTIONS_DRAWN * self._time_scale_s), end_s)
         path = self._rows(np.linspace(0, shown_s, 4000))
         latitude, longitude, _ = under(self._setup, path).T
         part = "" if shown_s == end_s else f", first {abs(shown_s) / DAY_S:.3g} days"

@@ -25,6 +25,7 @@ SIZE = 12  # states and costates
 _WEIGHT, _TIME = 3, 4  # rows of the inputs
 _TURN = 2 * math.pi
 _PANEL_NODES = 16
+DENSEST_BLOCKS = 12  # for a smooth integrand
 _MOST_BLOCKS = 48
 _MOST_ROOTS = 24
 _MOST_TRACED = 3000
@@ -149,7 +150,7 @@ def _rates(flow: _Flow, t: float, y: Array, rates: Array) -> bool:
     peak = math.hypot(y[1], y[2])
     if not peak < 0.995:
         return False
-    blocks = min(flow.settings.blocks * (1 if peak < 0.8 else 2 if peak < 0.94 else 4), 12)
+    blocks = min(flow.settings.blocks * (1 if peak < 0.8 else 2 if peak < 0.94 else 4), DENSEST_BLOCKS)
     for block in range(_lay_nodes(flow, blocks)):
         place(inputs, start_of(flow.nodes), block, 0.0, 1.0)
         for node in range(NODES):

@@ -61,10 +61,10 @@ def _with_long_parts_named(term: Term, known: dict[Symbol, Expr]) -> tuple[Term,
         if not isinstance(node, Expr) or sympy.count_ops(node) < 4:
             return node
         if is_root and known and sympy.count_ops(node) < 40:
-            in_elements = tidy(node.xreplace(known))
             if node.has(*s.VELOCITY):  # the velocity's components are long, and their squares sum to little
                 square = sympy.expand(node.base).xreplace(known)
                 return _root_named(_by_coefficient(square, moving) ** node.exp, name_for)
+            in_elements = tidy(node.xreplace(known))
             node = in_elements if sympy.count_ops(in_elements) < max(25, sympy.count_ops(node)) else node
             return name_for(node) if sympy.count_ops(node) > 12 and not node.is_Pow else _root_named(node, name_for)
         if isinstance(node, sympy.Function):

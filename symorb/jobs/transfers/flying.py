@@ -96,14 +96,11 @@ class Flown:
 
     def mean(self) -> Orbit:
         """As it would be with the engine off; osculating if there are no mean elements."""
+        osculating = self.osculating()
         try:
-            return (
-                to_mean(self.osculating(), self.request.model)
-                if self.osculating().elements()["e"] < 1
-                else self.osculating()
-            )
+            return to_mean(osculating, self.request.model) if osculating.elements()["e"] < 1 else osculating
         except SolverError:
-            return self.osculating()
+            return osculating
 
     def sampled(self, times_s: Array) -> tuple[Array, Array]:
         """Rows at rising times, and the throttle, the pitch and the yaw there."""

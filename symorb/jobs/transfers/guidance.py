@@ -4,7 +4,6 @@ At checkpoints the rest of the transfer is solved again from the orbit reached. 
 own short-period terms are as large as the allowed miss, so there the aim is shifted until the flight itself arrives.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from symorb.errors import SolverError
 from symorb.jobs.transfers.flying import Flown
 from symorb.jobs.transfers.shooting import NO_KINK_BLUR, NO_WALL, ROUGH, Extremal
+from symorb.orbit import period_s
 from symorb.runtime.lanes import Array
 from symorb.symbolic.transfers import optimal, steering
 
@@ -56,18 +56,18 @@ def _one_stretch(flown: Flown, plan: Extremal, end_s: float) -> Flown:
 
 def _period_s(plan: Extremal, time_s: float) -> float:
     axis = plan.shooter.chart.elements(plan.path(np.array([time_s])))["a"][0]
-    return math.tau * math.sqrt(axis**3 / plan.shooter.request.values["mu"])
+    return float(period_s(axis, plan.shooter.request.values["mu"]))
 
 
 def _deviation(flown: Flown, plan: Extremal) -> Array | None:
     """Of the states from the plan's, averaged over a trial of the next revolution, with the engine on."""
     now_s = flown.row[0]
-    period_s = _period_s(plan, now_s + _period_s(plan, now_s) / 2)
-    times = now_s + period_s * (np.arange(64) + 0.5) / 64
+    trial_s = _period_s(plan, now_s + _period_s(plan, now_s) / 2)
+    times = now_s + trial_s * (np.arange(64) + 0.5) / 64
     if (
         flown.has_crashed
         or times[-1] > plan.end_s
-        or len(rows := _one_stretch(flown, plan, now_s + period_s).last_stretch_at(times)) < 64
+        or len(rows := _one_stretch(flown, plan, now_s + trial_s).last_stretch_at(times)) < 64
     ):
         return None
     states = np.column_stack(

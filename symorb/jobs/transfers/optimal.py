@@ -205,8 +205,7 @@ class Solver:
             conjugate_points
         )
         if best.stage.is_throttled:
-            primer = float(search.mean_primer(self.shooter, best.stage, best.unknowns[None, :6])[0])
-            checks["throttle_blur"] = best.stage.throttle_blur / primer
+            checks["throttle_blur"] = best.stage.throttle_blur / search.first_primer(best)
         arrival = {
             name: float(values[0])
             for name, values in self.shooter.chart.elements(best.path(np.array([best.end_s]))).items()

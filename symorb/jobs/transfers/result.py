@@ -15,7 +15,7 @@ from symorb.jobs.trajectory import initial_notes, message_about, output_times, s
 from symorb.jobs.transfers.flying import Flown
 from symorb.jobs.transfers.plan import Plan
 from symorb.jobs.transfers.request import Request, in_radians
-from symorb.orbit import converter
+from symorb.orbit import converter, period_s
 from symorb.runtime.lanes import Array
 
 FEWEST_REVOLUTIONS = 30
@@ -78,7 +78,7 @@ class Transfer(Result):
 
     @functools.cached_property
     def revolutions(self) -> float:
-        rates = np.sqrt(self._request.values["mu"] / self._planned["a_km"] ** 3) / math.tau
+        rates = 1 / period_s(self._planned["a_km"], self._request.values["mu"])
         return float(np.trapezoid(rates, self._planned["t_s"]))
 
     @functools.cached_property

@@ -13,13 +13,14 @@ import numpy as np
 from symorb import progress
 from symorb.jobs.transfers.shooting import FAIR, FINE, NO_WALL, ROUGH, Extremal, Shooter, Stage
 from symorb.jobs.transfers.targets import path_between
+from symorb.runtime.extremals import DENSEST_BLOCKS
 from symorb.runtime.lanes import Array
 
 _SHARP_SHADOW_RAD = 0.006  # about the penumbra's width
 _SOFT_WALL, _SHARP_WALL = 0.02, 0.008  # in the logarithm of the perigee: 130 and 50 km
 _WALL_SEGMENTS = 8
 _VOTING_SHARE, _SAME_COST = 3 / 8, 1.003  # of the restarts; and the ripple of the rough quadrature
-_KINK_BLUR, _DENSEST_BLOCKS = 0.015, 12  # over the mean primer; and of nodes, which are then as far apart in radians
+_KINK_BLUR = 0.015  # over the mean primer; the nodes of the densest quadrature are as far apart in radians
 _THRUST_OVER_GRAVITY = 0.02
 SOFT_THROTTLE, GUIDING_THROTTLE, SHARP_THROTTLE = 0.5, 0.03, 1e-3  # blurs, over the mean primer
 _LONGITUDES = (np.arange(64) + 0.37) * math.tau / 64
@@ -32,6 +33,10 @@ def mean_primer(shooter: Shooter, stage: Stage, costates: Array) -> Array:
     return (control["primer"] * control["time_share"]).sum(axis=1)
 
 
+def first_primer(extremal: Extremal) -> float:
+    return float(mean_primer(extremal.shooter, extremal.stage, extremal.unknowns[None, :6])[0])
+
+
 def log_ceiling(shooter: Shooter) -> float:
     """Kept off the floor, a large turn of the plane is drawn toward infinity, where averaging means nothing."""
     request = shooter.request
@@ -42,11 +47,11 @@ def log_ceiling(shooter: Shooter) -> float:
 
 class Search:
     def __init__(self, shooter: Shooter) -> None:
-        self.shooter, self.stage = shooter, shooter.first_stage
+        self.shooter = shooter
         self._random = np.random.default_rng(shooter.request.settings.seed)
         self.starts = 0
         has_forces = bool(shooter.request.setup.contributions)
-        self.stage = replace(self.stage, accuracy=ROUGH._replace(most_steps=500) if has_forces else ROUGH)
+        self.stage = replace(shooter.first_stage, accuracy=ROUGH._replace(most_steps=500) if has_forces else ROUGH)
         # What a unit of velocity does to each state alone scales the costates.
         self._gains = mean_primer(shooter, self.stage, np.eye(6)[:5])
         self._direction = shooter.gap / self._gains**2
@@ -236,7 +241,7 @@ def nearer_to_floor(walled: Extremal, log_floor: float) -> Extremal:
 
 def stretched(fastest: Extremal, end_s: float) -> Extremal | None:
     """From the least time to the least propellant in a longer one, with a soft throttle."""
-    primer = float(mean_primer(fastest.shooter, fastest.stage, fastest.unknowns[None, :6])[0])
+    primer = first_primer(fastest)
     first_price, accuracy = -fastest.unknowns[5], ROUGH._replace(most_steps=FAIR.most_steps)
 
     def stage_at(share: float) -> Stage:
@@ -255,7 +260,7 @@ def stretched(fastest: Extremal, end_s: float) -> Extremal | None:
 
 def sharpened(extremal: Extremal, blur: float) -> Extremal:
     """As near to that blur of the throttle as it will go. On a singular arc it stops short, at the same cost."""
-    primer = float(mean_primer(extremal.shooter, extremal.stage, extremal.unknowns[None, :6])[0])
+    primer = first_primer(extremal)
     if blur * primer >= extremal.stage.throttle_blur:
         return extremal
     return extremal.toward(throttle_blur=blur * primer)[1]
@@ -280,10 +285,10 @@ def polished(extremal: Extremal) -> Extremal | None:
 def _polished_over_a_kink(extremal: Extremal) -> Extremal | None:
     """When the transfer is almost all a turn of the plane, the thrust flips between two nodes of any quadrature.
 
-    Round the flip off over the spacing of the densest one. That adds under a thousandth to the cost.
+    Round the flip off over the spacing of the densest one. The cost rises with the square of that spacing.
     """
-    primer = float(mean_primer(extremal.shooter, extremal.stage, extremal.unknowns[None, :6])[0])
-    dense = FAIR._replace(blocks=_DENSEST_BLOCKS)
+    primer = first_primer(extremal)
+    dense = FAIR._replace(blocks=DENSEST_BLOCKS)
     for softest in (0.1, 0.3):
         soft = extremal.resolved(primer_blur=softest * primer, accuracy=dense) or (
             (rounded := extremal.toward(primer_blur=softest * primer)[1]).stage.primer_blur > _KINK_BLUR * primer
