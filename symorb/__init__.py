@@ -1,6 +1,8 @@
 """Perturbed and low-thrust orbital motion: derived in sympy, compiled with numba."""
 
-import importlib
+import importlib.machinery
+import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from symorb.errors import InputError, SolverError, SymorbError
@@ -24,12 +26,24 @@ if TYPE_CHECKING:
     from symorb.sweeps.run import sweep
     from symorb.sweeps.table import Sweep
     from symorb.symbolic.averaging import average, average_routes, average_system
-    from symorb.symbolic.comparison import Comparison, compare
+    from symorb.symbolic.comparison.verdict import Comparison, compare
     from symorb.symbolic.elements import ElementSet, orbital_frame
     from symorb.symbolic.pontryagin import Extremals, pontryagin
     from symorb.symbolic.system import System
 
 __version__ = "0.1.0"
+
+
+class _BesideThePackage:
+    """A wheel holds generated/, templates/ and examples/ inside the package. In a checkout they lie beside it."""
+
+    @staticmethod
+    def find_spec(name: str, path: object = None, target: object = None) -> importlib.machinery.ModuleSpec | None:
+        is_ours = name in ("symorb.generated", "symorb.templates", "symorb.examples")
+        return importlib.machinery.PathFinder.find_spec(name, [str(Path(__file__).parents[1])]) if is_ours else None
+
+
+sys.meta_path.append(_BesideThePackage)
 
 # Imported on first use, so that `symorb --help` and generated modules need not wait for sympy.
 _HOMES = {
@@ -50,7 +64,7 @@ _HOMES = {
     "sweeps.run": "sweep",
     "sweeps.table": "Sweep",
     "symbolic.averaging": "average average_routes average_system",
-    "symbolic.comparison": "Comparison compare",
+    "symbolic.comparison.verdict": "Comparison compare",
     "symbolic.elements": "ElementSet orbital_frame",
     "symbolic.pontryagin": "Extremals pontryagin",
     "symbolic.system": "System",

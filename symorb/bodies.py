@@ -1,6 +1,6 @@
 """The central body and the spacecraft."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -10,7 +10,10 @@ from symorb.settings import NotNegative, Positive, Settings
 
 
 class Body(Settings):
-    """The central body. Each value that is left out is the Earth's (WGS 84)."""
+    """The central body: the Earth (WGS 84), unless mu_km3_s2 is over 1 % from its own.
+
+    Another body takes nothing from the Earth. It is a point unless it has a radius, then a sphere, and does not turn.
+    """
 
     mu_km3_s2: Positive = constants.MU_KM3_S2
     """The gravitational parameter."""
@@ -23,8 +26,29 @@ class Body(Settings):
     orientation: Literal["iers", "uniform"] = "iers"
     """The Earth's real orientation; or the pole on z, the prime meridian on x at the epoch, and constant spin."""
 
+    def __init__(self, /, **values: Any) -> None:
+        super().__init__(**values)
+        if not self._is_earth:
+            plain = {"radius_km": 0.0, "flattening": 0.0, "rotation_rad_s": 0.0, "orientation": "uniform"}
+            self.__dict__.update({key: value for key, value in plain.items() if key not in self.model_fields_set})
+
+    def _require_radius(self, user: str) -> None:
+        if not self.radius_km:
+            raise InputError(f"{user} needs the body's radius, and it is not the Earth's; give the body radius_km")
+
+    def _assumptions(self) -> list[str]:
+        absent = {"radius_km": "is a point", "flattening": "is a sphere", "rotation_rad_s": "does not turn"}
+        taken = {key: text for key, text in absent.items() if not self._is_earth and key not in self.model_fields_set}
+        if "radius_km" in taken:
+            return ["The body is not the Earth and has no radius_km, so it is a point, and altitudes count from it."]
+        return [f"The body is not the Earth and has no {key}, so it {text}." for key, text in taken.items()]
+
     def _check(self) -> None:
-        if self.mu_km3_s2 / self.radius_km > 1e7:
+        if self.orientation == "iers" and "orientation" in self.model_fields_set and not self._is_earth:
+            raise InputError(
+                "the orientation 'iers' is the Earth's, and this body is another; remove it", "orientation"
+            )
+        if self.mu_km3_s2 / self.radius_km > 1e7 and ("radius_km" in self.model_fields_set or self.mu_km3_s2 > 2e12):
             raise InputError(f"mu_km3_s2 = {self.mu_km3_s2:g} looks like m^3/s^2; divide it by 1e9", "mu_km3_s2")
         if self._is_earth and self.radius_km > 1e6:
             raise InputError(f"radius_km = {self.radius_km:g} looks like metres; give kilometres", "radius_km")

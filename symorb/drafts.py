@@ -1,6 +1,7 @@
 """A scenario before it is checked: plain tables, which can be changed by dotted keys."""
 
 import functools
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,13 +9,15 @@ from typing import Any
 
 from symorb.errors import InputError, quoted
 from symorb.io import text
-from symorb.io.orbit_files import is_orbit_file
-from symorb.io.scenario_files import Source, parse_toml
+from symorb.io.orbits.formats import is_recognised
+from symorb.io.scenario_files import Source, parse_toml, read_scenario_text
 from symorb.settings import plain_name
 
 Tables = dict[str, Any]
 REPEATED = ("force", "event", "check")
-_ORBIT_SUFFIXES = (".tle", ".3le", ".omm", ".opm", ".oem", ".xml")  # so that a damaged one is not blamed on TOML
+# So that a damaged one is not blamed on TOML.
+_ORBIT_SUFFIXES = (".tle", ".3le", ".omm", ".opm", ".oem", ".xml", ".sp3", ".e", ".json", ".csv")
+_TABLE = re.compile(r"^[ \t]*(\[\[?\s*(orbit|force|body|spacecraft|propagate|check)\b|orbit\.\w+\s*=)", re.MULTILINE)
 _PATH_KEYS = ("file", "model", "space_weather", "cases", "catalogue")
 
 
@@ -27,9 +30,10 @@ class Draft:
 
     @classmethod
     def read(cls, path: Path) -> "Draft":
-        content = text.read_text(path)
-        suffix = path.suffix.lower()
-        if suffix == ".toml" or not (suffix in _ORBIT_SUFFIXES or is_orbit_file(content)):
+        file = text.TextFile(path)
+        has_tables = _TABLE.search(file.head)
+        if has_tables or not (is_recognised(file) or path.suffix.lower() in _ORBIT_SUFFIXES):
+            content = read_scenario_text(file)
             return cls(parse_toml(content, path), path.absolute().parent, Source(path, content))
         return cls({"orbit": {"file": str(path)}}, Path(), Source(path), needs_forces=True)
 

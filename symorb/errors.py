@@ -16,6 +16,9 @@ class InputError(SymorbError, ValueError):
         self.key = key  # lets a file reader point at the line
         self.is_located = is_located  # the message already names its file
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (self.args[0], self.key, self.is_located)
+
 
 class SolverError(SymorbError, RuntimeError):
     """The input is valid, but no solution was found. The command line exits with 1."""

@@ -33,6 +33,7 @@ class Watch:
     wanted_side: float
     terminal: bool
     names: tuple[str, str]  # rising, falling
+    gate: Expr | None = None  # a change of sign counts only where this is positive
 
 
 class Event(Settings):
@@ -83,8 +84,9 @@ class Event(Settings):
 
     def _watch(self, prefix: str, figure: Figure) -> Watch:
         words = Vocabulary(prefix, self.parameters, figure, with_elements=True)
+        gates: list[Expr] = []
         if self._kind == "custom":
-            function = words.translate("expression", self.expression)
+            function, *gates = words.event("expression", self.expression)
         elif self._kind == "altitude":
             function = figure.height - words.translate("altitude_km", self.altitude_km, label="altitude_km")
         elif self._kind == "shadow":
@@ -94,6 +96,5 @@ class Event(Settings):
         names = _CROSSINGS[self._kind]
         sides = {"rising": 1.0, "falling": -1.0} | ({names[0]: 1.0, names[1]: -1.0} if names[0] != names[1] else {})
         wanted = sides.get(self.direction, sides.get(self.type, 0.0))
-        return Watch(
-            function, tuple(words.numbers), wanted, self.terminal, (self.name or names[0], self.name or names[1])
-        )
+        shown = self.name or names[0], self.name or names[1]
+        return Watch(function, tuple(words.numbers), wanted, self.terminal, shown, *gates)

@@ -15,7 +15,7 @@ from pydantic import Field
 
 from symorb.bodies import Body, Spacecraft
 from symorb.earth import atmospheres, constants, gravity, thermosphere
-from symorb.earth.time import Epoch, utc_days
+from symorb.earth.time import J2000, Epoch, utc_days
 from symorb.earth.weather import Weather
 from symorb.errors import InputError, unknown
 from symorb.io.density import density_profile, read_density
@@ -33,6 +33,7 @@ __all__ = ["Custom", "Drag", "Force", "Gravity", "Radiation", "ThirdBody", "Thru
 _KM2_PER_M2 = 1e-6
 _KM_PER_M = 1e-3
 _HIGHEST_AVERAGED_DEGREE = 4
+_SAME_BODY = 1e-3  # in mu
 _Read = TypeVar("_Read")
 Vector = tuple[Any, Any, Any]
 
@@ -57,6 +58,7 @@ class Tesserals:
 
     highest_order: int
     table: Callable[[int, int], kernel.Table]  # for a stride of the orders and an order of derivative
+    strength: Callable[[float], float]  # at a distance in km
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,11 @@ def _from_file(read: Callable[[Path], _Read], path: str | Path) -> _Read:
     return _read_once(read, Path(path), (status.st_ino, status.st_mtime_ns, status.st_size))
 
 
+@functools.lru_cache(maxsize=16)
+def _with_mu(body: Body, mu_km3_s2: float) -> Body:
+    return body.model_copy(update={"mu_km3_s2": mu_km3_s2})
+
+
 class Force(Settings):
     """The base of all forces. The central attraction is always there, and is not one of them."""
 
@@ -95,6 +102,10 @@ class Force(Settings):
 
     def _zonal_degrees(self) -> set[int]:
         return set()
+
+    def _body(self, body: Body) -> Body:
+        """The body with what this force knows better."""
+        return body
 
     def _for_averaging(self, body: Body, epoch: Epoch, days: float) -> tuple["Force", list[str]]:
         """The force as a first-order average over a revolution at a fixed time can take it, and what that leaves
@@ -119,7 +130,7 @@ class Zonal(Force):
 
 
 class Gravity(Force):
-    """A field of spherical harmonics, from degree 2 on. The central term stays the body's."""
+    """A field of spherical harmonics, from degree 2 on. Its mu becomes the body's, unless that is given."""
 
     model: str | Path = "egm2008"
     """The name "egm2008", built in to degree 120, or an ICGEM file."""
@@ -138,6 +149,14 @@ class Gravity(Force):
     @property
     def _order(self) -> int:
         return self.degree if self.order is None else self.order
+
+    def _body(self, body: Body) -> Body:
+        try:
+            mu = self._field(J2000).mu_km3_s2
+        except InputError:  # the force will say so, with its place
+            return body
+        is_free = "mu_km3_s2" not in body.model_fields_set and abs(mu / body.mu_km3_s2 - 1) <= _SAME_BODY
+        return _with_mu(body, mu) if is_free else body
 
     def _field(self, epoch: Epoch) -> gravity.GravityField:
         if plain_name(str(self.model)) == "egm2008":
@@ -161,19 +180,29 @@ class Gravity(Force):
                 f"{model.name} reaches degree {model.degree}, not {self.degree}; lower it or give a larger file",
                 "degree",
             )
-        if abs(model.mu_km3_s2 / context.body.mu_km3_s2 - 1) > 1e-3:
+        if abs(model.mu_km3_s2 / context.body.mu_km3_s2 - 1) > _SAME_BODY:
             raise InputError(
                 f"{model.name} is the field of a body with mu_km3_s2 = {model.mu_km3_s2:.10g}; give the body that",
                 "model",
             )
+        notes = list(model.notes)
+        if abs(context.body.mu_km3_s2 / model.mu_km3_s2 - 1) > 1e-13:
+            notes.append(
+                f"The central term has the body's mu, {context.body.mu_km3_s2:.12g} km^3/s^2; "
+                f"{model.name} was made with {model.mu_km3_s2:.12g}."
+            )
+        elif abs(context.body.mu_km3_s2 / constants.MU_KM3_S2 - 1) > 1e-13 and context.body._is_earth:
+            notes.append(f"The central term has the mu of {model.name}, {model.mu_km3_s2:.12g} km^3/s^2.")
         tables = functools.partial(gravity.field_table, model, self.degree, self._order)
         return Contribution(
             _term(physics.gravity_field, context.figure),
             f"gravity {model.name} {self.degree}x{self._order}",
             [Number(physics.field_mu, model.mu_km3_s2), Number(physics.field_radius, model.radius_km)],
             {"harmonics": functools.partial(tables, 1)},
-            lambda first, last: list(model.notes),
-            Tesserals(self._order, tables),
+            lambda first, last: notes,
+            Tesserals(
+                self._order, tables, functools.partial(gravity.tesseral_strength, model, self.degree, self._order)
+            ),
         )
 
 
@@ -290,20 +319,21 @@ class Drag(Force):
             Number(physics.drag_area, area, "drag_area_m2", _KM2_PER_M2),
             Number(physics.corotation, self.corotation, "corotation"),
         ]
+        notes = _defaults_taken(context.spacecraft, "cd")
         if self.atmosphere == "exponential":
             symbols, scales = (physics.rho0, physics.h0, physics.H), (atmospheres.KG_KM3_PER_KG_M3, 1.0, 1.0)
             for key, symbol, scale in zip(_ATMOSPHERE_KEYS["exponential"], symbols, scales, strict=True):
                 numbers.append(Number(symbol, getattr(self, key), key, scale))
-            return Contribution(_term(_drag_term, context.figure, physics.exponential_density), description, numbers)
+            term = _term(_drag_term, context.figure, physics.exponential_density)
+            return Contribution(term, description, numbers, assumptions=lambda first, last: notes)
         if self.atmosphere != "table":
             _require_the_earth(context, f"the atmosphere {self.atmosphere!r}")
         if self.atmosphere != "nrlmsise00":
             fields: dict[str, kernel.Field] = {
                 "log_density": functools.partial(atmospheres.log_density_table, self._profile())
             }
-            return Contribution(
-                _term(_drag_term, context.figure, physics.tabulated_density), description, numbers, fields
-            )
+            term = _term(_drag_term, context.figure, physics.tabulated_density)
+            return Contribution(term, description, numbers, fields, lambda first, last: notes)
         weather = self._weather(context.solar_activity)
         numbers += [
             Number(physics.utc_days, utc_days(context.epoch)),
@@ -321,8 +351,16 @@ class Drag(Force):
             description,
             numbers,
             {"thermosphere": functools.partial(thermosphere.log_density_table, weather, context.air)},
-            lambda first, last: weather.assumptions(utc_days(first), utc_days(last)),
+            lambda first, last: notes + weather.assumptions(utc_days(first), utc_days(last)),
         )
+
+
+def _defaults_taken(spacecraft: Spacecraft, key: str) -> list[str]:
+    return (
+        []
+        if key in spacecraft.model_fields_set
+        else [f"The spacecraft has no {key}, so it is {getattr(spacecraft, key):g}."]
+    )
 
 
 def _require_the_earth(context: Context, what: str) -> None:
@@ -373,7 +411,13 @@ class Radiation(Force):
         ]
         description = f"radiation, shadow {self.shadow}"
         shadow = "blurred" if context.blurs_shadow and self.shadow != "none" else self.shadow
-        return Contribution(_term(physics.radiation, shadow), description, numbers, assumptions=_ephemeris_assumptions)
+        notes = _defaults_taken(context.spacecraft, "cr")
+        return Contribution(
+            _term(physics.radiation, shadow),
+            description,
+            numbers,
+            assumptions=lambda first, last: notes + _ephemeris_assumptions(first, last),
+        )
 
 
 def engine_numbers(spacecraft: Spacecraft) -> list[Number]:

@@ -1,11 +1,10 @@
 """A model: the central body, the spacecraft and the forces on it."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from symorb import forces as kinds
 from symorb.bodies import EARTH, Body, Spacecraft
@@ -13,12 +12,13 @@ from symorb.earth import constants, ephemerides, orientation, thermosphere
 from symorb.earth.time import J2000, Epoch
 from symorb.errors import InputError, quoted, unknown
 from symorb.forces import Context, Contribution, Force
+from symorb.naming import users_symbols
 from symorb.runtime.kernel import Field
 from symorb.symbolic import figure as shape
 from symorb.symbolic import forces as physics
 from symorb.symbolic import perturbed, secular
 from symorb.symbolic import symbols as s
-from symorb.symbolic.elements import CARTESIAN, ElementSet, element_set
+from symorb.symbolic.elements import CARTESIAN, ElementSet, element_set, with_private_names
 from symorb.symbolic.figure import Figure
 from symorb.symbolic.forces import Term
 from symorb.symbolic.pontryagin import Extremals
@@ -26,7 +26,6 @@ from symorb.symbolic.system import Formulas, System
 from symorb.symbolic.transfers import coplanar, optimal, yaw
 from symorb.vocabulary import Number
 
-_Shown = TypeVar("_Shown", bound=Formulas)
 _NO_SPACECRAFT = Spacecraft()
 _MOST_YEARS_FROM_J2000 = 1000
 
@@ -39,6 +38,7 @@ class Setup:
     epoch: Epoch
     contributions: tuple[Contribution, ...]
     common: tuple[Number, ...]
+    notes: tuple[str, ...] = ()
 
     @functools.cached_property
     def term(self) -> Term:
@@ -84,7 +84,9 @@ class Setup:
         first, last = sorted([self.epoch, self.epoch + duration_s])
         notes = orientation.assumptions(first, last) if self.figure.follows_iers and self.depends_on_date else []
         return list(
-            dict.fromkeys(notes + [note for item in self.contributions for note in item.assumptions(first, last)])
+            dict.fromkeys(
+                [*self.notes, *notes, *(note for item in self.contributions for note in item.assumptions(first, last))]
+            )
         )
 
 
@@ -108,6 +110,7 @@ class Model:
                 )
         _refuse_double_counting(self._forces)
         self._last_setup: Setup | None = None
+        self._resolved_body: Body | None = None
 
     @property
     def forces(self) -> tuple[Force, ...]:
@@ -115,7 +118,10 @@ class Model:
 
     @property
     def body(self) -> Body:
-        return self._body
+        """With the mu of the gravity field, unless the user gave one."""
+        if self._resolved_body is None:
+            self._resolved_body = functools.reduce(lambda body, force: force._body(body), self._forces, self._body)
+        return self._resolved_body
 
     @property
     def spacecraft(self) -> Spacecraft:
@@ -133,21 +139,24 @@ class Model:
 
     def equations(self, elements: ElementSet | str = "keplerian", independent: Symbol | str = "t") -> System:
         """The equations of motion, against time or against one of the set's angles. The pole is on z."""
-        term = _with_pole_on_z(self._setup(J2000))
-        is_cartesian = str(elements).lower() == CARTESIAN
-        system = (
-            perturbed.cartesian_equations(term)
-            if is_cartesian
-            else perturbed.element_equations(term, element_set(elements))
-        )
-        return self._in_users_symbols(system.with_independent(independent), self._setup(J2000))
+        term = _with_pole_on_z(setup := self._setup(J2000))
+        if str(elements).lower() == CARTESIAN:
+            system, theirs = perturbed.cartesian_equations(term), dict[Symbol, Symbol]()
+        else:
+            chosen, theirs = with_private_names(element_set(elements))
+            system = perturbed.element_equations(term, chosen)
+        _show_in_users_symbols([system], setup, theirs)
+        return system.with_independent(independent)
 
     def averaged(self, elements: ElementSet | str = "keplerian") -> System:
         """The rates of the slow elements, averaged over a revolution to first order. The pole is on z."""
         setup, notes = self._for_averaging(J2000, days=1.0)
-        system = secular.averaged_equations(setup.term, element_set(elements))
-        system.notes += tuple(notes)
-        return self._in_users_symbols(system, setup)
+        chosen, theirs = with_private_names(element_set(elements))
+        system = secular.averaged_equations(setup.term, chosen)
+        fast = theirs.get(chosen.fast, chosen.fast)
+        system.notes = (*(note.replace(f"over {chosen.fast} ", f"over {fast} ") for note in system.notes), *notes)
+        _show_in_users_symbols([system], setup, theirs)
+        return system
 
     def extremals(self, method: str = "optimal", elements: ElementSet | str = "equinoctial") -> Extremals:
         """The Hamiltonian, the best control and the costate equations of a method of transfer under these forces.
@@ -155,16 +164,18 @@ class Model:
         `elements` is for "optimal", whose equations are given before averaging; the textbook's are averaged.
         """
         setup, _ = self._for_averaging(J2000, days=1.0)
+        chosen, theirs = with_private_names(element_set(elements if method == "optimal" else "equinoctial"))
         problems = {
-            "optimal": lambda: optimal.in_elements(setup.term, element_set(elements)),
+            "optimal": lambda: optimal.in_elements(setup.term, chosen),
             **dict.fromkeys(("coplanar", "coplanar_analytic"), lambda: coplanar.whole_transfer(setup.term)),
             **dict.fromkeys(("optimal_yaw", "constant_yaw"), yaw.best_yaw),
         }
         if method not in problems:
             raise InputError(unknown("method", method, problems))
         extremals = problems[method]()
-        self._in_users_symbols(extremals._formulas[0], setup, extremals._formulas[1:])
-        return extremals
+        replacements = _show_in_users_symbols(extremals._formulas, setup, theirs)
+        costates = {x.xreplace(replacements): p.xreplace(replacements) for x, p in extremals.costates.items()}
+        return replace(extremals, costates=costates)
 
     def tables(self, epoch: Epoch | str = J2000) -> dict[str, Field]:
         """The gravity field, ephemerides and atmosphere, as keyword arguments for a kernel that was generated for
@@ -214,10 +225,12 @@ class Model:
                     and _uses_mass(contribution.term)
                 ):
                     self.spacecraft._require("the symbol `mass`", "mass_kg")
+                if not body.radius_km and any(part.has(s.R) for part in contribution.term.parts):
+                    body._require_radius("this force")
             except InputError as error:
                 raise on_error(index, error) from None
             contributions.append(contribution)
-        setup = Setup(figure, epoch, tuple(contributions), tuple(common))
+        setup = Setup(figure, epoch, tuple(contributions), tuple(common), tuple(body._assumptions()))
         if (
             abs(epoch - J2000) > _MOST_YEARS_FROM_J2000 * constants.YEAR_DAYS * constants.DAY_S
             and setup.depends_on_date
@@ -236,21 +249,20 @@ class Model:
         contributions = tuple(replace(item, term=_with_pole_on_z(setup, item.term)) for item in setup.contributions)
         return replace(setup, contributions=contributions), [note for _, notes in pairs for note in notes]
 
-    @staticmethod
-    def _in_users_symbols(formulas: _Shown, setup: Setup, companions: Iterable[Formulas] = ()) -> _Shown:
-        """Give each parameter the name that its user gave it, unless an element has that name."""
-        together: list[Formulas] = [formulas, *companions]
-        present = set().union(*(part.free_symbols for part in together))
-        taken = {symbol.name for symbol in present}
-        for number in setup.numbers:
-            if number.symbol not in present or number.symbol in formulas:
-                continue
-            shown = number.symbol if number.shown is None or str(number.shown) in taken else number.shown
-            taken.add(str(shown))
-            for part in together:
-                part._rename({number.symbol: shown})
-                part.parameters |= {shown: number.value} if shown.is_Symbol else {}
-        return formulas
+
+def _show_in_users_symbols(
+    parts: Sequence[Formulas], setup: Setup, of_elements: dict[Symbol, Symbol]
+) -> dict[Symbol, Expr]:
+    """Rename the symbols of the parts, and give them their parameters. Return the replacements."""
+    replacements, notes = users_symbols(parts, setup.numbers, of_elements)
+    present = set().union(*(part.free_symbols for part in parts))
+    constants = present - next(set(part) for part in parts if isinstance(part, System))
+    shown = {replacements.get(n.symbol, n.symbol): n.value for n in setup.numbers if n.symbol in constants}
+    for part in parts:
+        part._rename(replacements)
+        part.parameters = {symbol: value for symbol, value in shown.items() if symbol.is_Symbol}
+    parts[-1].notes += notes
+    return replacements
 
 
 def _with_pole_on_z(setup: Setup, term: Term | None = None) -> Term:

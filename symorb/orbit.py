@@ -10,15 +10,16 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
+from pydantic.json_schema import SkipJsonSchema
 
 from symorb.bodies import EARTH, Body
 from symorb.codegen.store import load
 from symorb.earth import orientation
 from symorb.earth.time import Epoch
 from symorb.errors import InputError
-from symorb.io import tle
-from symorb.io.orbit_files import read_orbit_file
-from symorb.io.states import Message
+from symorb.io.orbits import covariances, tle
+from symorb.io.orbits.formats import read_orbit_file
+from symorb.io.orbits.states import Entry, Message, chosen_message
 from symorb.runtime.kernel import BoundKernel, per_thread
 from symorb.runtime.lanes import Array
 from symorb.settings import Inclination, NotNegative, Settings
@@ -65,6 +66,7 @@ class Shape(Settings):
                 raise InputError(
                     "give either a_km and e, or both perigee_altitude_km and apogee_altitude_km", altitudes[0]
                 )
+            body._require_radius(altitudes[0])
             perigee, apogee = body.radius_km + self.perigee_altitude_km, body.radius_km + self.apogee_altitude_km
             if not 0 < perigee <= apogee:
                 raise InputError("the perigee must be below the apogee and above the centre; check both", altitudes[0])
@@ -102,14 +104,14 @@ class OrbitTable(Shape):
     """The velocity."""
     tle: Annotated[tuple[str, ...], Field(min_length=2, max_length=3)] | str | None = None
     """The two lines of an element set, after its name if it has one."""
-    file: str | Path | None = None
-    """A TLE or a catalogue of them, or a CCSDS OPM, OMM or OEM in KVN or XML."""
+    file: str | Path | SkipJsonSchema[Entry] | None = None  # a sweep gives an entry of its catalogue
+    """A TLE, OMM, OPM or OEM, or an SP3, STK or ITC ephemeris; also a catalogue of many."""
     object: str | int | None = None
     """The name or the catalogue number to take from the file."""
     epoch: Any = None
-    """In UTC, unless the text ends in TAI, TT or GPS. J2000 if left out. For an OEM, the state to take."""
+    """In UTC, unless it ends in a scale such as TDB. J2000 if left out. For an ephemeris, the state to take."""
     frame: str = "gcrf"
-    """Of the elements or vectors: gcrf, eme2000, teme, tod, or for vectors itrf."""
+    """Of the elements or vectors: gcrf, eme2000, teme, mod, tod, or for vectors pef or itrf."""
     mean: bool = False
     """Whether the elements are time averages over a revolution, rather than osculating."""
     covariance: tuple[tuple[float, ...], ...] | None = None
@@ -153,17 +155,17 @@ class OrbitTable(Shape):
             raise InputError(f"epoch: {error}", "epoch") from None
         if self.file is not None or self.tle is not None:
             if not body._is_earth:
-                raise InputError(
-                    "TLEs and CCSDS messages are about the Earth, but the body is another; remove its keys"
-                )
+                raise InputError("TLEs and orbit files are about the Earth, but the body is another; remove its keys")
+            if isinstance(self.file, Entry):
+                return chosen_message([self.file], self.object, epoch, "the catalogue")
             if self.file is not None:
                 return read_orbit_file(Path(self.file), self.object, epoch)
             lines = self.tle if isinstance(self.tle, str) else "\n".join(self.tle or ())
-            return tle.choose(tle.parse_catalogue(lines, "tle"), None)
+            return tle.from_text(lines)
         frame = orientation.frame_name(self.frame)
         if self.r_km and self.v_km_s:
             state = np.array([*self.r_km, *self.v_km_s])
-        elif frame == "itrf":
+        elif frame in orientation.TURNING:
             raise InputError(
                 "elements need axes that do not turn with the Earth; give r_km and v_km_s, or another frame", "frame"
             )
@@ -197,12 +199,15 @@ class OrbitTable(Shape):
         if self.covariance is not None:
             if list(map(len, self.covariance)) != [6] * 6:
                 raise InputError("covariance must have 6 rows of 6 numbers", "covariance")
-            axes = (self.covariance_frame or message.frame).lower()
-            axes = axes if axes in ("rtn", "tnw") else orientation.frame_name(axes)
+            axes = covariances.covariance_frame(self.covariance_frame or message.frame)
             message = replace(message, covariance=np.array(self.covariance), covariance_frame=axes)
         notes = [
             *message.notes,
-            *(orientation.assumptions(message.epoch, message.epoch) if message.frame == "itrf" else []),
+            *(
+                orientation.assumptions(message.epoch, message.epoch)
+                if message.frame in orientation.TURNING and about._is_earth
+                else []
+            ),
         ]
         if (self.perigee_altitude_km or 0) >= 1e5 and about._is_earth:
             notes.append(
@@ -229,7 +234,11 @@ def default_epoch() -> Epoch:
 
 
 def _to_gcrf(frame: str, epoch: Epoch, body: Body) -> Array:
-    if frame != "itrf" or body.orientation == "iers":
+    if frame in ("teme", "mod", "tod") and not body._is_earth:
+        raise InputError(
+            f"the frame {frame.upper()} follows the Earth's axis, and the body is another; use GCRF", "frame"
+        )
+    if frame not in orientation.TURNING or body.orientation == "iers":
         return orientation.to_gcrf(frame, epoch)
     matrix = np.eye(6)
     matrix[3:, :3] = orientation.spin_matrix(body.rotation_rad_s)
@@ -240,18 +249,14 @@ def _covariance(message: Message, state: Array, body: Body) -> Array | None:
     given = message.covariance
     if given is None:
         return None
-    sigmas = np.sqrt(np.maximum(np.diag(given), 1e-300))
-    correlation = given / np.outer(sigmas, sigmas)
-    if not np.allclose(correlation, correlation.T, atol=1e-9) or np.linalg.eigvalsh(correlation)[0] < -1e-4:
+    if not covariances.is_covariance(given):
         raise InputError(
             "the covariance is not symmetric and positive semi-definite; check its signs and units", "covariance"
         )
-    if message.covariance_frame in ("rtn", "tnw"):
-        first, normal = state[:3] if message.covariance_frame == "rtn" else state[3:], np.cross(state[:3], state[3:])
-        axes = np.column_stack([first, np.cross(normal, first), normal])
-        turn = np.kron(np.eye(2), axes / np.linalg.norm(axes, axis=0))
+    if (frame := message.covariance_frame) in covariances.LOCAL_FRAMES:
+        turn = covariances.from_local_axes(frame, state)
     else:
-        turn = _to_gcrf(message.covariance_frame, message.frame_epoch or message.epoch, body)
+        turn = _to_gcrf(frame, (frame == message.frame and message.frame_epoch) or message.epoch, body)
     return turn @ given @ turn.T
 
 
@@ -321,7 +326,7 @@ class Orbit:
 
     @classmethod
     def from_file(cls, path: str | Path, *, object: str | int | None = None, epoch: When | None = None) -> "Orbit":
-        """From a TLE, OMM, OPM or OEM. `object` chooses by name or number; `epoch` chooses a state of an OEM."""
+        """From any orbit file. `object` chooses by name or number; `epoch` chooses a state of an ephemeris."""
         return OrbitTable(file=path, object=object, epoch=epoch)._orbit(None)
 
     @property
@@ -333,7 +338,7 @@ class Orbit:
         return self._state[3:].copy()
 
     def vectors(self, frame: str) -> tuple[Array, Array]:
-        """The position and the velocity in GCRF, EME2000, TEME, TOD or ITRF."""
+        """The position and the velocity in GCRF, EME2000, TEME, MOD, TOD, PEF or ITRF."""
         state = np.linalg.solve(_to_gcrf(orientation.frame_name(frame), self.epoch, self.body), self._state)
         return state[:3], state[3:]
 
@@ -348,6 +353,11 @@ class Orbit:
     def _about(self, body: Body) -> "Orbit":
         if body is self.body or body == self.body:
             return self
+        if not self._origin.table and abs(body.mu_km3_s2 / self.body.mu_km3_s2 - 1) > 0.01:
+            raise InputError(
+                f"the orbit is about a body with mu_km3_s2 = {self.body.mu_km3_s2:g}, "
+                f"and the model's has {body.mu_km3_s2:g}; give both the same body"
+            )
         return self._origin.table._orbit(body) if self._origin.table else replace(self, body=body)
 
     def _assuming(self, keys: Iterable[str], notes: Sequence[str]) -> "Orbit":

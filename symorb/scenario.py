@@ -20,7 +20,7 @@ from symorb.jobs.transfers.result import Transfer, TransferCurve
 from symorb.model import Model
 from symorb.orbit import Orbit, OrbitTable, default_epoch
 from symorb.settings import Settings, plain_name
-from symorb.symbolic.comparison import Comparison
+from symorb.symbolic.comparison.verdict import Comparison
 
 _Table = TypeVar("_Table", bound=Settings)
 _Result = TypeVar("_Result")
@@ -65,7 +65,7 @@ class Scenario:
         }
         body = self._settings.get("body", EARTH)
         self._orbit: Orbit | None = None
-        if like and self._same >= {"orbit", "body"} and not draft.needs_forces:
+        if like and self._same >= {"orbit", "body", "force"} and not draft.needs_forces:
             self._orbit = like._orbit
         elif "orbit" in tables:
             self._orbit = self._within("orbit", None, self._settings["orbit"]._orbit, body)
@@ -83,10 +83,12 @@ class Scenario:
             if like and is_plain and self._same >= {"body", "spacecraft", "force"}
             else self._new_model(body, like)
         )
+        if self._orbit and self._orbit.body != self._model.body:  # its gravity field has brought its own mu
+            self._orbit = self._orbit._about(self._model.body)
 
     @classmethod
     def from_file(cls, path: str | Path, changes: Mapping[str, Any] | None = None) -> "Scenario":
-        """From a TOML scenario, or from a TLE, OMM, OPM or OEM, which gets sensible forces.
+        """From a TOML scenario, or from an orbit file, which gets sensible forces.
 
         `changes` are as for `changed`. Paths in a scenario count from its folder.
         """
@@ -132,7 +134,7 @@ class Scenario:
         if not self._checks:
             raise self._absent("[check]")
         return [
-            (check._label, self._within("check", index, check._compared, self._model))
+            (check._label, self._within("check", index, check._compared, self._model, self._orbit))
             for index, check in enumerate(self._checks)
         ]
 

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 import pydantic
 from pydantic import ConfigDict, Field
 
+from symorb import quantities
 from symorb.errors import InputError, quoted, unknown
 
 Positive = Annotated[float, Field(gt=0)]
@@ -39,9 +40,27 @@ def _normalised(value: Any, choices: Mapping[str, str], takes_bool: bool) -> Any
         return choices.get(plain_name(value), value)
     if isinstance(value, bool):
         return value if takes_bool else str(value).lower()  # as text it is refused; as it is, it would pass for 0 or 1
-    if hasattr(value, "tolist") and not hasattr(value, "free_symbols"):
+    if hasattr(value, "tolist") and not hasattr(value, "free_symbols") and not quantities.is_date(value):
         value = value.tolist()
     return [_normalised(item, choices, takes_bool) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _in_our_units(key: str, value: Any) -> Any:
+    if key == "parameters" and isinstance(value, Mapping):
+        return {name: quantities.in_unit(item, quantities.BASE, str(name)) for name, item in value.items()}
+    if key in ("potential", "xyz", "stw"):
+        return quantities.in_unit(value, quantities.BASE, key)
+    if key == "table" and isinstance(value, list | tuple):
+        pairs = (row if isinstance(row, list | tuple) and len(row) == 2 else None for row in value)
+        return [
+            [quantities.in_unit(x, unit, key) for x, unit in zip(pair, ("km", "kg/m**3"), strict=True)] if pair else row
+            for pair, row in zip(pairs, value, strict=True)
+        ]
+    return quantities.in_unit(value, quantities.unit_of(key), key)
+
+
+class OfTheEarth(float):
+    """A default that holds only about the Earth. A function can tell it from the same number given on purpose."""
 
 
 class Settings(pydantic.BaseModel):
@@ -66,11 +85,13 @@ class Settings(pydantic.BaseModel):
         }
 
     def __init__(self, /, **values: Any) -> None:
+        values = {key: value for key, value in values.items() if not isinstance(value, OfTheEarth)}
         for key, value in values.items():
             if key not in self._spellings:
                 meanings = {name: field.description or "" for name, field in type(self).model_fields.items()}
                 raise InputError(unknown("key", key, meanings, meanings), key)
             if type(value) is not float:
+                value = _in_our_units(key, value)
                 values[key] = _normalised(value, *self._spellings[key])
         try:
             super().__init__(**values)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +13,9 @@ from sympy.logic.boolalg import Boolean
 from symorb.errors import InputError, quoted, unknown
 from symorb.io.expressions import parse_condition, parse_expression
 from symorb.symbolic import symbols as s
-from symorb.symbolic.conversions import osculating
+from symorb.symbolic.angles import with_angles_placed
 from symorb.symbolic.figure import Figure
+from symorb.symbolic.switches import with_default
 from symorb.symbolic.system import as_expression
 
 _CORE = {symbol.name: symbol for symbol in (*s.POSITION, *s.VELOCITY, s.r, s.v, s.t, s.mu, s.R)}
@@ -39,21 +40,22 @@ class Number:
 def _known(figure: Figure, with_elements: bool) -> dict[str, Expr]:
     """The names that a user's own parameter may hide."""
     names = {"mass": s.m, "altitude": figure.height}
-    return names | ({"vr": s.vr, **osculating()} if with_elements else {})
+    return names | ({"vr": s.vr, **s.OSCULATING} if with_elements else {})
+
+
+def _stand_in(name: str) -> Symbol:
+    return Symbol(f"known_{name}", real=True)
+
+
+_ANGLES = tuple(map(_stand_in, ("raan", "argp", "true_anomaly", "u")))
 
 
 @functools.lru_cache(maxsize=512)
-def _translated(
-    given: str | Basic,
-    parameters: tuple[str, ...],
-    prefix: str,
-    figure: Figure,
-    with_elements: bool,
-    is_condition: bool,
-) -> tuple[Basic, tuple[tuple[Symbol, float], ...]]:
-    known = _known(figure, with_elements)
-    stand_ins = {name: Symbol(f"known_{name}", real=True) for name in known}
-    names = _CORE | stand_ins | {name: _own(prefix, name) for name in parameters}
+def _parsed(
+    given: str | Basic, parameters: tuple[str, ...], prefix: str, known: tuple[str, ...], is_condition: bool
+) -> tuple[Basic, bool]:
+    """The expression over stand-ins for the known names, and whether it holds an angle."""
+    names = _CORE | {name: _stand_in(name) for name in known} | {name: _own(prefix, name) for name in parameters}
     if isinstance(given, str):
         expression = (parse_condition if is_condition else parse_expression)(given, names)
     else:
@@ -64,10 +66,24 @@ def _translated(
         if unbound := sorted(symbol.name for symbol in given.free_symbols if symbol.name not in names):
             raise InputError(unknown("symbol", unbound[0], names) + "; a constant of your own goes in `parameters`")
         expression = given.xreplace({symbol: names[symbol.name] for symbol in given.free_symbols})
+    expression = expression.replace(lambda node: isinstance(node, sympy.Piecewise), with_default)
+    return expression, expression.has(sympy.atan2, *_ANGLES)
+
+
+@functools.lru_cache(maxsize=512)
+def _in_state(
+    parsed: Basic, values: tuple[tuple[Symbol, float], ...] | None, figure: Figure, is_event: bool
+) -> tuple[Basic, tuple[tuple[Symbol, float], ...]]:
+    """The expression and an event's gate in the symbols of the state, and the floats that became parameters.
+
+    `values` are those of the parameters, if there are angles to place.
+    """
+    expression, gate = (parsed, None) if values is None else with_angles_placed(parsed, _ANGLES, dict(values), is_event)
     literals: dict[Expr, Symbol] = {}
-    lifted = _with_literals_lifted(expression, literals, "literal")
-    in_state = lifted.xreplace({stand_ins[name]: value for name, value in known.items()})
-    return in_state, tuple((symbol, float(value)) for value, symbol in literals.items())
+    meanings = {_stand_in(name): value for name, value in _known(figure, True).items()}
+    parts = [expression] if gate is None else [expression, gate]
+    lifted = sympy.Tuple(*(_with_literals_lifted(part, literals, "literal").xreplace(meanings) for part in parts))
+    return lifted, tuple((symbol, float(value)) for value, symbol in literals.items())
 
 
 def _with_literals_lifted(node: Basic, literals: dict[Expr, Symbol], stem: str) -> Basic:
@@ -108,22 +124,30 @@ class Vocabulary:
 
     def translate(self, key: str, given: Any, is_condition: bool = False, label: str = "") -> Any:
         """`key` names the expression in messages. A plain number becomes a parameter too."""
+        return self._translated(key, given, is_condition, label, is_event=False)[0]
+
+    def event(self, key: str, given: Any) -> Sequence[Expr]:
+        """An event's function; and if it has angles, its gate, which is negative where one of them jumps."""
+        return self._translated(key, given, False, "", is_event=True)
+
+    def _translated(self, key: str, given: Any, is_condition: bool, label: str, is_event: bool) -> Sequence[Any]:
         try:
             if isinstance(given, int | float) and not isinstance(given, bool) and not is_condition:
                 if not math.isfinite(given):
                     raise InputError(f"{given} is not a finite number")
                 if given == 0 and not label:
-                    return sympy.S.Zero
+                    return [sympy.S.Zero]
                 symbol = self._next_constant()
                 self.numbers.append(Number(symbol, given, label, shown=sympy.Float(given)))
-                return symbol
+                return [symbol]
             given = given if isinstance(given, str) else as_expression(given)
-            expression, literals = _translated(
-                given, self._names, self._prefix, self._figure, self._with_elements, is_condition
-            )
+            known = tuple(_known(self._figure, self._with_elements))
+            parsed, has_angles = _parsed(given, self._names, self._prefix, known, is_condition)
+            values = tuple((n.symbol, n.value) for n in self.numbers[: self._parameter_count]) if has_angles else None
+            parts, literals = _in_state(parsed, values, self._figure, is_event)
         except InputError as error:
             raise InputError(f"{key}: {error}", key) from None
-        return self._with_shared_literals(expression, literals)
+        return self._with_shared_literals(parts, literals).args
 
     def _next_constant(self) -> Symbol:
         return _own(self._prefix, str(len(self.numbers) + 1))  # no name of the user's begins with a digit

@@ -17,6 +17,7 @@ from symorb.cli import main
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
+IS_THOROUGH = bool(os.environ.get("SYMORB_THOROUGH"))  # property tests then run all their cases, not a share
 MU, RADIUS, J2 = 398600.4418, 6378.137, 1.08262668e-3
 SPHERE = symorb.Body(orientation="uniform", flattening=0)
 ISS = (

@@ -201,7 +201,7 @@ def test_a_force_that_turns_nan_says_where():
         ("propagate a.toml --out a.xlsx", ".csv"),
         ("propagate a.toml --plot .png", "format"),
         pytest.param(f"propagate a.toml --out {'a' * 300}.csv", "cannot write", id="long name"),
-        ("propagate a.toml --set body.mu_km3_s2=42828 --out a.oem", "about the Earth"),
+        ("propagate a.toml --set body.mu_km3_s2=42828 --set body.radius_km=3396 --out a.oem", "about the Earth"),
         ("lifetime a.toml --plot absent/a.png", "does not exist"),
         ("transfer transfer.toml --arcs folder.csv", "not a regular file"),
         ("transfer transfer.toml --out a.csv --flown a.csv", "would be lost"),

@@ -13,9 +13,9 @@ from support import ISS
 
 from symorb.earth.time import Epoch
 from symorb.errors import InputError
-from symorb.io import ccsds
-from symorb.io.orbit_files import read_orbit_file
-from symorb.io.states import Message
+from symorb.io.orbits import ccsds_writing
+from symorb.io.orbits.formats import read_orbit_file
+from symorb.io.orbits.states import Message
 
 STATE = [6655.9942, -421.5751, -82.9177, 0.31548208, 7.47042605, -1.00101495]
 AXES = ["X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"]
@@ -126,10 +126,9 @@ def test_oem_gives_its_first_state_or_the_one_asked_for(read, notation):
     content = notation(OEM + OEM_COVARIANCE)
     assert read(content).state.tolist() == STATE
     assert "first of the OEM's 3 states" in read(content).notes[0]
-    assert "covariances are not read" in read(content).notes[1]
     assert read(content, epoch="2024-03-01T12:01").state.tolist() == [6660, 26, -142, -0.2, 7.48, -0.99]
     assert read(content, epoch="2024-03-01T12:02").frame == "tod"
-    with pytest.raises(InputError, match="the nearest is at 2024-03-01T12:01:00"):
+    with pytest.raises(InputError, match=r"nearest useable span is from .* to 2024-03-01T12:01:00"):
         read(content, epoch="2024-03-01T12:01:10")
 
 
@@ -148,6 +147,17 @@ def test_other_spellings(read):
     assert read(WITH_COVARIANCE + "COV_REF_FRAME = RSW\n").covariance_frame == "rtn"
     assert read(WITH_COVARIANCE + "COV_REF_FRAME =\n").covariance_frame == "eme2000"
     assert "mass_kg" not in read(OPM.replace("1913", "0.0")).spacecraft
+
+
+def test_a_key_that_is_not_the_standards_is_named(read):
+    (note,) = read(OPM.replace("DRAG_COEFF", "DRAG_COEF") + "USER_DEFINED_X = 1\n").notes
+    assert "'DRAG_COEF'" in note and "DRAG_COEFF" in note
+
+
+def test_a_zero_is_a_placeholder_unless_we_wrote_it(read):
+    zero = OPM.replace("DRAG_COEFF = 2.3", "DRAG_COEFF = 0")
+    assert "cd" not in read(zero).spacecraft and "0 for DRAG_COEFF" in read(zero).notes[0]
+    assert read(re.sub("ORIGINATOR.*", "ORIGINATOR = symorb", zero)).spacecraft["cd"] == 0
 
 
 def test_manoeuvres_are_not_dropped_in_silence(read):
@@ -175,7 +185,7 @@ def test_a_catalogue(read):
     [
         (OPM, "= EARTH", "= MARS BARYCENTER", "centre 'MARS BARYCENTER' is not supported"),
         (OPM, "= EME2000", "= MCI", "frame 'MCI' is not supported"),
-        (OPM, "= UTC", "= TDB", "time scale 'TDB' is not supported"),
+        (OPM, "= UTC", "= MET", "time scale 'MET' is not supported"),
         (OPM, "_OPM_", "_CDM_", "CDM is not supported"),
         (OPM, "6655.9942 [km]", "6655994.2 [m]", "X is in 'm'"),
         (OPM, "-421.5751", "-421,5751", "Y is '-421,5751'"),
@@ -214,8 +224,9 @@ def test_refusals_give_file_line_and_cause(read, sample, old, new, cause):
         ('<!DOCTYPE opm [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><opm>&b;</opm>', "entities is refused"),
         ('<!DOCTYPE opm [<!ENTITY a SYSTEM "orbit.txt">]><opm>&a;</opm>', "entities is refused"),
         ("<opm>" + "<a>" * 10000, "nest deeper than 20"),
-        ("<html></html>", "no CCSDS message"),
-        ('[{"OBJECT_NAME": "ISS"}]', "OPM, OMM or OEM in KVN or XML"),
+        ("<html></html>", "a web page"),
+        ("<svg></svg>", "no CCSDS message"),
+        ('[{"OBJECT_NAME": "ISS"}]', "JSON without the keys of an OMM"),
         ("\n", "the file is empty"),
     ],
     ids=lambda item: item[:16],
@@ -247,7 +258,7 @@ def numbers_of(vector):
 def test_our_opm_is_read_by_ccsds_ndm(folder, suffix):
     path = folder / f"written{suffix}"
     spacecraft = {"mass_kg": 12.5, "srp_area_m2": 0.3, "cr": 1.2, "drag_area_m2": 0.1, "cd": 2.2}
-    ccsds.write_opm(path, replace(ABOUT, spacecraft=spacecraft, covariance=COVARIANCE))
+    ccsds_writing.write_opm(path, replace(ABOUT, spacecraft=spacecraft, covariance=COVARIANCE))
     segment = ccsds_ndm.from_file(str(path)).segment
     metadata, data = segment.metadata, segment.data
     assert (metadata.object_name, metadata.object_id, metadata.center_name) == ("PROBE 1", "2020-001A", "EARTH")
@@ -263,7 +274,7 @@ def test_our_opm_is_read_by_ccsds_ndm(folder, suffix):
 @both_suffixes
 def test_our_oem_is_read_by_ccsds_ndm_in_order_and_across_a_leap_second(folder, suffix):
     path, states = folder / f"written{suffix}", np.outer([1.0, 1.1, 1.2], ABOUT.state)
-    ccsds.write_oem(path, ABOUT, np.array([120.0, 60.5, 0.0]), states)
+    ccsds_writing.write_oem(path, ABOUT, np.array([120.0, 60.5, 0.0]), states)
     (segment,) = ccsds_ndm.from_file(str(path)).segments
     epochs = ["2016-12-31T23:59:00.000000000", "2016-12-31T23:59:60.500000000", "2017-01-01T00:00:59.000000000"]
     assert [vector.epoch for vector in segment.data.state_vector] == epochs
@@ -285,7 +296,7 @@ def test_our_oem_is_read_by_ccsds_ndm_in_order_and_across_a_leap_second(folder, 
 )
 def test_a_name_stays_text(folder, suffix, name, written):
     path = folder / f"written{suffix}"
-    ccsds.write_opm(path, replace(ABOUT, name=name, notes=(f"About {name}",)))
+    ccsds_writing.write_opm(path, replace(ABOUT, name=name, notes=(f"About {name}",)))
     metadata = ccsds_ndm.from_file(str(path)).segment.metadata
     assert (metadata.object_name, metadata.center_name) == (written, "EARTH")
     assert read_orbit_file(path).name == written
@@ -294,6 +305,6 @@ def test_a_name_stays_text(folder, suffix, name, written):
 @given(st.text(max_size=30), st.lists(st.floats(-1e6, 1e6), min_size=6, max_size=6), st.sampled_from([".txt", ".xml"]))
 def test_any_name_and_state_survive_writing(folder, name, state, suffix):
     path = folder / f"written{suffix}"
-    ccsds.write_opm(path, replace(ABOUT, name=name, designator=name, state=np.array(state), notes=(name,)))
+    ccsds_writing.write_opm(path, replace(ABOUT, name=name, designator=name, state=np.array(state), notes=(name,)))
     theirs = numbers_of(ccsds_ndm.from_file(str(path)).segment.data.state_vector)
     np.testing.assert_allclose([theirs, read_orbit_file(path).state], [state, state], rtol=1e-15)

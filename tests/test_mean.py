@@ -74,7 +74,7 @@ def test_a_geostationary_year_agrees_with_the_full_equations():
             orbit(42164.2, i_deg=0.05, true_anomaly_deg=anomaly_deg, epoch="2020-02-03"), full_model, 365
         )
         times = np.linspace(0, 365 * 86400, 30)
-        assert not averaged.notes
+        assert averaged.notes == full.notes
         assert max(map(angle_deg, averaged.states(times)[:, :3], full.states(times)[:, :3])) < 0.05
 
 
@@ -97,7 +97,7 @@ def test_a_twelve_hour_orbit_feels_its_resonance(e, i_deg):
 
 
 def test_radiation_cut_by_the_shadow():
-    lit = earth(forces.Zonal(j=[J2]), forces.Radiation(), mass_kg=1, srp_area_m2=1)
+    lit = earth(forces.Zonal(j=[J2]), forces.Radiation(), mass_kg=1, srp_area_m2=1, cr=1)
     averaged, _, mean, truth = both(orbit(9000, e=0.1, i_deg=20, epoch="2020-03-01"), lit, 100)
     assert not averaged.notes
     assert abs(truth["a_km"] - 8997) > 0.2

@@ -21,8 +21,8 @@ from symorb.io import text
 from symorb.io.cases import read_cases
 from symorb.io.density import read_density
 from symorb.io.icgem import read_icgem
-from symorb.io.orbit_files import is_orbit_file, read_orbit_file
-from symorb.io.scenario_files import parse_toml
+from symorb.io.orbits.formats import is_recognised, read_orbit_file
+from symorb.io.scenario_files import parse_toml, read_scenario_text
 from symorb.io.space_weather import read_rows, read_space_weather
 
 TLE = "ISS (ZARYA)\n" + "\n".join(ISS) + "\n"
@@ -77,6 +77,10 @@ def profile_of(path):
     return profile.heights_km, profile.densities_kg_m3
 
 
+def cases_of(path):
+    return list(read_cases(path))
+
+
 def field_of(path):
     field = read_icgem(path).at(0)
     return field.mu_km3_s2, round(field.radius_km, 9), *field.coefficients[[2, 3], [0, 3]] + 0, field.notes
@@ -89,8 +93,12 @@ SAMPLES = {
     "weather_csv": (WEATHER_CSV, read_rows, (WEATHER, 7683)),
     "weather_fixed": (WEATHER_FIXED, read_rows, (WEATHER, 7683)),
     "density": (DENSITY, profile_of, PROFILE),
-    "cases": (CASES, read_cases, MEMBERS),
-    "toml": ("[orbit]\na_km = 7e3\n", lambda path: parse_toml(text.read_text(path), path), {"orbit": {"a_km": 7000}}),
+    "cases": (CASES, cases_of, MEMBERS),
+    "toml": (
+        "[orbit]\na_km = 7e3\n",
+        lambda path: parse_toml(read_scenario_text(text.TextFile(path)), path),
+        {"orbit": {"a_km": 7000}},
+    ),
 }
 
 
@@ -150,7 +158,7 @@ def test_as_spreadsheets_save_it(saved, kind, dialect):
     ("kind", "old", "new", "cause"),
     [
         ("tle", "51.6406", "51.6407", "checksum is 5 but the digits give 6"),
-        ("tle", "98067A   ", "98067A ", "69 characters in fixed columns"),
+        ("tle", "18090.58626157", "18090.5862657", "69 characters in fixed columns"),
         ("tle", ISS[1], ISS[1][:20], "69 characters in fixed columns"),
         ("tle", ISS[1], ISS[1] + "\n" + ISS[0][:20], "line 1 of an element set stands alone"),
         ("tle", ISS[0], fix_checksum(ISS[0].replace("25544", "25545")), "different catalogue numbers"),
@@ -204,7 +212,11 @@ def test_refusals_give_file_line_and_cause(saved, kind, old, new, cause):
 @pytest.mark.parametrize(
     ("kind", "content", "cause"),
     [
-        ("tle", b"PK\x03\x04\x14\x00\x00\x00\x08\x00", "not a text file"),
+        ("tle", b"PK\x03\x04\x14\x00\x00\x00\x08\x00", "not a text file, but a zip"),
+        ("tle", b"\x1f\x8b\x08\x00", "gzip archive; unpack"),
+        ("tle", ICGEM, "ICGEM gravity field"),
+        ("tle", WEATHER_CSV, "space-weather table"),
+        ("tle", "No GP data found", "no such object"),
         ("icgem", TLE, "no end_of_head"),
         ("icgem", ICGEM.replace("radius", "size"), "lacks radius"),
         ("icgem", ICGEM.partition("gfc 3 0")[0], "cut short"),
@@ -238,7 +250,7 @@ def test_a_damaged_file_is_read_or_refused(saved, kind, data):
 def test_absent_and_oversize_files(tmp_path):
     for path in (tmp_path / "absent", tmp_path, Path("a\0b")):
         with pytest.raises(InputError, match="cannot read"):
-            text.read_text(path)
+            text.TextFile(path)
     with (tmp_path / "large").open("wb") as file:
         file.truncate(64 * 2**20 + 1)
     for read in (read_density, read_cases, read_rows):
@@ -246,9 +258,44 @@ def test_absent_and_oversize_files(tmp_path):
             read(tmp_path / "large")
 
 
-def test_names_in_windows_code_pages(saved):
-    for name, encoding in (("Спутник", "cp1251"), ("Météo", "cp1252")):
-        assert read_orbit_file(saved(TLE.replace("ISS (ZARYA)", name), encoding)).name == name
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        *(("Спутник", "cp1251"), ("ЛУЧ-5", "cp1251"), ("Météo", "cp1252"), ("Größe", "cp1252")),
+        *(("ひまわり8号", "cp932"), ("天宫空间站", "gbk"), ("천리안", "cp949"), ("福爾摩沙衛星", "cp950")),
+    ],
+)
+def test_a_legacy_code_page_is_kept_and_named(saved, name, encoding):
+    message = read_orbit_file(saved(TLE.replace("ISS (ZARYA)", name), encoding))
+    assert message.name == name
+    assert f"read as {encoding}" in message.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("paste", "is_checked"),
+    [
+        (lambda lines: "\n".join(" ".join(line.split()) for line in lines), True),
+        (lambda lines: "\n".join("\t".join(line.split()) for line in lines), True),
+        (lambda lines: "\n".join(f"> {line}".replace(" ", "\xa0") for line in lines), True),
+        (lambda lines: "\n".join(f'    "{line}",' for line in lines), True),
+        (lambda lines: "ISS " + " ".join(" ".join(lines).split()), True),
+        (lambda lines: "\n".join(line[:68] for line in lines), False),
+        (lambda lines: "\n".join(" ".join(line[:68].split()) for line in lines), False),
+    ],
+)
+def test_a_tle_as_pasted(saved, paste, is_checked):
+    message = read_orbit_file(saved(paste(ISS)))
+    assert message.state[:3].round(3).tolist() == SAMPLES["tle"][2]
+    assert (message.designator, bool(message.notes)) == ("1998-067A", not is_checked)
+
+
+def test_a_column_settles_its_dates_and_remarks_and_totals_are_no_cases(saved):
+    content = "name,orbit.a_km,orbit.epoch,Remarks\nA,7000,14/02/2026,ok\nB,7100.5,04/03/2026 12:30,\nTotal,14100.5,,\n"
+    cases = read_cases(saved(content))
+    assert [case["orbit.epoch"] for case in cases] == ["14/02/2026", "2026-03-04 12:30"]
+    assert cases.keys == ["name", "orbit.a_km", "orbit.epoch"]
+    assert "'Remarks' is no key" in cases.notes[0] and "Line 4 sums up" in cases.notes[1]
+    assert len(read_cases(saved(content.replace("14100.5", "7300")))) == 3
 
 
 @given(st.floats(allow_nan=False, allow_infinity=False))
@@ -293,6 +340,8 @@ def test_a_tle_gives_the_state_of_sgp4(saved, angles, eccentricity, motion, b_st
     satellite = Satrec.twoline2rv(*lines)
     _, position, velocity = satellite.sgp4_tsince(0)
     message = read_orbit_file(saved("\n".join(lines)))
+    collapsed = read_orbit_file(saved("\n".join(" ".join(line.split()) for line in lines)))
+    assert collapsed.state.tolist() == message.state.tolist()
     np.testing.assert_allclose(message.state, [*position, *velocity], rtol=0, atol=1e-6)
     assert message.drag_m2_kg == pytest.approx(12.741621 * satellite.bstar, rel=1e-5)
 
@@ -306,7 +355,7 @@ def test_a_catalogue(saved):
         + element_set("DEB", "00007")
     )
     path = saved(content)
-    assert is_orbit_file(content)
+    assert is_recognised(text.TextFile(path))
     for wanted in ("iss  (zarya)", "ISS", "old name", 25544):
         message = read_orbit_file(path, wanted)
         assert str(message.epoch).startswith("2002-01-01") and message.designator == "1998-067A"
@@ -401,7 +450,7 @@ def test_layouts_of_a_density_table(saved, content):
 
 
 def test_keys_of_cases_take_any_letter_case_but_parameters_keep_theirs(saved):
-    assert read_cases(saved("Orbit.A_km,Force.1.Parameters.K\n7000,2\n")) == [
+    assert cases_of(saved("Orbit.A_km,Force.1.Parameters.K\n7000,2\n")) == [
         {"orbit.a_km": 7000, "force.1.parameters.K": 2}
     ]
 
@@ -413,4 +462,4 @@ def test_keys_of_cases_take_any_letter_case_but_parameters_keep_theirs(saved):
 def test_cases_come_back_from_a_csv_writer(saved, rows, delimiter):
     buffer = io.StringIO()
     csv.writer(buffer, delimiter=delimiter).writerows([("name", "orbit.a_km"), *rows])
-    assert read_cases(saved(buffer.getvalue())) == [{"name": name, "orbit.a_km": value} for name, value in rows]
+    assert cases_of(saved(buffer.getvalue())) == [{"name": name, "orbit.a_km": value} for name, value in rows]

@@ -31,6 +31,17 @@ def test_the_book_holds_and_its_errata_do_not(section):
     assert [verdict for verdict in verdicts if not verdict.holds] == []
 
 
+@pytest.mark.parametrize("section", SECTIONS, ids=section_id)
+def test_no_row_compares_a_number_with_itself(section):
+    rows = [claim.corrected if isinstance(claim, Erratum) else claim for claim in claims(section)]
+    for row in rows:
+        # That cost is an integral along the solved transfer, which meets the closed form to the last bit.
+        if not isinstance(row, Identity) and not row.label.endswith("the exact cost is the bound"):
+            stated, computed = np.asarray(row.stated, float), np.asarray(row.computed, float)
+            is_same = np.isclose(stated, computed, rtol=1e-14, atol=0) & (stated != 0)
+            assert not is_same.any(), row.label
+
+
 def mutants(formula):
     """With one term's sign flipped, or one exponent raised."""
     for number, part in enumerate(formula.args):
@@ -100,7 +111,7 @@ formula = "-1.5 * J2 * mu * R**2 / r**4 * sin(2*i) * sin(u)"
     rows = json.loads(done.stdout)
     assert (done.returncode, [row["holds"] for row in rows]) == (1, [False, True, True, True, True])
     assert "the difference is" in rows[0]["finding"]
-    assert set(rows[0]["point"]) == {"J2", "R", "a", "e", "i", "mu"}
+    assert set(rows[0]["point"]) == {"J2", "R", "a", "e", "i", "mu", "p"}
 
 
 def test_design_formulas_against_published_values():

@@ -108,7 +108,7 @@ def test_a_day_and_a_month_that_can_be_swapped_are_not_guessed():
     assert is_day_first(["13/02/2024", "01/13/2024"]) is None
 
 
-@pytest.mark.parametrize("scale", ["TDB", "UT1", "MSK"])
+@pytest.mark.parametrize("scale", ["GMST", "MSK"])
 def test_other_scales_are_refused_by_name(scale):
     with pytest.raises(InputError, match=f"time scale '{scale}' is not supported"):
         Epoch.parse(f"2024-03-21T12:00:00 {scale}")
@@ -161,7 +161,7 @@ def test_a_point_on_the_ground_moves_as_its_positions_say():
     np.testing.assert_allclose((after - before)[:3] / 4, now[3:], rtol=0, atol=2e-8)
 
 
-@pytest.mark.parametrize(("day", "word"), [("1958-01-01", "Before"), ("1965-06-01", "Before"), ("2200-01-01", "After")])
+@pytest.mark.parametrize(("day", "word"), [("1958-01-01", "Before"), ("2200-01-01", "After")])
 def test_dates_past_the_tables_work_with_the_assumption_stated(day, word):
     epoch = Epoch.parse(day)
     (note,) = orientation.assumptions(epoch, epoch)
@@ -189,6 +189,6 @@ def test_names_of_frames():
         "ITRF2014": "itrf",
     }
     assert {name: orientation.frame_name(name) for name in names} == names
-    for name in ("MOD", "MCI", "ECEF"):
+    for name in ("MCI", "ECEF"):
         with pytest.raises(InputError, match=f"frame '{name}' is not supported"):
             orientation.frame_name(name)

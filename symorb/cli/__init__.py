@@ -5,12 +5,14 @@ import os
 import sys
 from collections.abc import Sequence
 
-from symorb.cli.console import attended, printable
+from symorb.cli.console import attended, keep_output_clean, printable
 from symorb.errors import InputError, SymorbError
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     gc.set_threshold(200_000)  # sympy and numba make many objects and free few; collecting them doubles the start-up
+    if arguments is None:  # the process is ours
+        keep_output_clean()
     try:
         from symorb.cli.commands import app
 

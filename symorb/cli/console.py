@@ -3,6 +3,7 @@
 import contextlib
 import io
 import logging
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -68,6 +69,17 @@ def show(text: str) -> None:
     for bar in _BARS:
         bar.clear()
     print(text, flush=True)
+
+
+def keep_output_clean() -> None:
+    """Send whatever compiled libraries and child processes print to standard error. Fortran prints as late as exit."""
+    if sys.stdout is not sys.__stdout__ or sys.stdout is None or sys.stderr is None:
+        return
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+        ours = os.dup(1)
+        os.dup2(2, 1)
+        sys.stdout = os.fdopen(ours, "w", encoding=sys.stdout.encoding)
 
 
 @contextlib.contextmanager

@@ -13,6 +13,7 @@ from symorb.cli.options import ScenarioFile
 from symorb.errors import InputError, unknown
 
 _PARTS = ("equations", "averaged", "hamiltonian", "control", "costates")
+_MARKS = {"equal": "ok  ", "not equal": "FAIL", "undecided": "??  "}
 
 
 def derive(
@@ -98,19 +99,21 @@ def verify(
     """Check hand derivations against the automatic ones.
 
     With no file, those of the textbook. The example hand_derivation.toml shows how to write your own.
-    The exit status is 1 if any does not hold.
+    The exit status is 1 if any does not hold, or cannot be decided.
     """
+    from symorb.jobs.results import plain
+
     if file is None:
         rows = [vars(verdict) for verdict in symorb.textbook.verify()]
     else:
-        found = symorb.Scenario.from_file(file).verify()
         rows = [
-            {"label": label, "holds": result.equal, "finding": str(result)}
-            | ({} if result else {"point": result.point})
-            for label, result in found
+            {"label": label, "holds": result.equal, "finding": str(result), "verdict": result.verdict}
+            | ({"assumptions": result.assumptions} if result else {"point": result.point})
+            for label, result in symorb.Scenario.from_file(file).verify()
         ]
-    lines = [printable(f"{'ok  ' if row['holds'] else 'FAIL'} {row['label']}: {row['finding']}") for row in rows]
-    holding = sum(row["holds"] for row in rows)
-    show(json.dumps(rows, indent=2) if as_json else "\n".join([*lines, f"{holding} of {len(rows)} hold."]))
+    lines = [printable(f"{_MARKS[row['verdict']]} {row['label']}: {row['finding']}") for row in rows]
+    holding, undecided = (sum(row["verdict"] == verdict for row in rows) for verdict in ("equal", "undecided"))
+    total = f"{holding} of {len(rows)} hold" + f"; {undecided} undecided" * bool(undecided) + "."
+    show(json.dumps(plain(rows), indent=2) if as_json else "\n".join([*lines, total]))
     if holding < len(rows):
         raise typer.Exit(1)

@@ -167,7 +167,7 @@ def _law(assignment: str) -> tuple[str, Any]:
 
 def sweep(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A TOML scenario, or a TLE catalogue to run with sensible forces.")
+        Path, typer.Argument(metavar="FILE", help="A TOML scenario, or a catalogue to run with sensible forces.")
     ],
     job: Annotated[
         str | None, Option(help="propagate, lifetime or transfer; by default the one in the scenario.")
@@ -193,7 +193,7 @@ def sweep(
         Path | None, Option(metavar="FILE", help="A CSV file with a dotted key at the head of each column.")
     ] = None,
     catalogue: Annotated[
-        Path | None, Option(metavar="FILE", help="TLEs, each of which takes the place of the orbit.")
+        Path | None, Option(metavar="FILE", help="An orbit file, each of whose entries takes the place of the orbit.")
     ] = None,
     days: Annotated[float | None, Option(help="How long to propagate.")] = None,
     workers: Annotated[int | None, Option(help="How many threads; one for each core by default.")] = None,
@@ -212,7 +212,7 @@ def sweep(
 ) -> None:
     """Run a job for many variants of a scenario.
 
-    They are all combinations of a grid, random draws, a CSV of cases and a TLE catalogue. Each option replaces the key
+    They are all combinations of a grid, random draws, a CSV of cases and a catalogue. Each option replaces the key
     of its name in the scenario's [sweep] table, and the others stay. The plot is a curve for a grid of one key, curves
     or a heat map for two, and otherwise a histogram.
 

@@ -16,7 +16,12 @@ from symorb.cli.console import show
 from symorb.errors import InputError, quoted
 
 AnyInput = Annotated[
-    Path, Argument(metavar="FILE", help="A TOML scenario, or a TLE, OMM, OPM or OEM.", show_default=False)
+    Path,
+    Argument(
+        metavar="FILE",
+        help="A TOML scenario, or an orbit file: TLE, OMM, OPM, OEM, SP3, STK or ITC.",
+        show_default=False,
+    ),
 ]
 ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A TOML scenario.", show_default=False)]
 Json = Annotated[bool, Option("--json", help="Print the summary as JSON.")]

@@ -11,7 +11,7 @@ from sympy.logic import boolalg
 
 from symorb.errors import InputError, quoted
 from symorb.symbolic.calculation import Local, Routine
-from symorb.symbolic.functions import Clamp, Floor, Legendre, Ramp, Tabulated
+from symorb.symbolic.functions import Clamp, Floor, Legendre, Ramp, Tabulated, Where, pairs_of
 from symorb.symbolic.switches import as_branches
 
 COPY = "{0}"
@@ -121,8 +121,8 @@ class _Lowering:
             return self._atom(node.by_recurrence())
         if isinstance(node, Ramp):
             return self._atom(node.definition())
-        if isinstance(node, sympy.Piecewise):
-            return self._branches(node.args)
+        if isinstance(node, sympy.Piecewise | Where):
+            return self._branches(pairs_of(node))
         if isinstance(node, Tabulated):
             return self._look_up(node)
         if node.func in _IN_OTHER_TERMS:
@@ -162,10 +162,10 @@ class _Lowering:
         value = self.lower(node)
         return value if value.is_Atom else self.one(COPY, value)
 
-    def _branches(self, pairs: tuple[Basic, ...]) -> Expr:
+    def _branches(self, pairs: list[tuple[Expr, Basic]]) -> Expr:
         if not pairs:
             return self.lower(sympy.nan)
-        value, condition = pairs[0].args
+        value, condition = pairs[0]
         if condition is sympy.true:
             return self.lower(value)
         return self.one("where({0}, {1}, {2})", self.lower(condition), self.lower(value), self._branches(pairs[1:]))

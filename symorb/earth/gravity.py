@@ -2,17 +2,20 @@
 
 import functools
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 
 import numpy as np
 from numpy.typing import NDArray
 
+from symorb.earth.constants import MU_KM3_S2
 from symorb.runtime.harmonics import harmonics_table
 from symorb.runtime.kernel import Table
 
 Coefficients = NDArray[np.complex128]  # [degree, order]: C - iS, fully normalised
 HIGHEST_DEGREE = 360
+# What each system adds to the normalised C20: IERS Conventions 2010, section 6.2.2, with the Love number 0.3.
+_PERMANENT_TIDES = {"zero_tide": -4.1736e-9, "mean_tide": -4.1736e-9 - 4.4228e-8 * 0.31460}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,25 @@ def zonal_coefficients(field: GravityField, degree: int, mu_km3_s2: float, radiu
     n = np.arange(2, degree + 1)
     scale = field.mu_km3_s2 / mu_km3_s2 * (field.radius_km / radius_km) ** n
     return (-field.coefficients[n, 0].real * np.sqrt(2 * n + 1) * scale).tolist()
+
+
+def tesseral_strength(field: GravityField, degree: int, order: int, distance_km: float) -> float:
+    """Roughly, the greatest turn in radians that one tesseral term gives an orbit in each radian of the orbit's own."""
+    n, m = np.ogrid[2 : degree + 1, 1 : order + 1]
+    sizes = abs(field.coefficients[n, m]) * np.sqrt(2 * n + 1) * min(field.radius_km / distance_km, 1.0) ** n
+    return float(((n + 1) * sizes / m).max(initial=0.0))
+
+
+def in_tide_free_system(field: GravityField, system: str) -> GravityField:
+    """Our forces take the Earth without its permanent tide, which "zero_tide" and "mean_tide" fields hold."""
+    if system not in _PERMANENT_TIDES:
+        return field
+    if abs(field.mu_km3_s2 / MU_KM3_S2 - 1) > 0.01:
+        return replace(field, notes=(*field.notes, f"{field.name} is in the {system} system, and is used as it is."))
+    coefficients = field.coefficients.copy()
+    coefficients[2, 0] -= _PERMANENT_TIDES[system]
+    note = f"{field.name} is in the {system} system; its C20 is converted to the tide-free one."
+    return replace(field, coefficients=coefficients, notes=(*field.notes, note))
 
 
 def _differentiated(series: Coefficients, axis: int) -> Coefficients:

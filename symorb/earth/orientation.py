@@ -1,28 +1,26 @@
 """The Earth's orientation from the IERS tables, and rotations between frames."""
 
-import functools
 import re
-from pathlib import Path
-from typing import Any
 
-import astropy_iers_data
 import erfa
 import numpy as np
 
+from symorb.earth import iers
 from symorb.earth.constants import DAY_S, J2000_JD, ROTATION_ANGLE_RATE_RAD_S
 from symorb.earth.time import J2000, Epoch
 from symorb.errors import InputError, quoted
 from symorb.runtime.lanes import Array
 
-FRAMES = ("gcrf", "eme2000", "teme", "tod", "itrf")
-_OTHER_NAMES = {"icrf": "gcrf", "gcrs": "gcrf", "j2000": "eme2000", "itrs": "itrf"}
-_J2000_MJD = 51544.5
-_FIRST_UTC_MJD = 36934  # 1960; before it UTC is taken as TAI
+FRAMES = ("gcrf", "eme2000", "teme", "mod", "tod", "pef", "itrf")
+TURNING = ("pef", "itrf")
+_OTHER_NAMES = {"icrf": "gcrf", "gcrs": "gcrf", "j2000": "eme2000", "itrs": "itrf", "eme2k": "eme2000"}
+_OTHER_NAMES |= {"efg": "pef", "gtod": "pef", "tdr": "pef", "tirs": "pef", "ecef": "itrf", "ecf": "itrf"}
 
 
 def frame_name(name: str) -> str:
     # The realisations of the ITRF differ by centimetres.
     plain = re.sub(r"^itrf[-_ ]?\d+$", "itrf", str(name).strip().lower())
+    plain = re.sub(r"^icrf\d$", "icrf", plain)
     plain = _OTHER_NAMES.get(plain, plain)
     if plain not in FRAMES:
         raise InputError(
@@ -31,36 +29,9 @@ def frame_name(name: str) -> str:
     return plain
 
 
-@functools.cache
-def _table() -> tuple[Array, Array, Array, Array]:
-    """Days of TT from J2000, the pole's x and y in radians, and UT1 - TT in seconds, which has no leaps."""
-    lines = [line for line in Path(astropy_iers_data.IERS_A_FILE).read_bytes().splitlines() if line[58:68].strip()]
-    measured = np.array([(line[7:15], line[18:27], line[37:46], line[58:68]) for line in lines]).astype(float)
-    # Before the table UT1 is taken as UTC, which followed it within a second.
-    earlier = np.zeros((160, 4))
-    earlier[1:, 0] = np.linspace(_FIRST_UTC_MJD, measured[0, 0] - 1, len(earlier) - 1).round()
-    earlier[0, 0] = _FIRST_UTC_MJD - 1
-    mjd, pole_x, pole_y, ut1_minus_utc = np.vstack([earlier, measured]).T
-    J2000.julian("UTC")  # loads the leap seconds
-    year, month, day, fraction, _ = erfa.ufunc.jd2cal(2400000.5, mjd)
-    tt_minus_utc = erfa.ufunc.dat(year, month, day, fraction)[0] + 32.184
-    return (
-        mjd - _J2000_MJD + tt_minus_utc / DAY_S,
-        pole_x * erfa.DAS2R,
-        pole_y * erfa.DAS2R,
-        ut1_minus_utc - tt_minus_utc,
-    )
-
-
-def _measured(days: Array | float) -> tuple[Any, Any, Any]:
-    known, pole_x, pole_y, ut1_minus_tt = _table()
-    return np.interp(days, known, pole_x), np.interp(days, known, pole_y), np.interp(days, known, ut1_minus_tt)
-
-
 def assumptions(first: Epoch, last: Epoch) -> list[str]:
     """What is assumed about the Earth's rotation between these instants."""
-    days = _table()[0]
-    start, end = (J2000 + days[index] * DAY_S for index in (160, -1))
+    start, end = (J2000 + day * DAY_S for day in (iers.FIRST_MEASURED_DAY + 0.001, iers.last_day()))
     notes = []
     if first < start:
         notes.append(
@@ -86,7 +57,7 @@ def slow_angles(days: Array) -> Array:
     pole_x, pole_y, origin = erfa.xys00b(
         J2000_JD, days
     )  # within 3 milliarcseconds of the full series, ten times sooner
-    wobble_x, wobble_y, ut1_minus_tt = _measured(days)
+    wobble_x, wobble_y, ut1_minus_tt = iers.measured(days)
     lead = ROTATION_ANGLE_RATE_RAD_S * ut1_minus_tt - origin + erfa.sp00(J2000_JD, days)
     return np.stack([pole_x, pole_y, lead, wobble_x, wobble_y], axis=-1)
 
@@ -99,16 +70,18 @@ def to_gcrf(frame: str, epoch: Epoch) -> Array:
         turn = np.eye(3)
     elif frame == "eme2000":
         turn = erfa.bp06(J2000_JD, 0.0)[0].T
+    elif frame == "mod":
+        turn = erfa.pmat06(day, fraction).T
     elif frame == "tod":
         turn = erfa.pnm06a(day, fraction).T
     else:
-        wobble_x, wobble_y, ut1_minus_tt = _measured(day - J2000_JD + fraction)
+        wobble_x, wobble_y, ut1_minus_tt = iers.measured(day - J2000_JD + fraction)
         ut1 = day, fraction + ut1_minus_tt / DAY_S
         spinning = erfa.rz(erfa.era00(*ut1), erfa.c2i06a(day, fraction)).T
         if frame == "teme":
             turn = spinning @ erfa.rz(erfa.gmst82(*ut1), np.eye(3))
         else:
-            wobble = erfa.pom00(wobble_x, wobble_y, erfa.sp00(day, fraction)).T
+            wobble = erfa.pom00(wobble_x, wobble_y, erfa.sp00(day, fraction)).T if frame == "itrf" else np.eye(3)
             turn = spinning @ wobble
             matrix[3:, :3] = (
                 spinning @ spin_matrix(ROTATION_ANGLE_RATE_RAD_S) @ wobble + _pole_drift(day, fraction) @ turn

@@ -11,7 +11,7 @@ import numpy as np
 
 from symorb.earth.atmospheres import KG_KM3_PER_KG_M3, DensityProfile
 from symorb.earth.constants import DAY_S
-from symorb.earth.weather import DAY_ZERO, Weather
+from symorb.earth.weather import DAY_ZERO, GREATEST_SAFE_AP, Weather
 from symorb.runtime.kernel import Table, per_thread
 from symorb.runtime.lanes import Array
 from symorb.runtime.tiles import BANDS, Axis, TiledTable, globe_series
@@ -20,6 +20,7 @@ from symorb.runtime.tiles import BANDS, Axis, TiledTable, globe_series
 BAND_ORIGIN_KM = 30.0
 BAND_STEP = 0.2
 TOP_KM = 2500.0
+_FRAIL_HEIGHT_KM = 112.0
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -46,6 +47,9 @@ def density_kg_m3(
     import pymsis
 
     flux, mean_flux, ap = indices
+    # About 110 km the model's temperature turns negative in a great storm, and it prints complaints.
+    nearness = np.clip(2 - abs(height_km - _FRAIL_HEIGHT_KM) / 8, 0, 1)
+    ap = ap - nearness * np.maximum(ap - GREATEST_SAFE_AP, 0)
     aps = np.broadcast_to(ap[:, None], (len(ap), 7))
     return pymsis.calculate(times, longitude_deg, latitude_deg, height_km, flux, mean_flux, aps, version=0)[:, 0]
 

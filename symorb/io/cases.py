@@ -1,15 +1,26 @@
 """A CSV file of cases for a sweep: a dotted key at the head of each column."""
 
+import math
 import re
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from symorb.earth.time import is_day_first, with_plain_date
 from symorb.errors import InputError, quoted
-from symorb.io.tables import Sheet, read_sheet
-from symorb.io.text import at, located
+from symorb.io.packed import Packed
+from symorb.io.tables import LARGEST_SHEET_MB, Sheet, read_sheet
+from symorb.io.text import TextFile, at, located
 
 _KEY = re.compile(r"[a-z_]+(\.\w+)+|name", re.IGNORECASE)
 _TEXT_KEYS = ("name", "epoch", "object")
+_NUMBER = re.compile(r"[-+\u2212]?[\d.,][\d.,' \u202f]*([ed][-+]?\d+)?", re.IGNORECASE)
+_COUNTER = re.compile(r"(case|row|run|item)? ?(id|no\.?|nr\.?|number|index|#|\u2116)?|unnamed: \d+")
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum|summe|gesamt|average|mean|итого|всего|сумма|合计|合計|总计|합계)\b.{0,12}",
+    re.IGNORECASE,
+)
 
 
 def _is_header(row: list[str]) -> bool:
@@ -22,36 +33,82 @@ def _value(sheet: Sheet, key: str, cell: str) -> Any:
         return cell
     if cell.lower() in ("true", "false"):
         return cell.lower() == "true"
-    return (
-        sheet.number(cell, key)
-        if re.fullmatch(r"[-+\u2212]?[\d.,][\d.,' \u202f]*([ed][-+]?\d+)?", cell, re.IGNORECASE)
-        else cell
-    )
+    return sheet.number(cell, key) if _NUMBER.fullmatch(cell) else cell
 
 
-def read_cases(path: Path) -> list[dict[str, Any]]:
-    """An empty cell leaves the scenario's value."""
-    sheet = read_sheet(path, _is_header)
-    if not sheet.header or not sheet.rows:
+@dataclass(frozen=True)
+class Cases:
+    keys: list[str]  # those that have a value in some row
+    _columns: list[str]
+    _rows: Packed
+    notes: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, index: int) -> dict[str, Any]:
+        """An empty cell leaves the scenario's value."""
+        return {key: value for key, value in zip(self._columns, self._rows[index], strict=True) if value != ""}
+
+
+def _keys(sheet: Sheet) -> tuple[list[str], list[str]]:
+    """The key of each column, empty for one of remarks; and the names of those."""
+    # A parameter's own name keeps its letter case.
+    keys = [re.sub(r"(?i)^.*parameters\.|^.*$", lambda match: match[0].lower(), name, count=1) for name in sheet.header]
+    remarks = []
+    for column, key in enumerate(keys):
+        if not key or (_KEY.fullmatch(key) and keys.count(key) == 1):
+            continue
+        cells = ("".join(row[column : column + 1]) for _, row in sheet.rows())
+        # Numbers under a strange name were most likely meant to be used.
+        if _KEY.fullmatch(key) or key in _TEXT_KEYS or (not _COUNTER.fullmatch(key) and _are_numbers(cells)):
+            cause = f"the column {quoted(key)} must be `name` or a dotted key such as orbit.a_km, and stand once"
+            raise at(sheet.file.path, sheet.header_line, cause)
+        remarks.append(sheet.header[column])
+    return [key if _KEY.fullmatch(key) else "" for key in keys], remarks
+
+
+def _are_numbers(cells: Iterable[str]) -> bool:
+    return {bool(_NUMBER.fullmatch(cell)) for cell in cells if cell} == {True}
+
+
+def _is_summary(values: list[Any], sums: list[float], count: int) -> bool:
+    """Whether a row is labelled as a total or a mean, and holds one, of the `count` rows above it."""
+    numbers = [(value, total) for value, total in zip(values, sums, strict=True) if isinstance(value, float)]
+    fits = (math.isclose(value, total / divisor, rel_tol=1e-3) for value, total in numbers for divisor in (1, count))
+    return count > 1 and any(_SUMMARY.fullmatch(str(value)) for value in values) and (any(fits) or not numbers)
+
+
+def read_cases(path: Path) -> Cases:
+    sheet = read_sheet(TextFile(path, LARGEST_SHEET_MB), _is_header)
+    if not sheet.header or not next(sheet.rows(), None):
         raise at(
             path, None, "no cases were found; put dotted keys such as orbit.a_km in the first row, and values below"
         )
-    # A parameter's own name keeps its letter case.
-    keys = [re.sub(r"(?i)^.*parameters\.|^.*$", lambda match: match[0].lower(), name, count=1) for name in sheet.header]
-    for key in keys:
-        if key and (not _KEY.fullmatch(key) or keys.count(key) > 1):
-            raise at(
-                path,
-                sheet.header_line,
-                f"the column {quoted(key)} must be `name` or a dotted key such as orbit.a_km, and stand once",
-            )
-    cases = []
-    for line, row in sheet.rows:
+    keys, remarks = _keys(sheet)
+    notes = [*sheet.file.notes, *(f"The column {quoted(name)} is no key, and is left out." for name in remarks)]
+    day_first = {
+        key: is_day_first("".join(row[column : column + 1]) for _, row in sheet.rows())
+        for column, key in enumerate(keys)
+        if key.endswith("epoch")
+    }
+    rows, sums, used = Packed(), [0.0] * len(keys), dict[str, None]()
+    for line, row in sheet.rows():
         with located(path, line):
-            if len(row) < len(keys) or any(row[len(keys) :]):
+            is_ragged = len(row) < len(keys) or any(row[len(keys) :])
+            cells = zip(keys, [*row, *[""] * len(keys)], strict=False)
+            values = [
+                _value(sheet, key, with_plain_date(cell, day_first.get(key))) if key else cell for key, cell in cells
+            ]
+            if _is_summary(values, sums, len(rows)):
+                notes += [f"Line {line} sums up the rows above it, and is not run."] * (len(notes) < 20)
+                continue
+            if is_ragged:
                 raise InputError(
                     f"the row has {len(row)} cells under {len(keys)} columns; "
                     "with decimal commas, separate cells by semicolons"
                 )
-            cases.append({key: _value(sheet, key, cell) for key, cell in zip(keys, row, strict=False) if key and cell})
-    return cases
+        sums = [total + value if isinstance(value, float) else total for total, value in zip(sums, values, strict=True)]
+        used |= {key: None for key, value in zip(keys, values, strict=True) if key and value != ""}
+        rows.append([value for key, value in zip(keys, values, strict=True) if key])
+    return Cases(list(used), list(filter(None, keys)), rows, tuple(notes))

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from symorb.earth.atmospheres import DensityProfile
 from symorb.errors import InputError
-from symorb.io.tables import read_sheet
-from symorb.io.text import at, located
+from symorb.io.tables import LARGEST_SHEET_MB, read_sheet
+from symorb.io.text import TextFile, at, located
 
 _HEIGHT = re.compile(r"\b(alt|height|h\b|z\b)|высот", re.IGNORECASE)
 _DENSITY = re.compile(r"\b(dens|rho)|плотн|\N{GREEK SMALL LETTER RHO}", re.IGNORECASE)
 _OTHER_HEIGHT = re.compile(r"\b(m|met(er|re)s?|ft|feet|n?mi|miles?|nm|\u043c)\b", re.IGNORECASE)
 _OTHER_DENSITY = re.compile(r"cm|km|slug|lb|\b(log\d*|ln|lg|[m\xb5u]?g|\u0433)\b|\u0441\u043c", re.IGNORECASE)
+MOST_HEIGHTS = 200_000
 _STEEPEST_RISE = 10.0  # from one altitude to the next; beyond it a digit or an exponent was lost
 
 
@@ -34,11 +35,12 @@ def _has_number(row: list[str]) -> bool:
 
 def read_density(path: Path) -> DensityProfile:
     """Columns altitude_km and density_kg_m3; without a header, the first two."""
-    sheet = read_sheet(path, _is_header)
-    start = next((n for n, (_, row) in enumerate(sheet.rows[:20]) if _has_number(row)), 0)
-    header, header_line, rows = sheet.header, sheet.header_line, sheet.rows[start:]
+    sheet = read_sheet(TextFile(path, LARGEST_SHEET_MB), _is_header)
+    top = list(itertools.islice(sheet.rows(), 20))
+    start = next((n for n, (_, row) in enumerate(top) if _has_number(row)), 0)
+    header, header_line, rows = sheet.header, sheet.header_line, itertools.islice(sheet.rows(), start, None)
     # A title can read like a header, and a row of units can follow the real one.
-    for line, words in sheet.rows[:start]:
+    for line, words in top[:start]:
         header_line = line
         if _is_header(words) or not _is_header(header):
             header = words if len(list(filter(None, words))) > 1 else []
@@ -63,6 +65,10 @@ def read_density(path: Path) -> DensityProfile:
             )
             if density <= 0:
                 raise InputError(f"the density at {height:g} km must be above zero")
+            if len(points) == MOST_HEIGHTS:
+                raise InputError(
+                    f"there are more altitudes than the limit of {MOST_HEIGHTS}; keep one in every kilometre"
+                )
             if points.setdefault(height, density) != density:
                 raise InputError(f"the altitude {height:g} km has two densities; keep one")
     with located(path):

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from symorb.earth.constants import YEAR_DAYS
-from symorb.earth.gravity import HIGHEST_DEGREE, GravityField
+from symorb.earth.gravity import HIGHEST_DEGREE, GravityField, in_tide_free_system
 from symorb.earth.weather import DAY_ZERO
 from symorb.errors import InputError, quoted, unknown
 from symorb.io import text
@@ -172,7 +172,7 @@ def _constants(path: Path, header: dict[str, str], places: dict[str, int]) -> tu
 
 
 def read_icgem(path: Path) -> GravityFile:
-    lines = text.numbered_lines(text.read_text(path))
+    lines = text.TextFile(path).lines()
     header, places = _header(path, lines)
     mu, radius, declared = _constants(path, header, places)
     degree = min(declared, HIGHEST_DEGREE)
@@ -199,4 +199,8 @@ def read_icgem(path: Path) -> GravityFile:
         f"{name} lacks {len(absent)} of its terms, the first of degree {n} and order {m}; they are taken as zero."
         for n, m in absent[:1]
     ]
-    return GravityFile(GravityField(name, mu, radius, rows.coefficients, tuple(notes)), tuple(rows.variations))
+    if abs(rows.coefficients[1]).max() > 1e-12 or rows.coefficients[0, 0] not in (0, 1):
+        notes.append(f"The terms of degree 0 and 1 of {name} are left out: the origin is the centre of mass.")
+    system = re.sub(r"^(zero|mean)[-_ ]?(tide)?$", r"\1_tide", header.get("tide_system", "").lower())
+    field = in_tide_free_system(GravityField(name, mu, radius, rows.coefficients, tuple(notes)), system)
+    return GravityFile(field, tuple(rows.variations))

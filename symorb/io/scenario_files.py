@@ -13,13 +13,16 @@ from symorb.io import text
 LARGEST_SCENARIO_MB = 1
 
 
+def read_scenario_text(file: text.TextFile) -> str:
+    content = ""
+    for piece in file.pieces():
+        if len(content := content + piece) > LARGEST_SCENARIO_MB * 2**20:
+            limit = f"the limit of {LARGEST_SCENARIO_MB} MB"
+            raise text.at(file.path, None, f"the file is larger than {limit}; put long tables in files of their own")
+    return content
+
+
 def parse_toml(content: str, path: Path) -> dict[str, Any]:
-    if len(content) > LARGEST_SCENARIO_MB * 2**20:
-        raise text.at(
-            path,
-            None,
-            f"the file is larger than the limit of {LARGEST_SCENARIO_MB} MB; put long tables in files of their own",
-        )
     if re.search(r"(?<![\w.-])([\w-]+\.){50}", content):  # tomllib takes quadratic time over one
         raise text.at(path, None, "a key has more than 50 dotted parts, which no valid key has")
     try:

@@ -13,7 +13,7 @@ from symorb.earth.time import is_day_first, parse_date
 from symorb.earth.weather import DAY_ZERO, Record
 from symorb.errors import InputError
 from symorb.io import text
-from symorb.io.tables import read_sheet
+from symorb.io.tables import LARGEST_SHEET_MB, read_sheet
 from symorb.runtime.lanes import Array
 
 _COLUMNS = ("DATE", "F10.7_OBS", "F10.7_OBS_CENTER81", "AP_AVG")
@@ -22,29 +22,28 @@ _LAYOUTS = ((33, [-10, -7]), (32, [-9, -6]), (13, [-7]), (12, [-6]))  # words, a
 _Row = tuple[int, dt.date, list[float], bool]  # line, day, the three values, whether observed
 
 
-def _from_csv(path: Path) -> Iterator[_Row]:
-    sheet = read_sheet(path, lambda row: set(_COLUMNS) <= {cell.upper() for cell in row})
+def _from_csv(file: text.TextFile) -> Iterator[_Row]:
+    path, sheet = file.path, read_sheet(file, lambda row: set(_COLUMNS) <= {cell.upper() for cell in row})
     if not sheet.header:
         raise text.at(path, None, f"not a CelesTrak space-weather file: it needs the columns {', '.join(_COLUMNS)}")
     names = [name.upper() for name in sheet.header]
     column = names.index("DATE")
-    dates = [re.sub(r"[T ]0?0:00(:00)?Z?$", "", "".join(row[column : column + 1])) for _, row in sheet.rows]
-    day_first = is_day_first(dates)
-    for (line, row), date in zip(sheet.rows, dates, strict=True):
+    day_first = is_day_first("".join(row[column : column + 1]) for _, row in sheet.rows())
+    for line, row in sheet.rows():
         try:
             if len(row) < len(names) or any(row[len(names) :]):
                 raise InputError(f"the row has {len(row)} cells under {len(names)} columns; fetch the file again")
             cells = dict(zip(names, row, strict=False))
             values = [sheet.number(cells[name], name) if cells[name] else math.nan for name in _COLUMNS[1:]]
-            day = parse_date(date, day_first)
+            day = parse_date(re.sub(r"[T ]0?0:00(:00)?Z?$", "", cells["DATE"]), day_first)
             yield line, day, values, not cells.get("F10.7_DATA_TYPE", "").upper().startswith("PR")
         except InputError as error:
             raise text.at(path, line, str(error)) from None
 
 
-def _from_fixed_width(path: Path, content: str) -> Iterator[_Row]:
-    section = ""
-    for line, row in text.numbered_lines(content):
+def _from_fixed_width(file: text.TextFile) -> Iterator[_Row]:
+    path, section = file.path, ""
+    for line, row in file.lines():
         words = row.upper().split()
         if words[0] in ("BEGIN", "END"):
             section = words[-1] if words[0] == "BEGIN" else ""
@@ -64,12 +63,12 @@ def _from_fixed_width(path: Path, content: str) -> Iterator[_Row]:
 
 def read_rows(path: Path) -> tuple[Array, int]:
     """Rows of day, flux, mean flux and Ap, in order; and the last day that was observed."""
-    content = text.read_text(path, 64)
-    is_fixed_width = re.search(r"^[ \t]*BEGIN\s", content, re.MULTILINE | re.IGNORECASE)
+    file = text.TextFile(path, LARGEST_SHEET_MB)
+    is_fixed_width = re.search(r"^[ \t]*BEGIN\s", file.head, re.MULTILINE | re.IGNORECASE)
     rows: dict[int, list[float]] = {}
     lines: dict[int, int] = {}
     observed = set()
-    for line, date, values, is_observed in _from_fixed_width(path, content) if is_fixed_width else _from_csv(path):
+    for line, date, values, is_observed in _from_fixed_width(file) if is_fixed_width else _from_csv(file):
         if values[0] < 0 or values[1] < 0 or values[1] > 500 or values[2] < 0 or values[2] > 400:
             raise text.at(path, line, "the mean F10.7 must be from 0 to 500 and Ap from 0 to 400; check the columns")
         day = (date - DAY_ZERO).days

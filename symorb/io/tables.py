@@ -5,7 +5,7 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +14,27 @@ from symorb.errors import InputError, quoted
 from symorb.io import text
 
 _SPREADSHEET_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+LARGEST_SHEET_MB = 64
+_LAST_LINE = "# the end"
 _COMMENT = re.compile(r"#(?!N/A$|[^\W\d][\w/]*[!?]$)")  # but not a spreadsheet's error value
+
+
+Rows = Iterator[tuple[int, list[str]]]  # with their line numbers
 
 
 @dataclass(frozen=True)
 class Sheet:
-    path: Path
+    file: text.TextFile
+    delimiter: str
     header: list[str]  # empty if the file has none
-    rows: list[tuple[int, list[str]]]  # with their line numbers
-    decimal_comma: bool
     header_line: int | None
+    decimal_comma: bool = False
+
+    def rows(self) -> Rows:
+        """Those below the header, read anew from the file."""
+        for line, row in _split(self.file, self.delimiter):
+            if line > (self.header_line or 0) and not (self.header and row[: len(self.header)] == self.header):
+                yield line, row
 
     def number(self, cell: str, what: str) -> float:
         if "," in cell and not self.decimal_comma:
@@ -35,18 +46,27 @@ class Sheet:
         return text.number(re.sub(r"(?<=\d)[ \u202f'](?=\d{3}\b)", "", cell).replace(",", "."), what)
 
 
-def _split(content: str, delimiter: str) -> list[tuple[int, list[str]]]:
+def _split(file: text.TextFile, delimiter: str) -> Rows:
+    lines = (row * (not row.startswith("sep=") or len(row.strip()) > 5) + "\n" for row in file.all_lines())
     if delimiter == " ":
         # A unit in brackets belongs to the word before it.
-        rows = [(line, re.split(r"\s++(?![(\[])", " ".join(row.split()))) for line, row in text.numbered_lines(content)]
+        rows: Rows = ((n, re.split(r"\s++(?![(\[])", " ".join(row.split()))) for n, row in enumerate(lines, 1))
     else:
-        # A comment is added as the last line: an open quote swallows it.
-        reader = csv.reader(io.StringIO(content + "\n#"), delimiter=delimiter, skipinitialspace=True)
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader if any(row)]
-        if (last := rows[-1][1]) != ["#"]:
-            opened = reader.line_num - last[-1].count("\n")
-            raise csv.Error(f"a quote on line {opened} is never closed")
-    return [(line, row) for line, row in rows if any(row) and not _COMMENT.match(row[0])]
+        rows = _delimited(lines, delimiter, file.path)
+    return ((line, row) for line, row in rows if any(row) and not _COMMENT.match(row[0]))
+
+
+def _delimited(lines: Iterator[str], delimiter: str, path: Path) -> Rows:
+    # A comment is added as the last line: an open quote swallows it.
+    reader, first_line = csv.reader(itertools.chain(lines, [_LAST_LINE]), delimiter=delimiter, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            if row and row[-1].endswith(f"\n{_LAST_LINE}"):
+                raise csv.Error(f"a quote on line {first_line} is never closed")
+            yield reader.line_num, [cell.strip() for cell in row]
+            first_line = reader.line_num + 1
+    except csv.Error as error:
+        raise text.at(path, None, f"not a CSV table ({error}); check its quotes") from None
 
 
 def _delimiters(content: str) -> list[str]:
@@ -61,31 +81,32 @@ def _delimiters(content: str) -> list[str]:
     return [" " if sum(are_numbers) > len(last) / 2 else ","]
 
 
-def read_sheet(path: Path, is_header: Callable[[list[str]], bool], largest_mb: float = 64) -> Sheet:
-    """Rows above the header are titles. With no header, `rows` holds them all."""
-    content = re.sub(r"\A(\s*+)sep=.\n", r"\1\n", text.read_text(path, largest_mb))
-    delimiters = _delimiters(content)
+def _has_decimal_commas(rows: Rows, delimiter: str) -> bool:
+    has_commas = has_points = False
+    for cell in (cell for _, row in rows for cell in row):
+        if "," in cell and re.fullmatch(r"[-+\u2212]?[\d .\u202f']*\d,\d+([eE][+-]?\d+)?", cell):
+            if not re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell):  # which could be thousands
+                return True
+            has_commas = True
+        elif delimiter == ";" and not has_points:
+            has_points = bool(re.fullmatch(r"[+-]?\d*\.\d+([eE][+-]?\d+)?", cell))
+    return has_commas and delimiter == ";" and not has_points
+
+
+def read_sheet(file: text.TextFile, is_header: Callable[[list[str]], bool]) -> Sheet:
+    """Rows above the header are titles. With no header, `rows` gives them all."""
+    head = re.sub(r"\A(\s*+)sep=.\n", r"\1\n", file.head[:20000])
+    delimiters = _delimiters(head)
     # Names may hold semicolons in a file of commas, so the header decides.
-    top = [row for _, row in itertools.islice(text.numbered_lines(content[:20000]), 20)]
+    top = [row for _, row in itertools.islice(text.numbered_lines(head), 20)]
     headed = (mark for mark in delimiters if any(is_header([c.strip('" ') for c in row.split(mark)]) for row in top))
     delimiter = next(headed, delimiters[0])
-    try:
-        rows = _split(content, delimiter)
-    except csv.Error as error:
-        raise text.at(path, None, f"not a CSV table ({error}); check its quotes") from None
-    start = next((n for n, (_, row) in enumerate(rows[:20]) if is_header(row)), -1)
-    (header_line, header), body = rows[start] if start >= 0 else (None, []), rows[start + 1 :]
+    headers = ((line, row) for line, row in itertools.islice(_split(file, delimiter), 20) if is_header(row))
+    header_line, header = next(headers, (None, []))
     while header and not header[-1]:
         header.pop()
-    body = [(line, row) for line, row in body if not header or row[: len(header)] != header]
-    cells = [cell for _, row in body for cell in row]
-    with_commas = [c for c in cells if "," in c and re.fullmatch(r"[-+\u2212]?[\d .\u202f']*\d,\d+([eE][+-]?\d+)?", c)]
-    could_be_thousands = all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for cell in with_commas)
-    decimal_comma = bool(with_commas) and (
-        not could_be_thousands
-        or (delimiter == ";" and not any(re.fullmatch(r"[+-]?\d*\.\d+([eE][+-]?\d+)?", cell) for cell in cells))
-    )
-    return Sheet(path, header, body, decimal_comma, header_line)
+    sheet = Sheet(file, delimiter, header, header_line)
+    return replace(sheet, decimal_comma=_has_decimal_commas(sheet.rows(), delimiter))
 
 
 def csv_line(cells: Iterable[object]) -> str:

@@ -1,59 +1,83 @@
-"""The one place where an input file becomes text, however it was saved."""
+"""The one place where an input file becomes text, however it was saved. Files are read a piece at a time."""
 
-import codecs
 import contextlib
+import functools
+import io
 import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from symorb.errors import InputError, quoted
+from symorb.io.encodings import binary_kind, encoding_of
 
 LARGEST_FILE_MB = 256
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+LONGEST_LINE = 2**20  # characters
+_PIECE = 2**16
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 
 
-def read_text(path: Path, largest_mb: float = LARGEST_FILE_MB) -> str:
-    """The file with plain line ends and spaces."""
-    largest = int(largest_mb * 2**20)
-    try:
-        size = path.stat().st_size  # 0 for a pipe
-        with path.open("rb") as file:
-            data = file.read(largest + 1) if size <= largest else b""
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or "the name is not valid"
-        raise InputError(f"cannot read {path}: {cause}; check the name and the folder") from None
-    if max(size, len(data)) > largest:
-        raise InputError(
-            f"{path} is larger than the limit of {largest_mb:g} MB for this kind of file; cut it to what is needed"
-        )
-    text = _decoded(data)
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file; if it is an archive or a spreadsheet, save it as text")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
+class TextFile:
+    """A file's text with plain line ends and spaces. It can be read any number of times."""
 
+    def __init__(self, path: Path, largest_mb: float = LARGEST_FILE_MB) -> None:
+        self.path, self._held = path, None
+        largest = int(largest_mb * 2**20)
+        with self._opened() as file:
+            if not path.is_file():  # a pipe can be read only once
+                self._held = file.read(largest + 1)
+        self.size = path.stat().st_size if self._held is None else len(self._held)
+        with self._opened() as file:
+            if kind := binary_kind(file.read(64)):
+                raise at(path, None, f"this is not a text file, but {kind}")
+            if self.size > largest:
+                raise InputError(
+                    f"{path} is larger than the limit of {largest_mb:g} MB for this kind of file; "
+                    "cut it to what is needed"
+                )
+            self._encoding, is_guessed = encoding_of(file)
+        guess = f"{path.name} is not UTF-8, and is read as {self._encoding}; if names look wrong, save it as UTF-8."
+        self.notes = (guess,) * is_guessed
 
-def _decoded(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
-    # UTF-16 without its mark: digits, spaces and line ends have a zero byte, always on the same side.
-    even, odd = data[:20000:2].count(0), data[1:20000:2].count(0)
-    if max(even, odd) > max(10 * min(even, odd), len(data[:20000]) / 40):
-        return data.decode("utf-16-le" if odd > even else "utf-16-be", errors="replace")
-    declared = re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", data)
-    for encoding in ("utf-8", *([declared[1].decode()] if declared else [])):
-        with contextlib.suppress(UnicodeError, LookupError):
-            return data.decode(encoding)
-    # Only comments and names are ever outside ASCII. Cyrillic comes in whole words, accents one or two at a time.
-    return data.decode("cp1251" if re.search(rb"[\xc0-\xff]{3}", data) else "cp1252", errors="replace")
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[BinaryIO]:
+        try:
+            with self.path.open("rb") if self._held is None else io.BytesIO(self._held) as file:
+                yield file
+        except InputError:
+            raise
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or "the name is not valid"
+            raise InputError(f"cannot read {self.path}: {cause}; check the name and the folder") from None
+
+    def pieces(self) -> Iterator[str]:
+        with self._opened() as file, io.TextIOWrapper(file, self._encoding, errors="replace") as text:
+            while piece := text.read(_PIECE):
+                if "\0" in piece:
+                    cause = "if it is an archive or a spreadsheet, save it as text"
+                    raise InputError(f"{self.path} is not a text file; {cause}")
+                yield piece.replace("\ufeff", "").replace("\xa0", " ").replace("\x1a", "")
+
+    @functools.cached_property
+    def head(self) -> str:
+        """Its beginning, to tell the format by."""
+        return next(self.pieces(), "")
+
+    def all_lines(self) -> Iterator[str]:
+        """Without their ends."""
+        rest, count = "", 0
+        for piece in self.pieces():
+            *lines, rest = (rest + piece).split("\n")
+            yield from lines
+            count += len(lines)
+            if len(rest) > LONGEST_LINE:
+                raise at(self.path, count + 1, f"the line is longer than the limit of {LONGEST_LINE} characters")
+        yield rest
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Those that are not blank, with their numbers and without trailing spaces."""
+        return ((number, line) for number, row in enumerate(self.all_lines(), 1) if (line := row.rstrip()))
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
@@ -69,13 +93,30 @@ def number(text: str, what: str) -> float:
     return value
 
 
-@contextlib.contextmanager
-def located(path: Path | str, line: int | None = None) -> Iterator[None]:
-    """Put the file and the line before the message of an InputError."""
+def numbers(words: list[str], what: str) -> list[float]:
+    """`number` for the words of a row, quickly."""
     try:
-        yield
-    except InputError as error:
-        raise (error if error.is_located else at(path, line, str(error))) from None
+        values, joined = list(map(float, words)), "".join(words)
+        if math.isfinite(sum(values)) and joined.isascii() and "_" not in joined:
+            return values
+    except ValueError:
+        pass
+    return [number(word, what) for word in words]
+
+
+class located(contextlib.AbstractContextManager[None]):
+    """Put the file and the line before the message of an InputError. A reader may move `line` on as it goes."""
+
+    def __init__(self, path: Path | str, line: int | None = None) -> None:
+        self.path, self.line = path, line
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, InputError) and not error.is_located:
+            raise at(self.path, self.line, str(error)) from None
+
+    def following(self, lines: Iterator[tuple[int, str]]) -> Iterator[str]:
+        for self.line, row in lines:
+            yield row
 
 
 def at(path: Path | str, line: int | None, message: str) -> InputError:

@@ -1,8 +1,9 @@
 """Chapter 1's design formulas as functions. `sigma_m2_kg` is the ballistic coefficient cd * area / (2 * mass)."""
 
+import functools
 import math
-from collections.abc import Sequence
-from typing import Annotated, Literal
+from collections.abc import Callable, Sequence
+from typing import Annotated, Literal, ParamSpec, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +14,7 @@ from symorb.codegen.store import load
 from symorb.earth import atmospheres, constants
 from symorb.earth.atmospheres import KG_KM3_PER_KG_M3
 from symorb.errors import InputError, SolverError
+from symorb.quantities import in_unit, unit_of
 from symorb.runtime.lanes import Array
 from symorb.runtime.quadrature import WithIntegrals
 from symorb.settings import Inclination, NotNegative, Positive, Settings
@@ -20,6 +22,9 @@ from symorb.symbolic.design import design_module
 
 _KM2_PER_M2 = 1e-6
 _DISTANCES_KM = {"sun": constants.AU_KM, "moon": constants.MOON_DISTANCE_KM}
+_OF_THE_EARTH = ("j2", "year_days", "atmosphere")
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 _SERIES = ("quadrature", "small_e", "medium_e", "large_e")
 
 
@@ -40,24 +45,45 @@ class _Given(Settings):
     third_body: Literal["sun", "moon"] = "moon"
 
 
+def _in_our_units(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Convert the arguments that carry a unit, and refuse to give another body a default of the Earth's."""
+    defaults = {key: value for key, value in (function.__kwdefaults__ or {}).items() if key in _OF_THE_EARTH}
+
+    @functools.wraps(function)
+    def converting(*arguments: _Arguments.args, **values: _Arguments.kwargs) -> _Result:
+        body = values.get("body", EARTH)
+        if isinstance(body, Body) and not body._is_earth:
+            if inherited := [key for key in defaults if key not in values]:
+                raise InputError(f"the body is not the Earth, so {inherited[0]} has no default; give it")
+            if "j2" in defaults or "altitude_km" in values or "atmosphere" in defaults:
+                body._require_radius(function.__name__)
+        values.update({key: in_unit(value, unit_of(key), key) for key, value in values.items()})
+        return function(*arguments, **values)
+
+    return converting
+
+
 def _drift_deg_day(a_km: float, e: float, i_deg: float, j2: float, body: Body) -> Array:
     _Given(a_km=a_km, e=e, i_deg=i_deg, j2=j2)
     rates = load(design_module).drift(a=a_km, e=e, i=math.radians(i_deg), J2=j2, mu=body.mu_km3_s2, R=body.radius_km)
     return np.degrees([rates["node"], rates["perigee"]]) * constants.DAY_S
 
 
+@_in_our_units
 def node_drift_deg_day(
     *, a_km: float, e: float = 0.0, i_deg: float, j2: float = constants.J2, body: Body = EARTH
 ) -> float:
     return float(_drift_deg_day(a_km, e, i_deg, j2, body)[0])
 
 
+@_in_our_units
 def perigee_drift_deg_day(
     *, a_km: float, e: float = 0.0, i_deg: float, j2: float = constants.J2, body: Body = EARTH
 ) -> float:
     return float(_drift_deg_day(a_km, e, i_deg, j2, body)[1])
 
 
+@_in_our_units
 def sun_synchronous_inclination_deg(
     *,
     a_km: float,
@@ -89,6 +115,7 @@ def critical_inclinations_deg() -> tuple[float, float]:
     return low, high
 
 
+@_in_our_units
 def drag_per_revolution(
     *,
     a_km: float,
@@ -124,6 +151,7 @@ def _circular(
     return kernel.named({"r": r_km, "rho": density_kg_m3 * KG_KM3_PER_KG_M3})
 
 
+@_in_our_units
 def circular_drag_per_revolution(
     *, r_km: float, sigma_m2_kg: float, density_kg_m3: float, body: Body = EARTH
 ) -> dict[str, float]:
@@ -137,6 +165,7 @@ def circular_drag_per_revolution(
     return {f"{name}_{unit}": float(changes[name]) for name, unit in units.items()}
 
 
+@_in_our_units
 def corotation_inclination_change_deg(
     *, r_km: float, i_deg: float, sigma_m2_kg: float, density_kg_m3: float, corotation: float = 1.0, body: Body = EARTH
 ) -> float:
@@ -147,6 +176,7 @@ def corotation_inclination_change_deg(
     )
 
 
+@_in_our_units
 def circular_lifetime_days(
     *, altitude_km: float, sigma_m2_kg: float, density_kg_m3: float, scale_height_km: float, body: Body = EARTH
 ) -> float:
@@ -181,6 +211,7 @@ def layered_descent(
     return heights, cumulative_simpson(-1 / changes["radial_speed"], x=heights, initial=0), changes["lap"]
 
 
+@_in_our_units
 def critical_altitude_km(
     *, sigma_m2_kg: float, atmosphere: str | Sequence[tuple[float, float]] = "ussa1976", body: Body = EARTH
 ) -> float:
@@ -191,6 +222,7 @@ def critical_altitude_km(
     return float(np.interp(0, np.log(times[1:] / periods[1:]), heights[1:]))
 
 
+@_in_our_units
 def third_body_acceleration_m_s2(*, third_body: str, r_km: float, tidal: bool = False) -> float:
     """The greatest disturbance by "sun" or "moon" at its mean distance; or with `tidal`, the leading term in r."""
     name = _Given(third_body=third_body, r_km=r_km).third_body

@@ -3,6 +3,7 @@
 A row is the time, the position, the velocity, the mass if it changes, and then the variations if they are carried.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from symorb.orbit import converter
 from symorb.runtime.integration import Guard, Problem, Scale
 from symorb.runtime.kernel import BoundKernel, Kernel, per_thread
 from symorb.runtime.lanes import Array
-from symorb.runtime.workspace import RECORD, STOP, SWITCH
+from symorb.runtime.workspace import NOTHING, RECORD, STOP, SWITCH
 from symorb.symbolic import motion, variations
 
 SURFACE, FITNESS, FIRST_EVENT = range(3)  # guards, counted from the end of the switches
@@ -80,12 +81,17 @@ class Dynamics:
             if self.varied is None
             else load(variations.variational_equations, term, self.varied)
         )
-        functions = tuple(watch.function for watch in self.watches)
+        gates = [watch.gate for watch in self.watches if watch.gate is not None]
+        functions = (*(watch.function for watch in self.watches), *gates)
         guard = load(motion.guards, motion.watched(term), form.name, figure, functions, self.size * self.columns).guards
         guards = [Guard(SWITCH)] * (len(guard.outputs) - FIRST_EVENT - len(functions)) + [
             Guard(STOP, -1.0, True)
         ] * FIRST_EVENT
-        guards += [Guard(STOP if watch.terminal else RECORD, watch.wanted_side * direction) for watch in self.watches]
+        gate_numbers = itertools.count(len(guards) + len(self.watches))
+        for watch in self.watches:
+            gate = 0 if watch.gate is None else next(gate_numbers)
+            guards.append(Guard(STOP if watch.terminal else RECORD, watch.wanted_side * direction, gate=gate))
+        guards += [Guard(NOTHING)] * len(gates)
         scales = [Scale(3), Scale(3)] if form == CARTESIAN else [Scale(1), *[Scale(1, floor=1.0)] * 4]
         scales += [Scale(1)] * self.has_mass
         scales += [scale._replace(lenience=_VARIATION_LENIENCE) for scale in scales] * self.columns

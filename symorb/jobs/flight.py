@@ -141,7 +141,7 @@ def _failure(status: int, integration: Integration, row: Array) -> str:
         )
         return f"{culprit} is NaN in the step that begins {place}; check its roots and divisions"
     if integration.run["not_finite"]:
-        return f"a force is NaN or infinite {place}; check its roots, logarithms and divisions there"
+        return f"a force is NaN or infinite {place}; check its roots, logarithms, divisions and branches there"
     return (
         f"the steps have shrunk to nothing {place}: "
         "a force grows without bound there, or the tolerance is too tight for it"

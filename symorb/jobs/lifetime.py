@@ -23,9 +23,10 @@ from symorb.model import Model
 from symorb.orbit import Orbit, keplerian
 from symorb.runtime.integration import NO_TIMES
 from symorb.runtime.lanes import Array
-from symorb.settings import Settings
+from symorb.settings import OfTheEarth, Settings
 
 DISPOSAL_RULES_YEARS = (5, 25)
+_REENTRY_KM = OfTheEarth(120.0)
 _ESTIMATE_LARGEST_ECCENTRICITY = 0.01
 _RANGE_DAYS_PER_INTERVAL = {1: 3, 3: 9, 9: 27}  # the ends of the range need no finer weather than this
 
@@ -34,7 +35,7 @@ class LifetimeTable(Settings):
     """When an orbit counts as ended, and how uncertain the drag is."""
 
     reentry_altitude_km: Annotated[float, Field(ge=0, le=5000)] = 120.0
-    """The geodetic height of re-entry."""
+    """The geodetic height of re-entry. About another body than the Earth, 0 if left out."""
     horizon_years: Annotated[float, Field(gt=0, le=1000)] = 100.0
     """How far to look."""
     cd_spread: Annotated[float, Field(ge=0, lt=1)] = 0.2
@@ -71,6 +72,8 @@ class _Case:
 class Lifetime(Result):
     """The result of `lifetime`. A lifetime of None means that the orbit outlasts the horizon."""
 
+    _kept_in_a_pickle = ("_notes", "range_days", "textbook_estimate_days")
+
     def __init__(self, orbit: Orbit, model: Model, settings: LifetimeTable) -> None:
         self._orbit, self._model, self._settings = orbit, model, settings
         drag, days = model._drag, 1
@@ -79,11 +82,13 @@ class Lifetime(Result):
             look = _Case(orbit, model, LifetimeTable(**dict(settings) | {"tolerance": None}), 27)
             days = days_per_interval(look.flown(horizon_s=2600 * DAY_S)[1] / DAY_S)
         self._nominal = _Case(orbit, model, settings, days)
-        self._flight, self._end_s = self._nominal.flown()
+        flight, self._end_s = self._nominal.flown()
+        self._has_landed, self._flight_notes = flight.has_landed, flight.notes
+        self._forces = [item.description for item in flight.averaging.setup.contributions]
 
     @property
     def lifetime_days(self) -> float | None:
-        return self._end_s / DAY_S if self._flight.has_landed else None
+        return self._end_s / DAY_S if self._has_landed else None
 
     @functools.cached_property
     def range_days(self) -> dict[str, float | None]:
@@ -119,7 +124,7 @@ class Lifetime(Result):
             verdicts[f"{years}_years"] = "unknown" if is_unseen else verdict
         return verdicts
 
-    @property
+    @functools.cached_property
     def textbook_estimate_days(self) -> float | None:
         """The closed form for a circular orbit in an isothermal atmosphere, with the density and scale height at
         the start.
@@ -146,12 +151,16 @@ class Lifetime(Result):
 
     @property
     def notes(self) -> list[str]:
+        return list(self._notes)
+
+    @functools.cached_property
+    def _notes(self) -> list[str]:
         notes = initial_notes(self._orbit, self._model._setup(self._orbit.epoch), self._end_s)
         if self._model._drag is None:
             notes.append("The model has no drag.")
-        elif "thermosphere" in self._flight.averaging.setup.fields and self._nominal.days_per_interval > 1:
-            notes.append(f"The space weather is averaged over {self._nominal.days_per_interval} days at a time.")
-        return notes + self._flight.notes
+        if self._orbit.covariance is not None:
+            notes.append("The orbit's covariance does not enter the range.")
+        return notes + self._flight_notes
 
     def table(self) -> Columns:
         """Mean elements against time, up to just before the end."""
@@ -174,7 +183,7 @@ class Lifetime(Result):
             "range_epochs": {name: self._date(days) for name, days in self.range_days.items()},
             "verdicts": self.verdicts,
             "textbook_estimate_days": self.textbook_estimate_days,
-            "forces": [item.description for item in self._flight.averaging.setup.contributions],
+            "forces": self._forces,
             "notes": self.notes,
         }
         return summary | ({"name": self._orbit.name} if self._orbit.name else {})
@@ -195,7 +204,7 @@ def lifetime(
     orbit: Orbit,
     model: Model,
     *,
-    reentry_altitude_km: float = 120.0,
+    reentry_altitude_km: float = _REENTRY_KM,
     horizon_years: float = 100.0,
     cd_spread: float = 0.2,
     solar_spread: float = 0.3,
@@ -208,6 +217,9 @@ def lifetime(
 
 def run(orbit: Orbit, model: Model, settings: LifetimeTable) -> Lifetime:
     setup = model._setup(orbit.epoch)
+    model.body._require_radius("a lifetime")
+    if not model.body._is_earth and "reentry_altitude_km" not in settings.model_fields_set:
+        settings = settings.model_copy(update={"reentry_altitude_km": 0.0})
     refuse_inside(setup, orbit._state)
     if orbit.elements()["e"] >= 1:
         raise InputError("a lifetime needs an ellipse; to see whether this orbit meets the surface, propagate it")

@@ -29,6 +29,7 @@ from symorb.symbolic.forces import Term
 
 _DAYS_OF_A_CYCLE = (1, 2, 3)  # resonances after which the ground track repeats
 _RESONANCE_WIDTH = 0.1  # the resonant angle's rate over the slower of the orbit's and the body's
+_SLOW_ROTATOR = 40.0  # revolutions in one turn of the body; no orbit of the Earth makes 18
 _CONVERSION_LIMIT = 1e-10
 _GREATEST_SWING = 0.1  # of an osculating element from its mean
 BREAKDOWN = "the perturbation rivals gravity, or the orbit is too eccentric or too near re-entry"
@@ -41,6 +42,9 @@ class Resonance(NamedTuple):
     days: int = 1
 
 
+EVERY_ORDER = Resonance(1, 0)  # of a body that hardly turns during a revolution
+
+
 @functools.lru_cache(maxsize=64)
 def _slow_term(terms: tuple[Term, ...], turning: tuple[Term, ...], figure: Figure) -> Term:
     return ring.slow_term(sum(terms, Term()), sum(turning, Term()), figure)
@@ -50,7 +54,7 @@ class Averaging:
     """A model's averaged kernels. One thread uses it at a time."""
 
     def __init__(self, setup: Setup, days_per_interval: int) -> None:
-        self.setup, self._days_per_interval = setup, days_per_interval
+        self.setup, self.days_per_interval = setup, days_per_interval
         self.mu = setup.values["mu"]
         turning = [item for item in setup.contributions if item.tesserals]
         self._tesserals = turning[0].tesserals if turning else None
@@ -64,9 +68,9 @@ class Averaging:
         """The one that an orbit with this time per radian is near, and the paces between which that stays so."""
         if self._tesserals is None or self._tesserals.highest_order == 0:
             return Resonance(), 0.0, math.inf
-        if self._spin == 0:
-            return Resonance(1, 0), 0.0, math.inf
-        ratio, slower, faster = 1 / (pace_s * self._spin), 0.0, math.inf
+        if pace_s * self._spin * _SLOW_ROTATOR < 1:
+            return EVERY_ORDER, 0.0, 1.1 / (_SLOW_ROTATOR * self._spin) if self._spin else math.inf
+        ratio, slower, faster = 1 / (pace_s * self._spin), 0.0, 1.1 * _SLOW_ROTATOR
         for days in _DAYS_OF_A_CYCLE:
             for count in range(1, self._tesserals.highest_order + 1):
                 width = _RESONANCE_WIDTH * min(1, count / days) / days
@@ -84,6 +88,12 @@ class Averaging:
                 )
         return Resonance(), 1 / (faster * self._spin), 1 / (slower * self._spin) if slower else math.inf
 
+    def dropped_swing(self, resonance: Resonance, slow: Array) -> float:
+        """About how far, in radians, the tesseral terms that the average drops swing the orbit as the body turns."""
+        if self._tesserals is None or resonance.revolutions == 1:
+            return 0.0
+        return self._tesserals.strength(slow[2]) * math.sqrt(self.mu / slow[2] ** 3) / self._spin if self._spin else 0.0
+
     def problem(self, turn: float, resonance: Resonance) -> MeanProblem:
         if (turn, resonance) not in self._problems:
             module, fields = load(ring.ring_equations, self.term, self.setup.figure), self.setup.fields
@@ -93,13 +103,13 @@ class Averaging:
             values = self.setup.values | {
                 "turn": turn,
                 "resonant_pace": pace,
-                "days_per_interval": self._days_per_interval,
+                "days_per_interval": self.days_per_interval,
             }
             if self._tesserals:
                 fields = fields | {"harmonics": functools.partial(self._tesserals.table, resonance.revolutions)}
             intervals = Intervals()
             if "thermosphere" in fields:
-                intervals = Intervals(self._days_per_interval * DAY_S, -utc_days(self.setup.epoch) * DAY_S)
+                intervals = Intervals(self.days_per_interval * DAY_S, -utc_days(self.setup.epoch) * DAY_S)
             scales = [Scale(1), *[Scale(1, floor=1.0)] * 4, *[Scale(1)] * self.has_mass]
             self._problems[turn, resonance] = MeanProblem(
                 module.rates.bind(values, fields), module.guards.bind(values, fields), scales, intervals

@@ -11,7 +11,7 @@ from symorb.earth.constants import DAY_S
 from symorb.events import Event
 from symorb.jobs.dynamics import dynamics_for
 from symorb.jobs.flight import fly
-from symorb.jobs.mean_elements import BREAKDOWN, Averaging, Chart, difference
+from symorb.jobs.mean_elements import BREAKDOWN, Averaging, Chart, Resonance, difference
 from symorb.orbit import time_scale_s
 from symorb.runtime import mean_stepping
 from symorb.runtime.integration import NO_TIMES
@@ -25,7 +25,9 @@ DEFAULT_TOLERANCE = 1e-8
 _FULL_TOLERANCE = 1e-10  # of the legs in the full equations, at most
 _FEWEST_REVOLUTIONS = 8  # worth averaging over
 _FIRST_FULL_LEG_REVOLUTIONS = 128
+_GREATEST_DROPPED_SWING = 0.01  # radians
 _FASTEST_FORCE = 2.0  # radians of its phase in one revolution
+_DROPS_TESSERALS = "The mean elements leave out the tesseral terms that are not in resonance with the orbit."
 _timed_switches = functools.lru_cache(maxsize=64)(ring.timed_switches)
 
 
@@ -70,6 +72,8 @@ class MeanFlight:
             full_s, leg_revolutions, cause = full_s + abs(row[0] - start_s), 2 * leg_revolutions, obstacle
             if self.has_landed or row[0] == end_s:
                 break
+        if "thermosphere" in self.averaging.setup.fields and (days := self.averaging.days_per_interval) > 1:
+            self.notes.append(f"The space weather is averaged over {days} days at a time.")
         if full_s:
             self.notes.append(f"The full equations flew {full_s / DAY_S:.4g} days of the run, because {cause}.")
         return row, mean
@@ -83,6 +87,8 @@ class MeanFlight:
         period_s = math.tau * chart.problem.pace_s
         if abs(self._end_s - slow[0]) < _FEWEST_REVOLUTIONS * period_s:
             return "too few revolutions were left to average over"
+        if self.averaging.dropped_swing(chart.resonance, slow) > _GREATEST_DROPPED_SWING:
+            return "the tesseral terms are too strong to leave out, and turn too fast to average"
         if _changes_quickly(chart, slow, period_s):
             return "a force changes with time about as fast as the orbit goes round"
         switches = np.array([slow[0], *self._switch_times(chart, slow, period_s)])
@@ -143,6 +149,7 @@ class MeanFlight:
         while stops:
             resonance, *paces = self.averaging.resonance(pace_s)
             chart = chart._replace(resonance=resonance)
+            self._note_dropped(resonance, slow)
             integration = self._integration(chart, slow, stops[0], self.times_s, (paces[0], paces[1]))
             while (status := integration.advance(200)) == mean_stepping.GOING:
                 progress.report("propagating mean elements", integration.course["t"] / self._end_s)
@@ -153,6 +160,10 @@ class MeanFlight:
                 break
             stops = stops[status == mean_stepping.FINISHED :]
         return chart, slow
+
+    def _note_dropped(self, resonance: Resonance, slow: Array) -> None:
+        if self.averaging.dropped_swing(resonance, slow) and _DROPS_TESSERALS not in self.notes:
+            self.notes.append(_DROPS_TESSERALS)
 
     def _full_leg(self, row: Array, revolutions: float) -> Array:
         span_s = self._end_s - row[0]

@@ -9,9 +9,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from symorb import quantities
+from symorb.earth.time import Epoch
 from symorb.errors import InputError, quoted, unknown
-from symorb.io import text, tle
-from symorb.io.cases import read_cases
+from symorb.io.cases import Cases, read_cases
+from symorb.io.orbits.formats import read_entries
+from symorb.io.text import TextFile
 from symorb.settings import Settings
 
 MOST_MEMBERS = 2_000_000
@@ -38,7 +41,7 @@ class SweepTable(Settings):
     cases: str | Path | tuple[dict[str, Any], ...] | None = None
     """A CSV file with a dotted key at the head of each column, or a list of tables. A column `name` is a label."""
     catalogue: str | Path | None = None
-    """A file of TLEs, each of which takes the place of the orbit."""
+    """An orbit file of any format. Each element set, message or ephemeris in it takes the place of the orbit."""
 
     def _check(self) -> None:
         if bool(self.random) != bool(self.draws):
@@ -62,7 +65,16 @@ def _are_numbers(values: Any) -> bool:
     )
 
 
+def _in_unit_of(key: str, given: Any) -> Any:
+    if isinstance(given, dict):
+        return {name: value if name == "count" else _in_unit_of(key, value) for name, value in given.items()}
+    if quantities.is_date(given) and np.ndim(given):
+        return [str(Epoch.parse(date)) for date in given]
+    return quantities.in_unit(given, quantities.BASE if ".parameters." in key else quantities.unit_of(key), key)
+
+
 def _grid_values(key: str, given: Any) -> list[Any]:
+    given = _in_unit_of(key, given)
     if isinstance(given, dict) and set(given) == _RANGE_KEYS and _are_numbers(given.values()):
         if given["count"] != int(given["count"]) or not 1 <= given["count"] <= MOST_MEMBERS:
             raise InputError(f"the count for {quoted(key)} must be a whole number from 1 to {MOST_MEMBERS}", "grid")
@@ -73,6 +85,7 @@ def _grid_values(key: str, given: Any) -> list[Any]:
 
 
 def _drawn(key: str, given: Any, count: int, seed: int) -> list[float]:
+    given = _in_unit_of(key, given)
     if isinstance(given, dict) and len(given) == 1:
         ((law, numbers),) = given.items()
     else:  # an unknown law has been taken for the end of the key
@@ -104,9 +117,18 @@ class Members:
             key: _drawn(key, given, settings.draws or 0, settings.seed)
             for key, given in _flattened(settings.random, _LAWS)
         }
-        self._objects = [] if settings.catalogue is None else _catalogue(Path(settings.catalogue))
-        cases = read_cases(Path(settings.cases)) if isinstance(settings.cases, str | Path) else settings.cases or ()
-        self._cases = [dict(_flattened(case, ())) for case in cases]
+        self._objects, self.notes = [], list[str]()
+        if settings.catalogue is not None:
+            self._objects = read_entries(file := TextFile(Path(settings.catalogue)))
+            self.notes += file.notes
+        self._cases: Cases | list[Changes]
+        if isinstance(settings.cases, str | Path):
+            self._cases = read_cases(Path(settings.cases))
+            case_keys, self.notes = self._cases.keys, [*self.notes, *self._cases.notes]
+        else:
+            given = settings.cases or ()
+            self._cases = [{key: _in_unit_of(key, value) for key, value in _flattened(case, ())} for case in given]
+            case_keys = list(dict.fromkeys(key for case in self._cases for key in case))
         sizes = [len(self._objects), len(self._cases), *map(len, self.grid.values()), settings.draws]
         if not any(sizes):
             raise InputError(
@@ -115,7 +137,6 @@ class Members:
         self._sizes = [size or 1 for size in sizes]
         if (count := math.prod(self._sizes)) > MOST_MEMBERS:
             raise InputError(f"the sweep has {count} members, over the limit of {MOST_MEMBERS}; split it")
-        case_keys = list(dict.fromkeys(key for case in self._cases for key in case))
         self.keys = [*["object", "number"] * bool(self._objects), *case_keys, *self.grid, *self._random]
         if twice := [key for key in self.keys if self.keys.count(key) > 1]:
             raise InputError(f"{quoted(twice[0])} is varied in two ways; keep one")
@@ -136,22 +157,14 @@ class Members:
         shown |= {key: values[draw] for key, values in self._random.items()}
         changes = {key: value for key, value in shown.items() if key != "name"}
         if self._objects:
-            lines = self._objects[item]
-            shown |= {"object": lines.label, "number": lines.number}
-            changes = {"orbit": {"tle": [f"0 {lines.label}", lines.first, lines.second]}} | changes
+            name, catalogue_number, _ = self._objects[item].identity
+            shown |= {"object": name or catalogue_number, "number": catalogue_number}
+            changes = {"orbit": {"file": self._objects[item]}} | changes
         return shown, changes
 
     @property
     def identity(self) -> str:
-        return repr(
-            (
-                [(item.first, item.second) for item in self._objects],
-                self._cases,
-                self.grid,
-                self._random,
-            )
-        )
-
-
-def _catalogue(path: Path) -> list[tle.ElementLines]:
-    return tle.parse_catalogue(text.read_text(path), path)
+        """A `.partial` file holds a digest of this text, so its form must not change."""
+        objects = ", ".join(repr(entry.fingerprint()) for entry in self._objects)
+        cases = ", ".join(repr(self._cases[n]) for n in range(len(self._cases)))
+        return f"([{objects}], [{cases}], {self.grid!r}, {self._random!r})"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from symorb.orbit import Orbit
 from symorb.runtime.integration import NO_TIMES
 from symorb.runtime.lanes import Array
 from symorb.settings import Days, Positive, Settings
-from symorb.symbolic.symbols import m
+from symorb.symbolic.symbols import R, m
 
 DEFAULT_TOLERANCE = 1e-12
 Tolerance = Annotated[float, Field(ge=1e-14, le=1e-3)]
@@ -98,10 +99,14 @@ def run(orbit: Orbit, model: Model, settings: PropagateTable, events: tuple[Even
     watches = tuple(event._watch(f"event{n}", setup.figure) for n, event in enumerate(events, 1))
     if not model.spacecraft.mass_kg and any(watch.function.has(m) for watch in watches):
         model.spacecraft._require("the symbol `mass`", "mass_kg")
+    if not model.body._is_earth and any(event._kind == "shadow" for event in events):
+        raise InputError("the Sun's place is known only from the Earth; about another body, remove the shadow events")
+    if not model.body.radius_km and any(watch.function.has(R) for watch in watches):
+        model.body._require_radius("an event")
     refuse_inside(setup, orbit._state)
     start = to_osculating(orbit, model) if orbit.mean else orbit
     if not settings.averaged:
-        outcome = _in_full(start, setup, settings, watches)
+        outcome = _in_full(start, model, settings, watches)
     elif watches or settings.transition_matrix or settings.sensitivities:
         raise InputError(
             "events and derivatives need the full equations; remove them, or set averaged = false", "averaged"
@@ -113,7 +118,7 @@ def run(orbit: Orbit, model: Model, settings: PropagateTable, events: tuple[Even
     if len(outcome.final) > 7 and outcome.final[7] <= setup.values["dry_mass"] * (1 + 1e-6):
         limit = "dry_mass_kg" if model.spacecraft.dry_mass_kg else "1 % of the first mass, as there is no dry_mass_kg"
         outcome.notes.append(f"The propellant ran out: the engine stopped at {limit}.")
-    return Trajectory(start, model, setup, outcome, settings.output_step_s)
+    return Trajectory(start, model, outcome, settings.output_step_s)
 
 
 def plain_flight(orbit: Orbit, model: Model, settings: PropagateTable) -> tuple[Dynamics, Array, float, float] | None:
@@ -141,38 +146,59 @@ def days_per_interval(duration_days: float) -> int:
     return 1 if abs(duration_days) < 800 else 3 if abs(duration_days) < 2500 else 9
 
 
-def _averaged(orbit: Orbit, start: Orbit, model: Model, settings: PropagateTable) -> Outcome:
-    end_s, tolerance = settings.duration_days * DAY_S, settings.tolerance or mean_flight.DEFAULT_TOLERANCE
+@dataclass(frozen=True)
+class _MeanRun:
+    orbit: Orbit
+    start: Orbit  # osculating
+    model: Model
+    settings: PropagateTable
 
-    def flown(goal_s: float, times_s: Array) -> tuple[mean_flight.MeanFlight, Array, Array | None]:
-        averaging = averaging_for(model, orbit.epoch, days_per_interval(settings.duration_days))
+    def flown(self, goal_s: float, times_s: Array) -> tuple[mean_flight.MeanFlight, Array, Array | None]:
+        averaging = averaging_for(self.model, self.orbit.epoch, days_per_interval(self.settings.duration_days))
+        tolerance = self.settings.tolerance or mean_flight.DEFAULT_TOLERANCE
         flight = mean_flight.MeanFlight(averaging, tolerance, times_s=times_s)
-        return flight, *flight.run(first_row(orbit, averaging.setup), orbit.mean, goal_s)
+        return flight, *flight.run(first_row(self.orbit, averaging.setup), self.orbit.mean, goal_s)
 
-    def rows_at(times_s: Array, mean: bool = False) -> Array:
+    def __call__(self, times_s: Array, mean: bool = False) -> Array:
         # Going to the same end takes the same legs.
-        flight = flown(end_s if 0 <= times_s[-1] / (end_s or -math.inf) <= 1 and end_s else times_s[-1], times_s)[0]
-        rows = np.vstack([np.empty((0, len(final))), *(flight.mean_samples if mean else flight.samples)])
+        end_s = self.settings.duration_days * DAY_S
+        flight, last, _ = self.flown(end_s if end_s and 0 <= times_s[-1] / end_s <= 1 else times_s[-1], times_s)
+        rows = np.vstack([np.empty((0, len(last))), *(flight.mean_samples if mean else flight.samples)])
         if not mean:
-            rows[rows[:, 0] == 0, 1:7] = start._state
+            rows[rows[:, 0] == 0, 1:7] = self.start._state
         return rows
 
-    flight, final, mean = flown(end_s, NO_TIMES)
+
+def _averaged(orbit: Orbit, start: Orbit, model: Model, settings: PropagateTable) -> Outcome:
+    replay = _MeanRun(orbit, start, model, settings)
+    flight, final, mean = replay.flown(settings.duration_days * DAY_S, NO_TIMES)
     mean = flight.mean_of(final[None])[0] if mean is None else mean
     notes = flight.notes + ["The covariance is not propagated with mean elements."] * (orbit.covariance is not None)
     if not np.isfinite(mean).all():
+        mean = final
         notes.append("The final orbit has no mean elements; the osculating ones stand in their place.")
-    outcome = Outcome(final, rows_at, "surface" if flight.has_landed else "duration", notes=notes)
-    outcome.mean, outcome.mean_rows_at = (
-        mean if np.isfinite(mean).all() else final,
-        lambda times_s: rows_at(times_s, mean=True),
-    )
-    return outcome
+    return Outcome(final, replay, "surface" if flight.has_landed else "duration", notes=notes, mean=mean)
 
 
-def _in_full(orbit: Orbit, setup: Setup, settings: PropagateTable, watches: tuple[Watch, ...]) -> Outcome:
+@dataclass(frozen=True)
+class _FullRun:
+    orbit: Orbit
+    model: Model
+    watches: tuple[Watch, ...]
+    varied: tuple[Symbol, ...] | None
+    tolerance: float
+
+    def __call__(self, times_s: Array, mean: bool = False) -> Array:
+        dynamics = dynamics_for(self.model._setup(self.orbit.epoch), self.watches, self.varied)
+        flight = fly(dynamics, dynamics.first_row(self.orbit._state), times_s[-1], self.tolerance, times_s)
+        return np.vstack(flight.samples)[:, : 1 + dynamics.size]
+
+
+def _in_full(orbit: Orbit, model: Model, settings: PropagateTable, watches: tuple[Watch, ...]) -> Outcome:
+    setup = model._setup(orbit.epoch)
     state, end_s, tolerance = orbit._state, settings.duration_days * DAY_S, settings.tolerance or DEFAULT_TOLERANCE
-    if abs(end_s) * math.sqrt(setup.values["mu"] / setup.values["R"] ** 3) > math.tau * MOST_STEPS:
+    least_km = setup.values["R"] or math.hypot(*state[:3])
+    if abs(end_s) * math.sqrt(setup.values["mu"] / least_km**3) > math.tau * MOST_STEPS:
         raise InputError(f"the run could take more than the limit of {MOST_STEPS} steps; shorten it", "duration_days")
     numbers = [setup.number(label) for label in settings.sensitivities]
     varied = None
@@ -182,12 +208,7 @@ def _in_full(orbit: Orbit, setup: Setup, settings: PropagateTable, watches: tupl
     dynamics = dynamics_for(setup, watches, varied)
     flight = fly(dynamics, dynamics.first_row(state), end_s, tolerance)
     width = 1 + dynamics.size
-
-    def rows_at(times_s: Array) -> Array:
-        again = dynamics_for(setup, watches, varied)  # this may be another thread
-        return np.vstack(fly(again, again.first_row(state), times_s[-1], tolerance, times_s).samples)[:, :width]
-
-    outcome = Outcome(flight.final[:width], rows_at)
+    outcome = Outcome(flight.final[:width], _FullRun(orbit, model, watches, varied, tolerance))
     outcome.events = [(watches[number].names[not is_rising], row[:width]) for number, is_rising, row in flight.events]
     if flight.stop is not None:
         outcome.stop_reason = "event" if flight.stop >= FIRST_EVENT else "surface"

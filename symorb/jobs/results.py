@@ -59,6 +59,10 @@ def plain(value: Any) -> Any:
 
 class Result:
     _suffixes: ClassVar[tuple[str, ...]] = (".csv",)
+    _kept_in_a_pickle: ClassVar[tuple[str, ...]] = ()  # cached properties that would need files or kernels later
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._kept_in_a_pickle} | self.__dict__
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""

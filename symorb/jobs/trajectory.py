@@ -2,20 +2,21 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from symorb.bodies import Body
 from symorb.codegen.store import load
 from symorb.earth.constants import DAY_S
-from symorb.earth.time import Epoch
+from symorb.earth.time import Epoch, seconds_from
 from symorb.errors import InputError
-from symorb.io import ccsds, plots
-from symorb.io.states import Message
+from symorb.io import plots
+from symorb.io.orbits import ccsds_writing
+from symorb.io.orbits.states import Message
 from symorb.jobs.results import MOST_OUTPUT_ROWS, OEM_SUFFIXES, STATE_COLUMNS, Columns, Result
 from symorb.model import Model, Setup
 from symorb.orbit import Orbit, keplerian, time_scale_s
@@ -24,6 +25,7 @@ from symorb.settings import LONGEST_DAYS
 from symorb.symbolic.conversions import ground
 
 _USUAL_ROWS = 20_000
+_MOST_EPHEMERIS_ROWS = 1_000_000
 _ROUND_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200)
 _REVOLUTIONS_DRAWN = 16
 
@@ -39,19 +41,23 @@ class Occurrence:
     v_km_s: Array
 
 
+class Replay(Protocol):
+    def __call__(self, times_s: Array, mean: bool = False) -> Array:
+        """Rows for times of one sign, in the order of travel; fewer if the run stops short."""
+
+
 @dataclass
 class Outcome:
     """What a propagator found. A row is the time, the position, the velocity, and the mass if it changes."""
 
     final: Array
-    rows_at: Callable[[Array], Array]  # for times of one sign, in the order of travel; it may stop short
+    rows_at: Replay
     stop_reason: str = "duration"
     events: list[tuple[str, Array]] = field(default_factory=list)
     derivatives: Array | None = None  # a column for each initial coordinate, then for each of `labels`
     labels: tuple[str, ...] = ()
     notes: list[str] = field(default_factory=list)
-    mean: Array | None = None  # the final row of mean elements, as a state
-    mean_rows_at: Callable[[Array], Array] | None = None
+    mean: Array | None = None  # of an averaged run: the final row of mean elements, as a state
 
 
 def output_times(duration_s: float, step_s: float | None, natural_step_s: float) -> Array:
@@ -63,6 +69,17 @@ def output_times(duration_s: float, step_s: float | None, natural_step_s: float)
     refuse_too_many_rows(span, step_s)
     times = np.arange(max(math.ceil(span / step_s - 1e-6), int(span > 0))) * float(step_s)
     return np.append(math.copysign(1.0, duration_s) * times + 0.0, duration_s)
+
+
+def ephemeris_step_s(duration_s: float, rows: Array, body: Body) -> float:
+    """A round step that an OEM's interpolation can follow, on the orbits of these rows. Very long runs get a longer."""
+    # The fastest turn is at a perigee, if the run gets there before the surface.
+    perigee_km = np.maximum(keplerian(rows[:, 1:7], body)["perigee_altitude_km"], 0.0) + body.radius_km
+    at_perigee = np.linalg.norm(np.cross(rows[:, 1:4], rows[:, 4:7]), axis=1) / np.maximum(perigee_km, 1e-9) ** 2
+    rate = max(at_perigee.max(), (np.linalg.norm(rows[:, 4:7], axis=1) / np.linalg.norm(rows[:, 1:4], axis=1)).max())
+    longest = min(ccsds_writing.LONGEST_STEP_RAD / rate, abs(duration_s) / 100)
+    step_s = max((step for step in _ROUND_STEPS_S if step <= longest), default=min(longest, 1.0) or 1.0)
+    return max(step_s, math.ceil(abs(duration_s) / _MOST_EPHEMERIS_ROWS) * (abs(duration_s) > _MOST_EPHEMERIS_ROWS))
 
 
 def refuse_too_many_rows(span_s: float, step_s: float) -> None:
@@ -99,16 +116,18 @@ class Trajectory(Result):
 
     _suffixes = (".csv", ".opm", ".opm.xml", *OEM_SUFFIXES)
 
-    def __init__(
-        self, initial: Orbit, model: Model, setup: Setup, outcome: Outcome, output_step_s: float | None
-    ) -> None:
-        self._initial, self._model, self._setup, self._outcome, self._step_s = (
-            initial,
-            model,
-            setup,
-            outcome,
-            output_step_s,
-        )
+    _kept_in_a_pickle = ("_notes", "_forces")
+
+    def __init__(self, initial: Orbit, model: Model, outcome: Outcome, output_step_s: float | None) -> None:
+        self._initial, self._model, self._outcome, self._step_s = initial, model, outcome, output_step_s
+
+    @property
+    def _setup(self) -> Setup:
+        return self._model._setup(self._initial.epoch)
+
+    @functools.cached_property
+    def _forces(self) -> list[str]:
+        return [item.description for item in self._setup.contributions]
 
     @property
     def _time_scale_s(self) -> float:
@@ -161,17 +180,23 @@ class Trajectory(Result):
     @property
     def notes(self) -> list[str]:
         """What was assumed, and what else a reader should know."""
+        return list(self._notes)
+
+    @functools.cached_property
+    def _notes(self) -> list[str]:
         return list(
             dict.fromkeys([*initial_notes(self._initial, self._setup, self._outcome.final[0]), *self._outcome.notes])
         )
 
     def states(self, times_s: Sequence[float] | Array) -> Array:
-        """Rows of position and velocity at any times, in any order, also before the epoch and after the end."""
-        return self._rows(times_s)[:, 1:7]
+        """Rows of position and velocity at any times, in any order, also before the epoch and after the end.
+
+        A time is seconds from the epoch, a span with its own unit, or a date.
+        """
+        return self._rows(seconds_from(self._initial.epoch, times_s))[:, 1:7]
 
     def _rows(self, times_s: Sequence[float] | Array, mean: bool = False) -> Array:
         outcome = self._outcome
-        rows_at = outcome.mean_rows_at if mean and outcome.mean_rows_at else outcome.rows_at
         times = np.asarray(times_s, dtype=float).reshape(-1)
         if not (abs(times) <= LONGEST_DAYS * DAY_S).all():
             raise InputError(f"times must be finite, and within {LONGEST_DAYS:g} days of the epoch")
@@ -181,7 +206,7 @@ class Trajectory(Result):
         rows[at_end] = outcome.mean if mean and outcome.mean is not None else outcome.final
         for chosen in (np.flatnonzero((times >= 0) & ~at_end), np.flatnonzero((times < 0) & ~at_end)):
             order = chosen[np.argsort(abs(times[chosen]), kind="stable")]
-            found = rows_at(times[order]) if len(order) else rows[:0]
+            found = outcome.rows_at(times[order], mean) if len(order) else rows[:0]
             if len(found) < len(order):
                 raise InputError(
                     f"there is no state at {times[order[len(found)]]:.9g} s: "
@@ -191,11 +216,11 @@ class Trajectory(Result):
         return rows
 
     def table(self) -> Columns:
-        natural_step_s = DAY_S if self._outcome.mean_rows_at else self._time_scale_s / 100
+        natural_step_s = DAY_S if self._outcome.mean is not None else self._time_scale_s / 100
         return self._columns(output_times(self._outcome.final[0], self._step_s, natural_step_s))
 
     def _columns(self, times_s: Array) -> Columns:
-        mean_rows = self._rows(times_s, mean=True) if self._outcome.mean_rows_at else None
+        mean_rows = self._rows(times_s, mean=True) if self._outcome.mean is not None else None
         return state_columns(self._rows(times_s), self._initial, mean_rows)
 
     def _summary(self) -> dict[str, Any]:
@@ -214,7 +239,7 @@ class Trajectory(Result):
             "covariance": final.covariance,
             "events": [vars(event) | {"epoch": str(event.epoch)} for event in self.events],
             "name": final.name or None,
-            "forces": [item.description for item in self._setup.contributions],
+            "forces": self._forces,
             "notes": self.notes,
         }
         return {key: value for key, value in summary.items() if value is not None}
@@ -226,14 +251,19 @@ class Trajectory(Result):
             known = {
                 key: value for key, value in (spacecraft | mass).items() if key not in self._initial._origin.assumed
             }
-            ccsds.write_opm(path, message_about(self.final, spacecraft=known))
+            ccsds_writing.write_opm(path, message_about(self.final, spacecraft=known))
             return
         about = message_about(self._initial)
-        times = output_times(self._outcome.final[0], self._step_s, self._time_scale_s / 100)
-        ccsds.write_oem(path, about, times, self.states(times))
+        end_s = self._outcome.final[0]
+        times = output_times(
+            end_s,
+            self._step_s or ephemeris_step_s(end_s, self._rows(np.linspace(0, end_s, 200)), self._model.body),
+            0.0,
+        )
+        ccsds_writing.write_oem(path, about, times, self.states(times))
 
     def _draw(self) -> plots.Sheet:
-        end_s, is_averaged = self._outcome.final[0], self._outcome.mean_rows_at is not None
+        end_s, is_averaged = self._outcome.final[0], self._outcome.mean is not None
         columns = self._columns(np.linspace(0, end_s, 6000))
         if is_averaged:
             columns |= {name: columns[f"mean_{name}"] for name in plots.ELEMENTS}

@@ -30,6 +30,7 @@ class Guard(NamedTuple):
     action: int
     wanted_side: float = 0.0  # only crossings to this side count; 0 for both
     starts_positive: bool = False  # a limit: it fires even at the very start
+    gate: int = 0  # if not 0, a crossing counts only where the guard of this number is positive
 
 
 class Problem:

@@ -23,6 +23,7 @@ from numba.core import cgutils
 from numpy.typing import ArrayLike
 
 from symorb.errors import InputError, SolverError, unknown
+from symorb.quantities import BASE, floats_in, in_unit
 from symorb.runtime.compiling import KERNEL_HELPERS, brief_entry_point, c_function
 from symorb.runtime.lanes import ADDRESSES, FLOATS, LANES, NODES, Array, primitive, start_of
 
@@ -125,6 +126,7 @@ class Kernel:
         for name in values:
             if name not in valid and not callable(values[name]):
                 raise InputError(unknown("argument", name, valid))
+        values = {name: in_unit(value, BASE, name) for name, value in values.items()}
         return self.bind({**self.defaults, **values}, values).named(values)
 
 
@@ -177,7 +179,7 @@ class BoundKernel:
         absent = [name for name in self.kernel.inputs if name not in values]
         if absent:
             raise InputError(f"{self.kernel.function.__name__} needs a value for {absent[0]!r}")
-        columns = np.broadcast_arrays(*(np.asarray(values[name], dtype=float) for name in self.kernel.inputs))
+        columns = np.broadcast_arrays(*(floats_in(values[name], BASE, name) for name in self.kernel.inputs))
         outputs = self(np.stack(columns, axis=-1).reshape(-1, len(columns)))
         return {name: outputs[:, i].reshape(columns[0].shape)[()] for i, name in enumerate(self.kernel.outputs)}
 

@@ -18,13 +18,16 @@ from symorb.runtime.compiling import helper, inlined
 from symorb.runtime.kernel import call
 from symorb.runtime.lanes import NODES, WIDTH, Array, Pointer, get, load, put, skip, smallest, spread, store, total
 from symorb.runtime.rule import FRACTIONS, SAMPLES, WEIGHTS
-from symorb.runtime.workspace import DIFFERENCES, FIRST_STATE, INCREMENT, SIDE, SLOTS, START, Run, Work
+from symorb.runtime.workspace import DIFFERENCES, FIRST_STATE, INCREMENT, SIDE, SLOTS, START, ZOOMS, Run, Work
 
 TURN = 2 * math.pi
 EXTRA_INPUTS = 2  # after the sides: the mean longitude, and the interval of the space weather
 HEIGHT, APOGEE, AXIS, FITNESS = range(4)  # outputs of the guard kernel, after the switches
 MOST_PARTS = 32
 _MOST_ROOTS = 32
+_MOST_SCANS = 200  # for dips; a function that is only rounding noise bends everywhere
+_STRAIGHT = 0.01  # the change of the slope from one sample to the next, over the slope
+_LOW, _HIGH, _CURSOR = range(3)  # of a scan
 MOST_PANELS = MOST_PARTS + _MOST_ROOTS
 assert 2 * MOST_PANELS <= SLOTS * DIFFERENCES  # the predictor's memory holds two sets of short-period terms
 
@@ -89,37 +92,67 @@ def _add_cut(ring: Ring, end: float, switch: int) -> None:
 
 
 @helper
-def _cut_at_roots(ring: Ring, switch: int, low: float, high: float) -> None:
+def _scan(ring: Ring, switch: int, depth: int, low: float, high: float) -> None:
     work = ring.work
     _guards_between(ring, low, high)
-    for node in range(1, NODES):
-        left, right = get(work.guards, switch, node - 1), get(work.guards, switch, node)
-        if (left < 0.0) != (right < 0.0):
-            before, after = get(work.rule, SAMPLES, node - 1), get(work.rule, SAMPLES, node)
-            _add_cut(ring, low + (high - low) * (before + (after - before) * left / (left - right)), switch)
+    for node in range(0, NODES, WIDTH):
+        store(work.zooms, depth, node, load(work.guards, switch, node))
+    put(work.zooms, ZOOMS + depth, _LOW, low)
+    put(work.zooms, ZOOMS + depth, _HIGH, high)
+    put(work.zooms, ZOOMS + depth, _CURSOR, 1)
+
+
+@inlined
+def _bend(work: Work, depth: int, node: int) -> float:
+    """The change of the slope at a sample, per mean spacing."""
+    node = min(max(node, 1), NODES - 2)
+    place, value = get(work.rule, SAMPLES, node), get(work.zooms, depth, node)
+    before = (value - get(work.zooms, depth, node - 1)) / (place - get(work.rule, SAMPLES, node - 1))
+    after = (get(work.zooms, depth, node + 1) - value) / (get(work.rule, SAMPLES, node + 1) - place)
+    return abs(after - before) / NODES
+
+
+@helper
+def _cut_at_roots(ring: Ring, switch: int, low: float, high: float) -> None:
+    """Zoom in on a change of sign until it is a straight line, and on whatever bends enough to hide a pair of them."""
+    work, depth, scans = ring.work, 0, 0
+    _scan(ring, switch, depth, low, high)
+    if low == 0.0:
+        put(work.watch, switch, SIDE, -1.0 if work.zooms[0] < 0.0 else 1.0)
+    while depth >= 0:
+        node = int(get(work.zooms, ZOOMS + depth, _CURSOR))
+        if node == NODES:
+            depth -= 1
+            continue
+        put(work.zooms, ZOOMS + depth, _CURSOR, node + 1)
+        left, right = get(work.zooms, depth, node - 1), get(work.zooms, depth, node)
+        crosses, nearest = (left < 0.0) != (right < 0.0), min(abs(left), abs(right))
+        bend = max(_bend(work, depth, node - 1), _bend(work, depth, node))
+        if not crosses and not (nearest < bend and scans < _MOST_SCANS):
+            continue
+        origin = get(work.zooms, ZOOMS + depth, _LOW)
+        reach = get(work.zooms, ZOOMS + depth, _HIGH) - origin
+        before, after = (
+            origin + reach * get(work.rule, SAMPLES, node - 1),
+            origin + reach * get(work.rule, SAMPLES, node),
+        )
+        if depth + 1 < ZOOMS and not (crosses and depth > 0 and bend < _STRAIGHT * abs(right - left)):
+            depth, scans = depth + 1, scans + 1
+            _scan(ring, switch, depth, before, after)
+        elif crosses:
+            _add_cut(ring, before + (after - before) * left / (left - right), switch)
 
 
 @helper
 def _cut(ring: Ring) -> None:
     """Split the revolution into equal parts, and again wherever a switching function changes sign."""
-    work, state = ring.work, ring.state
+    state = ring.state
     state.panels = 0
     for part in range(state.parts):
         _add_cut(ring, (part + 1) / state.parts, -1)
     for switch in range(state.switches):
         for half in range(2):
-            _guards_between(ring, half / 2, (half + 1) / 2)
-            for node in range(0, NODES, WIDTH):
-                store(work.zooms, 0, node, load(work.guards, switch, node))
-            if half == 0:
-                put(work.watch, switch, SIDE, -1.0 if work.zooms[0] < 0.0 else 1.0)
-            for node in range(1, NODES):
-                left, right = work.zooms[node - 1], work.zooms[node]
-                middle = min(node, NODES - 2)
-                bend = abs(work.zooms[middle - 1] - 2.0 * work.zooms[middle] + work.zooms[middle + 1])
-                if (left < 0.0) != (right < 0.0) or min(abs(left), abs(right)) < 0.5 * bend:
-                    low, high = get(work.rule, SAMPLES, node - 1), get(work.rule, SAMPLES, node)
-                    _cut_at_roots(ring, switch, (half + low) / 2, (half + high) / 2)
+            _cut_at_roots(ring, switch, half / 2, (half + 1) / 2)
 
 
 @inlined

@@ -20,9 +20,11 @@ from symorb.runtime.workspace import (
     END_SLACK,
     FIRST_STATE,
     FROM_START,
+    GATE,
     INCREMENT,
     NEXT_ROOT,
     NEXT_SLOPE,
+    NOTHING,
     SIDE,
     SLACK,
     START,
@@ -149,7 +151,12 @@ def _cross(run: Run, work: Work, start: float, span: float, limit: float, crossi
         at_outset = (
             run.started < 2 and abs(fraction * span) < _SAME_PLACE_RAD and not get(work.watch, guard, FROM_START)
         )
-        if side * get(work.watch, guard, WANTED) >= 0.0 and not at_outset:
+        counts = side * get(work.watch, guard, WANTED) >= 0.0 and not at_outset
+        if counts and get(work.watch, guard, GATE):
+            interpolate_at(run, work, start, span, fraction)
+            call(run.guard_kernel, work.probes, work.guards, work.guard_parameters, work.guard_fields)
+            counts = get(work.guards, int(get(work.watch, guard, GATE)), 0) > 0.0
+        if counts:
             if count < len(crossings):
                 interpolate_at(run, work, start, span, fraction)
                 crossings[count, 0], crossings[count, 1] = guard, side
@@ -265,7 +272,7 @@ def _finish(run: Run, work: Work, end_phase: float, slot: int, error: float, rec
             run.fired = guard
             return GUARD_NOT_FINITE
         put(work.watch, guard, TRIAL_SIDE, get(work.watch, guard, SIDE))
-        suspect = may_cross(work, guard)
+        suspect = get(work.watch, guard, ACTION) != NOTHING and may_cross(work, guard)
         if not suspect:
             put(work.watch, guard, SLACK, 0.0)
         put(work.watch, guard, TRIAL_SLACK, get(work.watch, guard, SLACK))

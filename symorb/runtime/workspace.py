@@ -20,9 +20,9 @@ ZOOMS = 6  # the depth of the search for a root
 START, CARRY, INCREMENT, WEIGHT, GROUP_FIRST, GROUP_END, FLOOR, LENIENCE = range(8)
 CHANGE = 8  # WIDTH columns
 # Columns of `watch`, which has a row for each guard.
-ACTION, WANTED, FROM_START, SIDE, SLACK, TRIAL_SIDE, TRIAL_SLACK, NEXT_ROOT, NEXT_SLOPE, END_SLACK = range(10)
+ACTION, WANTED, FROM_START, GATE, SIDE, SLACK, TRIAL_SIDE, TRIAL_SLACK, NEXT_ROOT, NEXT_SLOPE, END_SLACK = range(11)
 # What happens when a guard changes sign.
-RECORD, STOP, SWITCH = range(3)
+RECORD, STOP, SWITCH, NOTHING = range(4)
 # Rows of `mesh`, which has a column for each slot.
 BLOCKED_UNTIL, PATIENCE, LAST_VISIT, DEPTH, ORDER = range(5)
 

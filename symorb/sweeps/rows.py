@@ -12,10 +12,11 @@ from symorb.jobs import propagate
 from symorb.jobs.flight import fly_each
 from symorb.jobs.members import Changes
 from symorb.jobs.results import STATE_COLUMNS
-from symorb.jobs.trajectory import state_columns
+from symorb.jobs.trajectory import initial_notes, state_columns
 from symorb.scenario import Scenario
 
 Row = dict[str, Any]
+NOTES = "notes"  # the one item of a row that is no column
 
 
 def _of_propagation(scenario: Scenario) -> Row:
@@ -23,7 +24,7 @@ def _of_propagation(scenario: Scenario) -> Row:
     row = _of_final_rows(trajectory._outcome.final[None], scenario, trajectory.stop_reason)[0]
     if mean := trajectory.final_mean:
         row |= {f"mean_{name}": value for name, value in mean.elements().items()}
-    return row | ({"events": len(trajectory.events)} if scenario._events else {})
+    return row | ({"events": len(trajectory.events)} if scenario._events else {}) | {NOTES: trajectory.notes}
 
 
 def _of_final_rows(finals: np.ndarray, scenario: Scenario, stop_reason: str) -> list[Row]:
@@ -37,7 +38,7 @@ def _of_lifetime(scenario: Scenario) -> Row:
     result = scenario.lifetime()
     row = {"lifetime_days": result.lifetime_days, "reentry_epoch": result._date(result.lifetime_days)}
     row |= {f"{name}_days": result.range_days[name] for name in ("low", "high")}
-    return row | {f"rule_of_{name}": verdict for name, verdict in result.verdicts.items()}
+    return row | {f"rule_of_{name}": verdict for name, verdict in result.verdicts.items()} | {NOTES: result.notes}
 
 
 def _of_transfer(scenario: Scenario) -> Row:
@@ -47,7 +48,7 @@ def _of_transfer(scenario: Scenario) -> Row:
     row = {name: getattr(result, name) for name in names} | {
         f"flown_{name}": flown[name] for name in names if name in flown
     }
-    return row | {f"miss_{name}": value for name, value in flown["miss"].items()}
+    return row | {f"miss_{name}": value for name, value in flown["miss"].items()} | {NOTES: result.notes}
 
 
 _JOBS: dict[str, Callable[[Scenario], Row]] = {
@@ -106,4 +107,7 @@ def _propagated_together(scenarios: dict[int, Scenario]) -> dict[int, Row]:
                 strict=True,
             )
         )
+    for number, row in rows.items():
+        dynamics, _, end_s, _ = plain[number]
+        row[NOTES] = initial_notes(scenarios[number].orbit, dynamics.setup, end_s)
     return rows

@@ -1,6 +1,7 @@
 """The result of a sweep: a row for each member."""
 
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from symorb.errors import InputError, SolverError, unknown
 from symorb.io import plots
 from symorb.jobs.members import Members
 from symorb.jobs.results import Columns, Result, output_path
-from symorb.sweeps.rows import Row
+from symorb.sweeps.rows import NOTES, Row
 
 _MAIN_COLUMN = {"propagate": "a_km", "lifetime": "lifetime_days", "transfer": "delta_v_km_s"}
 _MOST_CURVES = 6
@@ -30,10 +31,15 @@ class Sweep(Result):
         self._job, self._members = job, members
         self._results: Columns = {}
         self._first_seen: dict[str, tuple[int, int]] = {}  # so that the columns' order does not depend on the workers
+        self._notes: dict[str, tuple[int, str, int]] = {}  # the first member with one, its words, and how many have it
 
     def _add(self, numbers: list[int], rows: list[Row]) -> None:
         by_names: dict[tuple[str, ...], tuple[list[int], list[Any]]] = {}
         for number, row in zip(numbers, rows, strict=True):
+            for note in row.pop(NOTES, ()):
+                # Notes that differ only in their figures are one note.
+                first, example, count = self._notes.get(kind := re.sub(r"\d+", "", note), (number, note, 0))
+                self._notes[kind] = (*min((first, example), (number, note)), count + 1)
             places, values = by_names.setdefault(tuple(row), ([], []))
             places.append(number)
             values.append(row.values())
@@ -87,6 +93,11 @@ class Sweep(Result):
             "failed": len(failed),
             "statistics": statistics,
             "first_failures": failures,
+            "notes": self._members.notes
+            + [
+                note if count == len(self._members) == 1 else f"In {count} of the members, such as {first + 1}: {note}"
+                for first, note, count in sorted(self._notes.values())
+            ],
         }
 
     def plot(self, path: str | Path, column: str | None = None) -> None:

@@ -6,8 +6,10 @@ from collections.abc import Iterable
 from typing import Any
 
 import sympy
-from sympy import QQ, Expr, cos, default_sort_key, sin
+from sympy import QQ, Basic, Expr, Symbol, cos, default_sort_key, sin
 from sympy.polys.rings import PolyRing
+
+from symorb.symbolic.functions import Where
 
 _LARGEST_TO_FACTOR = 150  # terms
 
@@ -137,7 +139,7 @@ def _tidy_inside(node: Expr) -> Expr:
         return node
     if node.is_Pow and not node.exp.is_Integer:
         return tidy(node.base) ** node.exp
-    if isinstance(node, sympy.Function) and not isinstance(node, sympy.Piecewise):
+    if isinstance(node, sympy.Function) and not isinstance(node, sympy.Piecewise | Where):
         return node.func(*(min(tidy(argument), argument, key=sympy.count_ops) for argument in node.args))
     return node.func(*map(_tidy_inside, node.args)) if node.is_Add or node.is_Mul or node.is_Pow else node
 
@@ -165,3 +167,10 @@ def _recombined(product: Expr) -> Expr:
 
 def shortest(*forms: Expr) -> Expr:
     return min(forms, key=sympy.count_ops)
+
+
+def outside_waves(expression: Basic) -> set[Symbol]:
+    """The symbols that occur other than inside a sine, a cosine or a tangent."""
+    if isinstance(expression, sin | cos | sympy.tan):
+        return set()
+    return {expression} if expression.is_Symbol else set().union(*map(outside_waves, expression.args))

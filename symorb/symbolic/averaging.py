@@ -4,23 +4,29 @@ The classes are trigonometric polynomials and those over powers of one 1 + q cos
 arc with symbolic ends, or under the sign of a + b cos + c sin. `sympy.integrate` is never called; it would hang.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import sympy
-from sympy import Expr, Integral, Piecewise, Symbol, cos, pi, sin
+from sympy import Expr, Integral, Matrix, Piecewise, Symbol, cos, false, pi, sin, true
+from sympy.core.relational import Relational
 
 from symorb.errors import InputError, quoted
 from symorb.symbolic import integrals
 from symorb.symbolic.algebra import Polynomials, ordered, shortest, tidy
+from symorb.symbolic.ellipse import integrand_on_ellipse
 from symorb.symbolic.functions import Clamp
 from symorb.symbolic.integrals import B, K, Q
+from symorb.symbolic.names import matched_by_name, symbols_of
 from symorb.symbolic.switches import as_branches
 from symorb.symbolic.system import System, as_expression
 
 FOURIER, RESIDUES, ARCS, QUADRATURE = "Fourier terms", "residues", "reduction formulas on arcs", "quadrature"
 _COS, _SIN, _INVERSE_W = Symbol("_cos", real=True), Symbol("_sin", real=True), Symbol("_inverse_w", positive=True)
+_PLAIN_W = Symbol("_w")
 _LARGEST_TO_TIDY = 6000  # operations
+_LARGEST_SQUARE = sympy.Rational(49, 50)  # of the eccentricity
+_MOST_STEADY_TESTS = 5
 Arc = tuple[Expr, Expr]
 Pieces = list[tuple[Expr, Arc | None]]  # integrands and where they hold; None for the whole revolution
 
@@ -33,28 +39,63 @@ def average(expression: Expr, angle: Symbol, arc: Arc | None = None) -> Expr:
     """The mean over a revolution of `angle`. With `arc` = (start, end), the expression counts only there.
 
     What has no closed form comes back as a `sympy.Integral`, which differentiates and compiles like the rest.
+    Over an angle of the orbit, r, w, u and the anomalies move as they do on the ellipse.
     """
-    return Averager(angle).mean(expression, arc)
+    return mean_on_ellipse(expression, angle, arc)[0]
 
 
 def average_routes(expression: Expr, angle: Symbol, arc: Arc | None = None) -> list[str]:
     """How `average` treats an expression: by Fourier terms, residues, reduction formulas on arcs, or quadrature."""
-    averager = Averager(angle)
-    averager.mean(expression, arc)
-    return list(averager.routes)
+    return mean_on_ellipse(expression, angle, arc)[1]
+
+
+def mean_on_ellipse(
+    expression: Expr, angle: Symbol, arc: Arc | None, own: Collection[str] = ()
+) -> tuple[Expr, list[str]]:
+    """The mean and its routes. The `own` names are constants of the user's, whatever they mean to us."""
+    if not isinstance(angle, Symbol):
+        raise InputError(f"the angle to average over must be a sympy Symbol, not {quoted(angle)}")
+    if arc is not None and not (isinstance(arc, tuple | list) and len(arc) == 2):
+        raise InputError(f"the arc must be a pair of a start and an end, not {quoted(arc)}")
+    whole = sympy.Tuple(as_expression(expression), *map(as_expression, arc or (0, 2 * pi)))
+    matched = matched_by_name([angle, *symbols_of(whole)])
+    expression, *ends = (part.xreplace(matched) for part in whole)
+    expression = expression.replace(lambda node: isinstance(node, sympy.Derivative), lambda node: node.doit(deep=False))
+    expression, angle, limits = integrand_on_ellipse(expression, angle, (ends[0], ends[1]), own)
+    # e, or q and k, or f and g, are those of an ellipse; but over an arc e may be a hyperbola's.
+    vectors = ("qk", "fg", *["e"] * (arc is None))
+    averager = Averager(angle, tuple(vector for vector in vectors if not set(vector) & set(own)))
+    return averager.mean(expression, arc and limits), list(averager.routes)
 
 
 class Averager:
-    def __init__(self, angle: Symbol) -> None:
-        if not isinstance(angle, Symbol):
-            raise InputError(f"the angle to average over must be a sympy Symbol, not {quoted(angle)}")
-        self.angle = angle
+    def __init__(self, angle: Symbol, vectors: tuple[str, ...] | None = None) -> None:
+        """`vectors` are the names of components that make a length under 1. If None, every 1/w is an ellipse's."""
+        self.angle, self._vectors = angle, vectors
         self.routes: dict[str, None] = {}
 
     def mean(self, expression: Expr, arc: Arc | None = None) -> Expr:
         expression = as_branches(as_expression(expression))
-        expression = expression.xreplace({s: self.angle for s in expression.free_symbols if s.name == self.angle.name})
-        arc = None if arc is None else (as_expression(arc[0]), as_expression(arc[1]))
+        if expression is sympy.nan:
+            return expression
+        by_tests: dict[tuple[Any, ...], Expr] = {}
+        for term in sympy.Add.make_args(expression):
+            tests = self._steady_tests(term)
+            by_tests[tests] = by_tests.get(tests, 0) + term
+        return sympy.Add(*(self._in_cases(part, tests, arc) for tests, part in by_tests.items()))
+
+    def _steady_tests(self, node: Expr) -> tuple[Any, ...]:
+        """Those that do not change with the angle, but choose between branches that do."""
+        conditions = (test for item in node.atoms(Piecewise) if item.has(self.angle) for _, test in item.args)
+        tests = (test for condition in conditions for test in condition.atoms(Relational))
+        return tuple(ordered({test for test in tests if not test.has(self.angle)}))
+
+    def _in_cases(self, expression: Expr, tests: tuple[Any, ...], arc: Arc | None) -> Expr:
+        if len(tests) > _MOST_STEADY_TESTS:
+            return self._by_quadrature(expression, arc)
+        if tests:
+            holds, fails = (self.mean(expression.xreplace({tests[0]: truth}), arc) for truth in (true, false))
+            return Piecewise((holds, tests[0]), (fails, True))
         closed, rest = self._separated(expression)
         means = []
         for part in self._groups(closed):
@@ -62,10 +103,28 @@ class Averager:
                 means.append(self._closed_form(part, arc))
             except _NoClosedForm:
                 rest += part
-        if rest != 0:
-            self.routes[QUADRATURE] = None
-            means.append(Integral(rest, (self.angle, *(arc or (0, 2 * pi)))) / (2 * pi))
-        return sympy.Add(*means)
+        return sympy.Add(*means, self._by_quadrature(rest, arc))
+
+    def _by_quadrature(self, expression: Expr, arc: Arc | None) -> Expr:
+        if expression == 0:
+            return sympy.S.Zero
+        self.routes[QUADRATURE] = None
+        return self._integral(expression, arc)
+
+    def _integral(self, expression: Expr, arc: Arc | None) -> Expr:
+        return Integral(expression, (self.angle, *(arc or (0, 2 * pi)))) / (2 * pi)
+
+    def _is_elliptic(self, vector: tuple[Expr, Expr]) -> bool:
+        square = tidy(vector[0] ** 2 + vector[1] ** 2)
+        symbols = ordered(square.free_symbols)
+        if self._vectors is None or not symbols:
+            return True
+        if not any({symbol.name for symbol in symbols} <= set(names) for names in self._vectors):
+            return False
+        # A quadratic form stays under 1 within the unit circle if its matrix has no eigenvalue above 1.
+        matrix = sympy.hessian(square, symbols) / 2
+        is_quadratic = not matrix.free_symbols and sympy.expand(square - (matrix * Matrix(symbols)).dot(symbols)) == 0
+        return bool(is_quadratic and (sympy.eye(len(symbols)) - matrix).is_positive_semidefinite)
 
     def _may_close(self, node: Expr) -> bool:
         if not node.has(self.angle):
@@ -106,7 +165,7 @@ class Averager:
         )
 
     def _conditions(self, node: Expr) -> list[Any]:
-        return ordered(test for test in node.atoms(sympy.core.relational.Relational) if test.has(self.angle))
+        return ordered(test for test in node.atoms(Relational) if test.has(self.angle))
 
     def _switching_functions(self, node: Expr) -> list[Expr]:
         differences = [test.lhs - test.rhs for test in self._conditions(node)]
@@ -191,21 +250,26 @@ class Averager:
                 )
                 totals[vector] = totals.get(vector, 0) + factor * value.xreplace(known)
                 routes[ARCS if ends else RESIDUES if power else FOURIER] = None
+        closed = sympy.Add(*(_simplified(total, vector) for vector, total in totals.items()))
+        if closed.has(_COS, _SIN, _INVERSE_W, _PLAIN_W, Q, K, B):
+            raise _NoClosedForm
         self.routes |= routes
-        return sympy.Add(*(_simplified(total, vector) for vector, total in totals.items()))
+        # An arc can keep clear of the poles that 1/w has beyond the ellipse. The closed form fails on nearing them.
+        open_ones = [vector for vector in totals if vector and ARCS in routes and not self._is_elliptic(vector)]
+        is_closed = sympy.And(*(tidy(q**2 + k**2) < _LARGEST_SQUARE for q, k in open_ones))
+        return Piecewise((closed, is_closed), (self._integral(expression, arc), True)) if open_ones else closed
 
 
 def _by_monomial(polynomial: Expr) -> dict[tuple[int, int, int], Expr]:
     """The factor of each product of powers of the cosine, the sine and 1/w. The last may be negative."""
-    plain_w = Symbol("_w")
     positive = {
-        power: plain_w**-power.exp
+        power: _PLAIN_W**-power.exp
         for power in polynomial.atoms(sympy.Pow)
         if power.base == _INVERSE_W and power.exp < 0
     }
     polynomial = as_expression(polynomial.xreplace(positive))
-    ring = Polynomials([polynomial, _COS, _SIN, _INVERSE_W, plain_w])
-    places = [ring.generators.index(symbol) for symbol in (_COS, _SIN, _INVERSE_W, plain_w)]
+    ring = Polynomials([polynomial, _COS, _SIN, _INVERSE_W, _PLAIN_W])
+    places = [ring.generators.index(symbol) for symbol in (_COS, _SIN, _INVERSE_W, _PLAIN_W)]
     groups: dict[tuple[int, int, int], Any] = {}
     for powers, number in ring.without_squares(ring.of(polynomial), _SIN, _COS).items():
         key = powers[places[0]], powers[places[1]], powers[places[2]] - powers[places[3]]
@@ -267,6 +331,8 @@ def average_system(system: System | Mapping[Symbol, Expr], angle: Symbol | str, 
     with the angle's rate taken where the `small` parameters are zero. Time itself is held still over a revolution.
     """
     system = System._of(system)
+    names = set(map(str, small))
+    small = [symbol for symbol in ordered(system.free_symbols) if symbol.name in names]
     is_independent = str(angle) == system.independent.name
     averager = Averager(system.independent if is_independent else system.symbol(angle))
     pace = sympy.S.One if is_independent else as_expression(system[averager.angle].subs(dict.fromkeys(small, 0)))

@@ -11,6 +11,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from symorb.symbolic.algebra import ordered
+from symorb.symbolic.functions import Where
 
 
 class Local(Symbol):
@@ -71,7 +72,7 @@ class Calculation:
         if not outermost and not (node.is_Pow and node.base.is_Atom and node.exp.is_Integer):
             return self.let(node)
         # A branch stays whole: apart, the derivative of an unused one could be NaN times zero.
-        return node if isinstance(node, sympy.Piecewise) else node.func(*map(self.let, node.args))
+        return node if isinstance(node, sympy.Piecewise | Where) else node.func(*map(self.let, node.args))
 
     def _partial(self, step: Symbol, argument: Symbol) -> Expr:
         known = self._partials.setdefault(step, {})

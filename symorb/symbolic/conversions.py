@@ -1,5 +1,7 @@
 """From a state to elements and back. Elements of the inverse are defined here; the forward map is the element set."""
 
+import functools
+
 import sympy
 from sympy import Expr, ImmutableMatrix, Piecewise, Symbol, atan2, sqrt
 
@@ -7,12 +9,23 @@ from symorb.symbolic import symbols as s
 from symorb.symbolic.calculation import Calculation, Module, Routine
 from symorb.symbolic.elements import EQUINOCTIAL, KEPLERIAN, ElementSet, conic, equinoctial_axes, orbital_frame
 from symorb.symbolic.figure import Figure, norm
+from symorb.symbolic.functions import Where
 from symorb.symbolic.symbols import POSITION, VELOCITY, mu, quantity
 
 # +1, or -1 for axes turned half round about x, in which a retrograde orbit is prograde.
 turn = quantity("turn")
 CARTESIAN = POSITION + VELOCITY
 _POSITION, _VELOCITY = ImmutableMatrix(POSITION), ImmutableMatrix(VELOCITY)
+ELEMENT_SYMBOLS = {
+    "a": s.a,
+    "e": s.e,
+    "i": s.i,
+    "raan": s.Omega,
+    "argp": s.omega,
+    "true_anomaly": s.theta,
+    "p": s.p,
+    "u": s.u,
+}
 _ROUNDING = sympy.Float(1e-13)  # below it, an eccentricity or a tilt has no direction
 
 
@@ -32,18 +45,17 @@ def _integrals(position: ImmutableMatrix, velocity: ImmutableMatrix) -> tuple[Im
     return momentum, velocity.cross(momentum) / mu - position / s.r
 
 
+@functools.cache
 def osculating() -> dict[str, Expr]:
     """Keplerian elements by name. In the equator the node is on x; on a circle the perigee is at the node."""
     momentum, eccentricity = _integrals(_POSITION, _VELOCITY)
     tilt = sqrt(momentum[0] ** 2 + momentum[1] ** 2)
     inclination = atan2(tilt, momentum[2])
-    node = Piecewise((atan2(momentum[0], -momentum[1]), tilt > _ROUNDING * norm(momentum)), (0, True))
+    node = Where(tilt > _ROUNDING * norm(momentum), atan2(momentum[0], -momentum[1]), 0)
     axes = orbital_frame(node, inclination, 0)
     latitude = atan2(_POSITION.dot(axes[:, 1]), _POSITION.dot(axes[:, 0]))
     size = norm(eccentricity)
-    perigee = Piecewise(
-        (atan2(eccentricity.dot(axes[:, 1]), eccentricity.dot(axes[:, 0])), size > _ROUNDING), (0, True)
-    )
+    perigee = Where(size > _ROUNDING, atan2(eccentricity.dot(axes[:, 1]), eccentricity.dot(axes[:, 0])), 0)
     semi_latus_rectum = momentum.dot(momentum) / mu
     return {
         "a": 1 / (2 / s.r - s.v**2 / mu),
@@ -54,9 +66,20 @@ def osculating() -> dict[str, Expr]:
         "true_anomaly": latitude - perigee,
         "p": semi_latus_rectum,
         "u": latitude,
-        "perigee_altitude": semi_latus_rectum / (1 + size) - s.R,
-        "apogee_altitude": semi_latus_rectum / (1 - size) - s.R,
+    } | {f"{name}_altitude": value for name, value in apsis_altitudes(semi_latus_rectum, size).items()}
+
+
+def apsis_altitudes(semi_latus_rectum: Expr, eccentricity: Expr) -> dict[str, Expr]:
+    return {
+        name: semi_latus_rectum / (1 + sign * eccentricity) - s.R for name, sign in (("perigee", 1), ("apogee", -1))
     }
+
+
+def in_coordinates() -> dict[Symbol, Expr]:
+    """The symbols of the orbit, in the position and the velocity."""
+    known = {symbol: osculating()[name] for name, symbol in ELEMENT_SYMBOLS.items()}
+    known |= {s.A: known[s.a], s.w: known[s.p] / s.r}
+    return {symbol: value.xreplace(measures()) for symbol, value in known.items()} | measures()
 
 
 def _equinoctial() -> dict[str, Expr]:

@@ -10,7 +10,7 @@ from sympy import Expr, ImmutableMatrix, Symbol, exp, pi, sqrt
 from symorb.symbolic import forces
 from symorb.symbolic import symbols as s
 from symorb.symbolic.algebra import tidy
-from symorb.symbolic.averaging import average
+from symorb.symbolic.averaging import Averager
 from symorb.symbolic.calculation import Module
 from symorb.symbolic.elements import KEPLERIAN, LATITUDE
 from symorb.symbolic.figure import Figure, flattening, spin
@@ -123,7 +123,7 @@ def _on_a_circle(rate: Expr) -> Expr:
     rate = rate.xreplace({e: 0, s.a: r})
     return rate.replace(
         lambda node: isinstance(node, sympy.Integral),
-        lambda node: 2 * pi * average(tidy(node.function), node.variables[0]),
+        lambda node: 2 * pi * Averager(node.variables[0]).mean(tidy(node.function)),
     )
 
 

@@ -4,8 +4,13 @@ from dataclasses import dataclass
 
 from sympy import Expr, ImmutableMatrix, Symbol, cos, sin, sqrt
 
-from symorb.errors import InputError, unknown
-from symorb.symbolic.symbols import A, L, Omega, a, e, f, g, h, i, k, mu, omega, p, phi, psi, q, theta, u
+from symorb.errors import InputError, quoted, unknown
+from symorb.symbolic.algebra import ordered
+from symorb.symbolic.names import as_real, matched_by_name, symbols_of
+from symorb.symbolic.symbols import A, L, Omega, R, a, e, f, g, h, i, k, mu, omega, p, phi, psi, q, t, theta, u
+from symorb.symbolic.system import as_expression
+
+_CONIC, _FRAMES = ("semi_latus_rectum", "e_cos_anomaly", "e_sin_anomaly"), ("frame", "still_frame")
 
 
 @dataclass(frozen=True)
@@ -28,10 +33,16 @@ class ElementSet:
     still_frame: ImmutableMatrix | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "variables", tuple(self.variables))
-        object.__setattr__(self, "frame", ImmutableMatrix(self.frame))
-        if self.still_frame is not None:
-            object.__setattr__(self, "still_frame", ImmutableMatrix(self.still_frame))
+        if strangers := [symbol for symbol in (*self.variables, self.fast) if not isinstance(symbol, Symbol)]:
+            raise InputError(f"a variable of an element set must be a sympy Symbol, not {quoted(strangers[0])}")
+        parts = {name: as_expression(getattr(self, name)) for name in _CONIC} | {"fast": self.fast}
+        parts |= {name: ImmutableMatrix(frame) for name in _FRAMES if (frame := getattr(self, name)) is not None}
+        matched = matched_by_name([*self.variables, mu, R, *symbols_of(*parts.values())])
+        object.__setattr__(self, "variables", tuple(symbol.xreplace(matched) for symbol in self.variables))
+        for name, part in parts.items():
+            object.__setattr__(self, name, part.xreplace(matched))
+        if any(symbol.name == t.name for symbol in self._constants()):
+            raise InputError(f"the element set {self.name!r} depends on the time; make t a variable, or leave it out")
         needed = 6 if self.still_frame is None else 7
         if len(set(self.variables)) != needed or self.fast not in self.variables or self.frame.shape != (3, 3):
             raise InputError(
@@ -41,6 +52,27 @@ class ElementSet:
     @property
     def slow(self) -> tuple[Symbol, ...]:
         return tuple(variable for variable in self.variables if variable != self.fast)
+
+    def _parts(self) -> dict[str, Expr]:
+        return {name: part for name in ("fast", *_CONIC, *_FRAMES) if (part := getattr(self, name)) is not None}
+
+    def _constants(self) -> list[Symbol]:
+        return [symbol for symbol in symbols_of(*self._parts().values()) if symbol not in (*self.variables, mu, R)]
+
+
+def with_private_names(elements: ElementSet) -> tuple[ElementSet, dict[Symbol, Symbol]]:
+    """A user's set in symbols that none of ours can equal, and the user's symbol for each of them."""
+    if elements in BUILT_IN.values():
+        return elements, {}
+    private = {
+        symbol: Symbol(f"\N{SECTION SIGN}{n:02d}", **as_real(symbol).assumptions0)
+        for n, symbol in enumerate(ordered([*elements.variables, *elements._constants()]))
+    }
+    if elements.semi_latus_rectum in elements.variables:  # it then needs no abbreviation
+        private[elements.semi_latus_rectum] = p
+    parts = {name: part.xreplace(private) for name, part in elements._parts().items()}
+    renamed = ElementSet(elements.name, tuple(private[symbol] for symbol in elements.variables), **parts)
+    return renamed, {ours: theirs for theirs, ours in private.items()}
 
 
 def conic(semi_latus_rectum: Expr, p_over_r: Expr, e_sin_anomaly: Expr) -> tuple[Expr, Expr, Expr]:

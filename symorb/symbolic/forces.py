@@ -149,6 +149,7 @@ thrust_force = quantity("thrust", "kg km/s^2", positive=True)
 exhaust_speed = quantity("exhaust_speed", "km/s", positive=True)
 thrust_acceleration = quantity("acceleration", "km/s^2", positive=True)
 dry_mass = quantity("dry_mass", "kg")
+_TINY_SQUARE = sympy.Float(1e-120)
 
 
 def engine(has_mass_flow: bool) -> tuple[Expr, Expr]:
@@ -166,9 +167,11 @@ def by_angles(pitch: Expr, yaw: Expr, from_velocity: bool = False) -> Term:
 
 
 def thrust(direction: Term, throttle: Expr, condition: Expr, has_mass_flow: bool, is_unit: bool) -> Term:
-    """`direction` has one of its two parts."""
+    """`direction` has one of its two parts. Where it is zero, the engine is off."""
     acceleration, mass_rate = engine(has_mass_flow)
-    length = 1 if is_unit else norm(direction.xyz + direction.stw)
+    square = sum(part**2 for part in direction.parts[:6])
+    length = 1 if is_unit else sympy.sqrt(square + _TINY_SQUARE)
+    mass_rate *= 1 if is_unit else square / (square + _TINY_SQUARE)
     running = as_branches(condition & (m >= dry_mass) if has_mass_flow else condition)
     throttle = as_branches(sympy.Min(1, sympy.Max(0, throttle)))
     parts = [throttle * acceleration * part / length for part in direction.parts[:6]] + [throttle * mass_rate]

@@ -4,7 +4,7 @@ import functools
 from typing import Any, ClassVar
 
 import sympy
-from sympy import Expr, Function, Piecewise
+from sympy import Basic, Expr, Function, Piecewise
 
 
 class Tabulated(Function):
@@ -22,6 +22,10 @@ class Tabulated(Function):
         axes = tuple(sorted((*self.axes, argindex - 1)))
         return _tabulated(self.field, self.component, self.components, axes, self.labels)(*self.args)
 
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        """The class is made at run time, so pickle could not find it by its name."""
+        return _applied, (self.field, self.component, self.components, self.axes, self.labels, self.args)
+
     def sibling(self, component: int, axes: tuple[int, ...]) -> Expr:
         return _tabulated(self.field, component, self.components, axes, self.labels)(*self.args)
 
@@ -34,6 +38,10 @@ def _tabulated(field: str, component: int, components: int, axes: tuple[int, ...
     name = field + (f"_{component}" if components > 1 else "") + ("_d" + "".join(map(str, axes)) if axes else "")
     attributes = {"field": field, "component": component, "components": components, "axes": axes, "labels": labels}
     return sympy.FunctionClass(name, (Tabulated,), attributes)
+
+
+def _applied(*description: Any) -> Expr:
+    return _tabulated(*description[:-1])(*description[-1])
 
 
 def tabulated(field: str, *arguments: Expr, components: int = 1, labels: int = 0) -> tuple[Expr, ...]:
@@ -124,3 +132,51 @@ class Floor(Function):
 
     def _eval_is_real(self) -> bool:
         return True
+
+
+class Where(Function):
+    """Where(condition, if_true, if_false): a Piecewise that sympy leaves alone.
+
+    A Piecewise inside a condition is multiplied out with it, which takes time that grows exponentially.
+    """
+
+    @classmethod
+    def eval(cls, condition: Basic, if_true: Expr, if_false: Expr) -> Expr | None:
+        return (
+            if_true
+            if condition is sympy.true or if_true == if_false
+            else if_false
+            if condition is sympy.false
+            else None
+        )
+
+    @classmethod
+    def of(cls, branches: Piecewise) -> Expr:
+        return functools.reduce(lambda rest, pair: cls(pair.cond, pair.expr, rest), branches.args[::-1], sympy.nan)
+
+    @staticmethod
+    def _imp_(condition: Any, if_true: Any, if_false: Any) -> Any:
+        """For lambdify."""
+        return (
+            condition.choose([if_false, if_true])
+            if hasattr(condition, "choose")
+            else if_true
+            if condition
+            else if_false
+        )
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return Where(self.args[0], self.args[1].diff(symbol), self.args[2].diff(symbol))
+
+    def _eval_evalf(self, precision: int) -> None:
+        return None
+
+    def _eval_is_real(self) -> bool:
+        return True
+
+
+def pairs_of(branches: "Piecewise | Where") -> list[tuple[Expr, Basic]]:
+    """Each value with its condition."""
+    if isinstance(branches, Where):
+        return [(branches.args[1], branches.args[0]), (branches.args[2], sympy.true)]
+    return [(value, test) for value, test in branches.args]

@@ -11,7 +11,7 @@ from sympy import Expr, ImmutableMatrix, Symbol, cos, sin, sqrt
 
 from symorb.symbolic import symbols as s
 from symorb.symbolic.calculation import Calculation, Module
-from symorb.symbolic.conversions import CARTESIAN, measures, turned
+from symorb.symbolic.conversions import CARTESIAN, measures, osculating, turned
 from symorb.symbolic.elements import EQUINOCTIAL, about_z, conic, equinoctial_axes
 from symorb.symbolic.figure import Figure, norm
 from symorb.symbolic.forces import Term
@@ -37,7 +37,14 @@ class Formulation:
         self.known: dict[Symbol, Expr] = {}
 
     def of_state(self, expression: Expr, name: str = "") -> Expr:
-        return self.steps.let(expression.xreplace(self.known), name)
+        return self.steps.let(self.in_states(expression), name)
+
+    def in_states(self, expression: Expr) -> Expr:
+        if elements := [
+            name for name, symbol in s.OSCULATING.items() if symbol not in self.known and expression.has(symbol)
+        ]:
+            self.known |= {s.OSCULATING[name]: self.of_state(osculating()[name]) for name in elements}
+        return expression.xreplace(self.known)
 
     def time_rates(self, term: Term) -> list[Expr]:
         """The rates of `states` in time, and then that of the independent variable."""
@@ -80,7 +87,7 @@ class Equinoctial(Formulation):
         inertial = ImmutableMatrix(
             [self.of_state(part, f"force_{axis}") for part, axis in zip(term.xyz, "xyz", strict=True)]
         )
-        return self.steps.let_all(term.stw.xreplace(self.known) + self.frame.T * inertial, s.STW)
+        return self.steps.let_all(self.in_states(term.stw) + self.frame.T * inertial, s.STW)
 
     def gauss(self) -> sympy.Matrix:
         """Rows for p, f, g, h, k and L; columns per S, T and W, and unperturbed."""

@@ -7,11 +7,12 @@ from sympy import Expr, ImmutableMatrix, Symbol
 
 from symorb.symbolic import symbols as s
 from symorb.symbolic.algebra import shortest, tidy
-from symorb.symbolic.conversions import measures
-from symorb.symbolic.elements import ElementSet, conic
+from symorb.symbolic.conversions import ELEMENT_SYMBOLS, apsis_altitudes, measures, osculating
+from symorb.symbolic.elements import BUILT_IN, ElementSet, conic
+from symorb.symbolic.ellipse import meanings_in
 from symorb.symbolic.figure import norm
 from symorb.symbolic.forces import Term
-from symorb.symbolic.functions import Legendre
+from symorb.symbolic.functions import Legendre, Where
 from symorb.symbolic.gauss import abbreviations, gauss_equations
 from symorb.symbolic.system import System
 
@@ -43,6 +44,28 @@ def _in_elements(elements: ElementSet) -> dict[Symbol, Expr]:
     return dict(zip(s.POSITION + s.VELOCITY, vectors, strict=True)) | {s.vr: radial_speed, s.v: speed}
 
 
+def _uses_elements(term: Term) -> bool:
+    return any(part.has(*s.OSCULATING.values()) for part in term.parts)
+
+
+def _osculating_in(elements: ElementSet | None) -> dict[Symbol, Expr]:
+    """In the variables of a built-in set; for any other, in the position and the velocity."""
+    general = {symbol: osculating()[name] for name, symbol in s.OSCULATING.items()}
+    if elements is None or elements not in BUILT_IN.values():
+        return general
+    known = meanings_in(elements) | {s.p: s.p}
+    values = {name: symbol.xreplace(known) for name, symbol in ELEMENT_SYMBOLS.items()}
+    values |= {f"{name}_altitude": value for name, value in apsis_altitudes(s.p, values["e"]).items()}
+    return {symbol: values[name] for name, symbol in s.OSCULATING.items()}
+
+
+def state_in(elements: ElementSet) -> dict[Symbol, Expr]:
+    """The position, the velocity and the speeds, in the elements and in p, r and w."""
+    return {
+        symbol: value.xreplace({_E_SIN: elements.e_sin_anomaly}) for symbol, value in _in_elements(elements).items()
+    }
+
+
 def _with_long_parts_named(term: Term, known: dict[Symbol, Expr]) -> tuple[Term, dict[Symbol, Expr]]:
     """Give a name to each long root or function, such as a density or a distance, as a book would."""
     names: dict[Expr, Symbol] = {}
@@ -67,7 +90,7 @@ def _with_long_parts_named(term: Term, known: dict[Symbol, Expr]) -> tuple[Term,
             in_elements = tidy(node.xreplace(known))
             node = in_elements if sympy.count_ops(in_elements) < max(25, sympy.count_ops(node)) else node
             return name_for(node) if sympy.count_ops(node) > 12 and not node.is_Pow else _root_named(node, name_for)
-        if isinstance(node, sympy.Function):
+        if isinstance(node, sympy.Function) and not isinstance(node, Where):
             node = node.func(*map(_cancelled, node.args))
         return _root_named(node, name_for) if node.is_Pow else name_for(node)
 
@@ -89,6 +112,7 @@ def _root_named(node: Expr, name_for: Callable[[Expr], Symbol]) -> Expr:
 def components(term: Term, elements: ElementSet) -> dict[Symbol, Expr]:
     """S, T and W, then the rate of the mass under the key `m`; and before them, the abbreviations that they use."""
     known = _in_elements(elements)
+    term = term.replaced(_osculating_in(elements)) if _uses_elements(term) else term
     term, named = _with_long_parts_named(term, known)
     term = term.replaced(known)
     moving = {*elements.variables, *named, s.r, s.p, s.w, s.t, _E_SIN}
@@ -118,7 +142,7 @@ def cartesian_equations(term: Term) -> System:
     momentum = Symbol("C", positive=True)
     normal = position.cross(velocity) / momentum
     frame = (position / s.r).row_join(normal.cross(position / s.r)).row_join(normal)
-    term, named = _with_long_parts_named(term, {})
+    term, named = _with_long_parts_named(term.replaced(_osculating_in(None)) if _uses_elements(term) else term, {})
     pushes = [
         sympy.Add(
             *_terms(term.xyz[n]), *(a * b for a, part in zip(frame[n, :], term.stw, strict=True) for b in _terms(part))

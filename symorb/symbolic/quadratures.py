@@ -6,6 +6,7 @@ from sympy import Expr, Integral, Symbol
 from symorb.errors import InputError
 from symorb.symbolic.algebra import ordered
 from symorb.symbolic.calculation import Calculation, Routine
+from symorb.symbolic.switches import switching_functions
 from symorb.symbolic.system import Formulas, System
 
 fraction = Symbol("fraction_of_range", real=True)
@@ -22,7 +23,10 @@ def labelled(*parts: Formulas) -> Formulas:
 
 
 def routines_of(name: str, summary: str, formulas: Formulas, inputs: tuple[Symbol, ...]) -> tuple[Routine, ...]:
-    """`name`; and if it has integrals, which are then its last inputs, `name`_integrands, whose means give them."""
+    """`name`; and if it has integrals, which are then its last inputs, `name`_integrands, whose means give them.
+
+    If those have jumps or corners, these lie at the zeros of `name`_switches.
+    """
     values = [*formulas.abbreviated.values(), *formulas.abbreviations.values()]
     integrals = ordered(set().union(*(value.atoms(Integral) for value in values)))
     if any(len(item.limits) > 1 or len(item.limits[0]) < 3 or item.function.has(Integral) for item in integrals):
@@ -38,14 +42,17 @@ def routines_of(name: str, summary: str, formulas: Formulas, inputs: tuple[Symbo
     main = steps.routine(name, summary, (*inputs, *stand_ins.values()), outputs)
     if not integrals:
         return (main,)
-    integrands = {}
+    integrands, switches = {}, []
     for item, stand_in in stand_ins.items():
         variable, low, high = item.limits[0]
         on_unit_range = (high - low) * item.function.xreplace({variable: low + (high - low) * fraction})
-        integrands[stand_in.name] = steps.let(formulas._in_full(sympy.sympify(on_unit_range, strict=True)))
-    return main, steps.routine(
-        f"{name}_integrands",
-        f"Their means over a fraction from 0 to 1 are the integrals of {name}.",
-        (*inputs, fraction),
-        integrands,
-    )
+        integrand = formulas._in_full(sympy.sympify(on_unit_range, strict=True))
+        integrands[stand_in.name] = steps.let(integrand)
+        switches += [function for function in switching_functions(integrand) if function.has(fraction)]
+    summary = f"Their means over a fraction from 0 to 1 are the integrals of {name}."
+    routines = [main, steps.routine(f"{name}_integrands", summary, (*inputs, fraction), integrands)]
+    if switches:
+        outputs = {f"switch_{n}": steps.let(function) for n, function in enumerate(dict.fromkeys(switches))}
+        summary = f"The integrands of {name} are smooth between the zeros of these."
+        routines.append(steps.routine(f"{name}_switches", summary, (*inputs, fraction), outputs))
+    return tuple(routines)

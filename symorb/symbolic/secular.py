@@ -17,6 +17,12 @@ _ROOT = Symbol("_root", positive=True)
 
 def in_roots(expression: Expr, elements: ElementSet) -> Expr:
     """Tidy, with p put in and with sqrt(1 - e**2) known to be positive."""
+    # sympy would lift a condition out of the integral over whose variable it changes.
+    integrals = {integral: sympy.Dummy() for integral in expression.atoms(sympy.Integral)}
+    branches = sympy.piecewise_fold(expression.xreplace(integrals), evaluate=False)
+    if branches.is_Piecewise and len(branches.args) <= 8:
+        shown = {stand_in: integral for integral, stand_in in integrals.items()}
+        return sympy.Piecewise(*((in_roots(x.xreplace(shown), elements), test) for x, test in branches.args))
     complement = 1 - tidy(elements.e_cos_anomaly**2 + elements.e_sin_anomaly**2)
     if expression.has(sympy.Piecewise) or sympy.count_ops(expression) > 3000:
         return expression

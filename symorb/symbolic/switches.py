@@ -4,16 +4,30 @@ Within a step every choice is frozen, so the step is smooth; the integrator ends
 changes sign.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import sympy
 from sympy import Basic, Expr, Piecewise, Symbol, pi, sin
 from sympy.core.relational import GreaterThan, LessThan, StrictGreaterThan, StrictLessThan
 
-from symorb.symbolic.functions import Floor
+from symorb.symbolic.algebra import ordered
+from symorb.symbolic.functions import Clamp, Floor, Where
 from symorb.symbolic.symbols import STATE
 
 _INEQUALITIES = GreaterThan | LessThan | StrictGreaterThan | StrictLessThan
+_LARGEST_TO_FOLD = 30  # operations
+KINKED = (
+    sympy.Abs,
+    sympy.sign,
+    sympy.Heaviside,
+    sympy.Max,
+    sympy.Min,
+    sympy.floor,
+    sympy.ceiling,
+    sympy.Mod,
+    sympy.frac,
+)
 
 
 def as_branches(expression: Basic) -> Basic:
@@ -21,26 +35,76 @@ def as_branches(expression: Basic) -> Basic:
     if expression.is_Atom:
         return expression
     arguments = [as_branches(argument) for argument in expression.args]
-    x = arguments[0] if arguments else expression
-    if isinstance(expression, sympy.Abs):
+    if isinstance(expression, KINKED) or expression.is_Relational:
+        arguments = [_fit_for_a_condition(argument) for argument in arguments]
+    if isinstance(expression, KINKED):
+        return branches_of(expression.func, arguments)
+    rebuilt = expression if arguments == list(expression.args) else expression.func(*arguments)
+    return with_default(rebuilt) if isinstance(rebuilt, Piecewise) else rebuilt
+
+
+def with_default(branches: Piecewise) -> Expr:
+    """If the conditions leave out no more than their own thresholds, the last one need not be tested.
+
+    Tested, t <= 5 and t >= 5 would both fail in the instant between their two switches.
+    """
+    conditions = [condition for _, condition in branches.args]
+    if conditions[-1] is sympy.true:
+        return branches
+    sides: dict[Expr, Symbol] = {}
+
+    def as_side(test: Basic) -> Basic:
+        excess = sympy.nsimplify(test.gts - test.lts, rational=True).as_content_primitive()[1]
+        is_flipped = excess.could_extract_minus_sign()
+        above = sides.setdefault(-excess if is_flipped else excess, Symbol(f"side_{len(sides)}"))
+        return ~above if is_flipped else above
+
+    tests = {test: as_side(test) for condition in conditions for test in condition.atoms(*_INEQUALITIES.__args__)}
+    has_gap = sympy.satisfiable(sympy.Not(sympy.Or(*(condition.xreplace(tests) for condition in conditions))))
+    return branches if has_gap else Piecewise(*branches.args[:-1], (branches.args[-1].expr, True))
+
+
+def switching_functions(expression: Basic) -> list[Expr]:
+    """Every function at whose zeros the expression can jump or turn a corner, each with one of its two signs."""
+    found = [test.lhs - test.rhs for test in expression.atoms(*_INEQUALITIES.__args__)]
+    found += [sin(pi * stairs.args[0]) for stairs in expression.atoms(Floor)]
+    for node in expression.atoms(*KINKED, Clamp):
+        slots = {Symbol(f"slot_{n}", real=True): x for n, x in enumerate(node.args) if not x.is_number}
+        arguments = [next((slot for slot, value in slots.items() if value == x), x) for x in node.args]
+        if isinstance(node, sympy.Max | sympy.Min):
+            found += [first - second for first, second in itertools.combinations(node.args, 2)]
+        else:
+            found += [function.xreplace(slots) for function in switching_functions(branches_of(node.func, arguments))]
+    return ordered({-function if function.could_extract_minus_sign() else function for function in found})
+
+
+def _fit_for_a_condition(expression: Expr) -> Expr:
+    """sympy multiplies a condition out with the branches in it, which is bearable only for one small Piecewise."""
+    inner = expression.atoms(Piecewise)
+    if not inner or (len(inner) == 1 and sympy.count_ops(expression) < _LARGEST_TO_FOLD):
+        return expression
+    return expression.replace(lambda node: isinstance(node, Piecewise), Where.of)
+
+
+def branches_of(function: type, arguments: Sequence[Expr]) -> Expr:
+    """One of the KINKED functions, or Clamp, of these arguments."""
+    x, *others = arguments
+    if function is sympy.Abs:
         return Piecewise((x, x >= 0), (-x, True))
-    if isinstance(expression, sympy.sign):
+    if function is sympy.sign:
         return Piecewise((1, x > 0), (-1, x < 0), (0, True))
-    if isinstance(expression, sympy.Heaviside):
-        return Piecewise((1, x > 0), (0, x < 0), (arguments[1], True))
-    if isinstance(expression, sympy.Max | sympy.Min):
-        for other in arguments[1:]:
-            x = Piecewise((x, x - other >= 0 if isinstance(expression, sympy.Max) else other - x >= 0), (other, True))
+    if function is sympy.Heaviside:
+        return Piecewise((1, x > 0), (0, x < 0), (others[0], True))
+    if function is Clamp:
+        return Piecewise((others[0], x < others[0]), (others[1], x > others[1]), (x, True))
+    if function in (sympy.Max, sympy.Min):
+        for other in others:
+            x = _fit_for_a_condition(x)
+            x = Piecewise((x, x - other >= 0 if function is sympy.Max else other - x >= 0), (other, True))
         return x
-    if isinstance(expression, sympy.floor):
-        return Floor(x)
-    if isinstance(expression, sympy.ceiling):
-        return -Floor(-x)
-    if isinstance(expression, sympy.Mod):
-        return x - arguments[1] * Floor(x / arguments[1])
-    if isinstance(expression, sympy.frac):
-        return x - Floor(x)
-    return expression if arguments == list(expression.args) else expression.func(*arguments)
+    if function is sympy.Mod:
+        return x - others[0] * Floor(x / others[0])
+    return Floor(x) if function is sympy.floor else -Floor(-x) if function is sympy.ceiling else x - Floor(x)
 
 
 def side(number: int) -> Symbol:

@@ -17,7 +17,12 @@ v = quantity("v", "km/s", positive=True)
 vr = quantity("vr", "km/s")  # radial speed
 t = quantity("t", "s")  # from the epoch
 m = quantity("m", "kg", positive=True)
-STATE = (*POSITION, *VELOCITY, r, v, vr, t, m)
+# The elements of the moment, by the names that expressions use. Each formulation says what they are in its states.
+OSCULATING = {
+    name: Symbol(f"osculating_{name}", real=True)
+    for name in ("a", "e", "i", "raan", "argp", "true_anomaly", "p", "u", "perigee_altitude", "apogee_altitude")
+}
+STATE = (*POSITION, *VELOCITY, r, v, vr, t, m, *OSCULATING.values())
 
 mu = quantity("mu", "km^3/s^2", positive=True)
 R = quantity("R", "km", positive=True)  # equatorial radius
@@ -33,6 +38,8 @@ i = quantity("i", "rad")
 Omega = quantity("Omega", "rad")
 omega = quantity("omega", "rad")
 theta = quantity("theta", "rad")  # true anomaly
+E = quantity("E", "rad")  # eccentric anomaly
+M = quantity("M", "rad")  # mean anomaly
 u = quantity("u", "rad")  # argument of latitude
 q = quantity("q")
 k = quantity("k")

@@ -1,5 +1,6 @@
 """Named expressions and differential equations, as users see them: mappings that print like a book."""
 
+import copy
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from symorb.errors import InputError, quoted, unknown
+from symorb.symbolic.names import Namer, giving_way, matched_by_name, symbols_of
 from symorb.symbolic.printing import as_latex, as_text
 from symorb.symbolic.symbols import t
 
@@ -37,8 +39,16 @@ class Formulas(Mapping[Symbol, Expr]):
         return expression
 
     def _rename(self, replacements: Mapping[Symbol, Expr]) -> None:
-        for table in (self.abbreviated, self.abbreviations):
-            table.update({symbol: as_expression(value.xreplace(replacements)) for symbol, value in table.items()})
+        self.abbreviated, self.abbreviations = (
+            {replacements.get(symbol, symbol): as_expression(value.xreplace(replacements)) for symbol, value in pairs}
+            for pairs in (self.abbreviated.items(), self.abbreviations.items())
+        )
+        self.parameters = {replacements.get(symbol, symbol): value for symbol, value in self.parameters.items()}
+
+    def _symbols(self) -> list[Symbol]:
+        """Those on the left come first."""
+        tables = (self.abbreviated, self.abbreviations)
+        return symbols_of(*(x for table in tables for x in table), *(x for table in tables for x in table.values()))
 
     @property
     def free_symbols(self) -> set[Symbol]:
@@ -97,8 +107,20 @@ class System(Formulas):
 
     @classmethod
     def _of(cls, rates: "System | Mapping[Symbol, Expr]") -> "System":
-        """A plain mapping holds rates in time."""
-        return rates if isinstance(rates, System) else cls(rates)
+        """A copy in which each name is one symbol. A plain mapping holds rates in time."""
+        if not isinstance(rates, Mapping) or not all(isinstance(variable, Symbol) for variable in rates):
+            raise InputError(f"{quoted(rates)} is not a system; give a rate for each variable, as in {{x: v, v: -x}}")
+        system = copy.copy(rates) if isinstance(rates, System) else cls(rates)
+        if twice := matched_by_name(system):
+            raise InputError(f"the variable {next(iter(twice))} has two rates; keep one")
+        if not isinstance(rates, System):  # a variable called t is not the time
+            system.independent = Symbol(giving_way(t.name, {symbol.name for symbol in system}), real=True)
+        system._rename(matched_by_name([*system._symbols(), system.independent]))
+        return system
+
+    def _rename(self, replacements: Mapping[Symbol, Expr]) -> None:
+        super()._rename(replacements)
+        self.independent = replacements.get(self.independent, self.independent)
 
     def with_independent(self, variable: Symbol | str) -> "System":
         """The same motion with one of the variables as independent, and the old independent as a variable."""
@@ -107,7 +129,7 @@ class System(Formulas):
         chosen = self.symbol(variable)
         if self.abbreviated[chosen] == 0:
             raise InputError(f"{chosen} is constant, so it cannot be the independent variable; choose one that moves")
-        pace = Symbol(f"d{self.independent}_d{chosen}", real=True)
+        pace = Namer(self.free_symbols)(f"d{self.independent}_d{chosen}")
         rates = {symbol: rate * pace for symbol, rate in self.abbreviated.items() if symbol != chosen}
         named = self.abbreviations | {pace: 1 / self.abbreviated[chosen]}
         system = System(rates | {self.independent: pace}, chosen, named, self.notes)

@@ -9,7 +9,8 @@ import sympy
 from sympy import Expr
 
 from symorb.bodies import Body
-from symorb.symbolic.comparison import Ranges, compare
+from symorb.symbolic.comparison.domain import Ranges
+from symorb.symbolic.comparison.verdict import compare
 
 # The book's constants. Its altitudes are above the mean radius.
 MU, EQUATORIAL_RADIUS, MEAN_RADIUS, EPSILON, SPIN = 398602.0, 6378.16, 6371.0, 2.634e10, 7.2921e-5
@@ -24,6 +25,11 @@ class Verdict:
     label: str
     holds: bool
     finding: str
+    verdict: str  # "equal", "not equal" or "undecided"
+
+    @classmethod
+    def decided(cls, label: str, holds: bool, finding: str) -> "Verdict":
+        return cls(label, holds, finding, "equal" if holds else "not equal")
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,7 @@ class Identity:
 
     def verdict(self) -> Verdict:
         comparison = compare(self.through(sympy.sympify(self.hand, strict=True)), self.derived, self.ranges)
-        return Verdict(self.label, comparison.equal, str(comparison))
+        return Verdict(self.label, comparison.equal, str(comparison), comparison.verdict)
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,7 @@ class Figures:
         error = float((excess / np.maximum(abs(computed), 1e-300)).max())
         values = f"{_listed(stated)} against {_listed(computed)}; " if stated.size <= 6 else ""
         beyond = " beyond rounding" if np.any(self.rounding) else ""
-        return Verdict(
+        return Verdict.decided(
             self.label,
             error <= self.allowed,
             f"approximation: {values}error {error:.2g}{beyond}, allowed {self.allowed:g}",
@@ -86,9 +92,10 @@ class Erratum:
             if wrong.holds
             else f"fails as read ({shown.partition(', allowed')[0].replace(' and ', ' against ')})"
         )
-        return Verdict(
-            f"erratum: {self.label}", right.holds and not wrong.holds, f"{reading}; corrected, {right.finding}"
-        )
+        label, finding = f"erratum: {self.label}", f"{reading}; corrected, {right.finding}"
+        if "undecided" in (wrong.verdict, right.verdict):
+            return Verdict(label, False, f"as read, {wrong.finding}; corrected, {right.finding}", "undecided")
+        return Verdict.decided(label, right.holds and not wrong.holds, finding)
 
 
 Claim = Identity | Figures | Erratum

@@ -110,6 +110,7 @@ def constant_arcs() -> Iterator[Claim]:
     rates, (A0, Ak, T, d) = coplanar.over_the_arcs(), sympy.symbols("A0 Ak T d", positive=True)
     phi, psi = 2 * a0 / pi * sqrt(A0 / mu) * _M, 2 * _N / _M
     axis, gentle = A0 / (1 - phi * t) ** 2, {"a0": (0.01, 0.05), "t": (0.1, 1), "xi": (0.1, 2), "alpha": (0.1, 1)}
+    gentle |= {"A0": (0.3, 2), "mu": (0.3, 2)}  # so that the orbit has not yet reached infinity
     yield Identity("(2.12) A", axis, 0, gentle, lambda f: f.diff(t) - rates[A].subs(A, f) + f.subs(t, 0) - A0)
     shift = -psi * log(1 - phi * t)
     yield Identity(
@@ -178,7 +179,7 @@ def constant_arcs() -> Iterator[Claim]:
         "two stages: the time of the jump",
         (1 - sqrt((1 - rate * T) * exp(-d / gain))) / rate,
         d,
-        {"phi_": (0.1, 0.4)},
+        {"phi_": (0.1, 0.4), "T": (0.1, 2), "psi_": (0.1, 2), "d": (0.1, 2)},
         lambda f: 2 * moved(f) - moved(T),
     )
 

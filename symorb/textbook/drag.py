@@ -264,7 +264,9 @@ def circular() -> Iterator[Claim]:
 
     fitted = {height: printed[2] / _row(height, 1.0)[2] for height, printed in _CIRCULAR.items()}
     for height, printed in _CIRCULAR.items():
-        yield Figures(f"table 1.2 at {height} km", printed, _row(height, fitted[height]), 0.025)
+        # The book gives no density, so the change of the radius supplies it, and is not itself checked.
+        stated, computed = (np.delete(row, 2) for row in (printed, _row(height, fitted[height])))
+        yield Figures(f"table 1.2 at {height} km, from its change of the radius", stated, computed, 0.025)
     air = np.array([dict(LAYERED)[height] for height in fitted])
     yield Erratum(
         "table 1.2, the unit of sigma, by the density that it implies",

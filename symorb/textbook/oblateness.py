@@ -148,13 +148,12 @@ def figures() -> Iterator[Claim]:
 
     table = np.array([[_drifts(i_deg, height) for height in _HEIGHTS_KM] for i_deg in _INCLINATIONS_DEG])
     printed = np.stack([np.array(_NODE), np.array(_PERIGEE)], axis=-1)
-    rounding = np.array([0.05, 0.05, 0.05, 5e-4])[:, None]
+    rounding = np.array([0.05, 0.05, 0.05, 5e-4])
     for row, i_deg in enumerate(_INCLINATIONS_DEG):
         for column, name in enumerate(("node", "perigee")):
-            stated = np.where(np.isnan(printed), table, printed)[row, :, column]
-            yield Figures(
-                f"table 1.1 {name} at {i_deg} deg", stated, table[row, :, column].round(9), 0.04, rounding[:, 0]
-            )
+            sound = ~np.isnan(printed[row, :, column])
+            stated, computed = printed[row, sound, column], table[row, sound, column].round(9)
+            yield Figures(f"table 1.1 {name} at {i_deg} deg", stated, computed, 0.04, rounding[sound])
     yield wrong_figures("table 1.1, 85800 km for 35800", _drifts(30, 85800), _drifts(30, 35800), printed[0, 3], 0.04)
     yield wrong_figures(
         "table 1.1 at 35800 km",
@@ -195,9 +194,9 @@ def third_bodies() -> Iterator[Claim]:
     yield Identity("(1.36-37) third body", hand, forces.tide(design.mu3, place).xyz[0])
     yield Identity("1.6 the tidal limit", 2 * design.mu3 * r / design.r3**3, design.third_body()["tidal"])
     for height, printed in _THIRD_BODIES.items():
-        yield Figures(
-            f"table 1.3 at {height} km", printed, _table_1_3(height), 0.05, 0.05 * 10 ** np.floor(np.log10(printed))
-        )
+        count = len(printed) - (height == 0)  # the anomalies on the ground are what their column is scaled from
+        stated, computed = printed[:count], _table_1_3(height)[:count]
+        yield Figures(f"table 1.3 at {height} km", stated, computed, 0.05, 0.05 * 10 ** np.floor(np.log10(stated)))
     yield Figures("1.6 the Moon over the Sun", 2.18, _table_1_3(0)[1] / _table_1_3(0)[0], 0, 5e-3)
     greatest = [
         1e6 * calculate.third_body_acceleration_m_s2(third_body="moon", r_km=MEAN_RADIUS + h)

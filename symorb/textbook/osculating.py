@@ -1,5 +1,6 @@
 """Sections 1.1 and 2.1: osculating elements and their equations."""
 
+import math
 from collections.abc import Iterator
 
 import sympy
@@ -70,6 +71,7 @@ def elements() -> Iterator[Claim]:
         "time of perigee",
         r**2 / (e * mu) * ((e * N * sin(theta) - cos(theta)) * S + R * N * T),
         1 - along(since_perigee, rates),
+        {"theta": (-math.pi, math.pi)},  # of the nearest perigee
     )
     kepler = gauss_equations(LATITUDE)[u].xreplace(_UNPERTURBED)
     yield Identity("(1.21) the unperturbed rate of u", sqrt(mu * s.p) / (s.p / (1 + e * cos(u - omega))) ** 2, kepler)

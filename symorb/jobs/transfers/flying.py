@@ -43,7 +43,7 @@ class Flown:
     request: Request
     law: Term
     row: Array
-    dynamics: Dynamics
+    _dynamics: Dynamics | None
     stretches: tuple[_Stretch, ...] = ()
     has_crashed: bool = False
     notes: list[str] = field(default_factory=list)
@@ -51,8 +51,17 @@ class Flown:
     @classmethod
     def begin(cls, request: Request, law: Term) -> "Flown":
         orbit = to_osculating(request.orbit, request.model)
-        setup = request.model._setup(orbit.epoch).plus(Contribution(law, "thrust"))
-        return cls(request, law, np.array([0.0, *orbit._state, request.engine.mass_kg or 1.0]), Dynamics(setup))
+        return cls(request, law, np.array([0.0, *orbit._state, request.engine.mass_kg or 1.0]), None)
+
+    @property
+    def dynamics(self) -> Dynamics:
+        if self._dynamics is None:
+            setup = self.request.model._setup(self.request.orbit.epoch)
+            self._dynamics = Dynamics(setup.plus(Contribution(self.law, "thrust")))
+        return self._dynamics
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_dynamics": None}
 
     @property
     def _inverse_exhaust(self) -> float:

@@ -33,7 +33,7 @@ class Solver:
         self.search = Search(self.shooter)
         floor_km = request.model.body.radius_km + request.settings.min_perigee_altitude_km
         self._log_floor = math.log(floor_km) - 1e-7 if floor_km > 0 else -math.inf
-        self._log_radius = math.log(request.model.body.radius_km)
+        self._log_radius = math.log(request.model.body.radius_km or 1e-3 * request.start["a"])
         self._found: list[Extremal] = []
 
     @functools.cached_property

@@ -1,5 +1,6 @@
 """What the user asks of a transfer, and the same in the terms that the solvers use."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -44,7 +45,7 @@ class TransferTable(Settings):
     shadow: Literal["none", "cylinder", "conical"] = "none"
     """No thrust in the Earth's shadow: a cylinder, or the cone of the penumbra. true means "cylinder"."""
     min_perigee_altitude_km: float = 100.0
-    """A floor on the mean perigee, above the equatorial radius."""
+    """A floor on the mean perigee, above the equatorial radius. About another body than the Earth, 0 if left out."""
     restarts: Annotated[int, Field(ge=0, le=1000)] = 16
     """For "optimal": the most random starts to try at first, besides the continuation."""
     seed: Annotated[int, Field(ge=0)] = 0
@@ -89,12 +90,28 @@ class Request:
 
     orbit: Orbit  # mean
     model: Model
-    setup: Setup  # the forces as the averaged equations take them
-    notes: list[str]  # on how they were simplified
     engine: Engine
     settings: TransferTable
     start: dict[str, float]
     goal: dict[str, float]  # only those that were given
+    span_days: float  # over which the space weather is averaged
+
+    @functools.cached_property
+    def _averaged(self) -> tuple[Setup, list[str]]:
+        return self.model._for_averaging(self.orbit.epoch, self.span_days, self.settings.method == "optimal")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_averaged"}
+
+    @property
+    def setup(self) -> Setup:
+        """The forces as the averaged equations take them."""
+        return self._averaged[0]
+
+    @property
+    def notes(self) -> list[str]:
+        """On how the forces were simplified."""
+        return self._averaged[1]
 
     @property
     def duration_s(self) -> float | None:

@@ -1,7 +1,9 @@
 """The results of `transfer` and `transfer_curve`."""
 
+import copy
 import functools
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +11,10 @@ import numpy as np
 
 from symorb.earth.constants import DAY_S
 from symorb.errors import SolverError
-from symorb.io import ccsds, plots
+from symorb.io import plots
+from symorb.io.orbits import ccsds_writing
 from symorb.jobs.results import OEM_SUFFIXES, Columns, Result
-from symorb.jobs.trajectory import initial_notes, message_about, output_times, state_columns
+from symorb.jobs.trajectory import ephemeris_step_s, initial_notes, message_about, output_times, state_columns
 from symorb.jobs.transfers.flying import Flown
 from symorb.jobs.transfers.plan import Plan
 from symorb.jobs.transfers.request import Request, in_radians
@@ -56,6 +59,14 @@ class Transfer(Result):
     def __init__(self, request: Request, plan: Plan) -> None:
         self._request, self._plan = request, plan
 
+    def __getstate__(self) -> dict[str, Any]:
+        """All that the plan's functions can give is worked out now, because the solver behind them does not travel."""
+        for name in ("_steering", "_flight"):
+            getattr(self, name)
+        if isinstance(self._flight, Flown):
+            self._summary()
+        return self.__dict__ | {"_plan": replace(self._plan, at=None, fly=None, aim=None, steering=None)}  # type: ignore[arg-type]
+
     @property
     def delta_v_km_s(self) -> float:
         return self._plan.delta_v_km_s
@@ -95,17 +106,29 @@ class Transfer(Result):
         )
 
     @functools.cached_property
-    def _flown(self) -> Flown:
+    def _steering(self) -> Columns:
+        return self._plan.steering(self._planned["t_s"])
+
+    @functools.cached_property
+    def _flight(self) -> Flown | SolverError:
         try:
             return self._plan.fly()
         except SolverError as error:
-            raise SolverError(
-                f"the averaged transfer of {self.duration_days:.6g} days could not be flown: {error}"
-            ) from None
+            return SolverError(f"the averaged transfer of {self.duration_days:.6g} days could not be flown: {error}")
+
+    @property
+    def _flown(self) -> Flown:
+        if isinstance(self._flight, SolverError):
+            raise self._flight
+        return self._flight
 
     @property
     def flown(self) -> dict[str, Any]:
         """What the flight took, the mean elements that it reached, and their miss."""
+        return copy.deepcopy(self._flown_figures)
+
+    @functools.cached_property
+    def _flown_figures(self) -> dict[str, Any]:
         flown = self._flown
         reached, spent = flown.mean().elements(), float(flown.spent_km_s(flown.row[7])) + 0.0
         figures = {
@@ -118,6 +141,14 @@ class Transfer(Result):
 
     @property
     def notes(self) -> list[str]:
+        return list(self._notes)
+
+    @functools.cached_property
+    def _forces(self) -> list[str]:
+        return [item.description for item in self._request.model._setup(self._request.orbit.epoch).contributions]
+
+    @functools.cached_property
+    def _notes(self) -> list[str]:
         request = self._request
         setup = request.model._setup(request.orbit.epoch)
         notes = [*initial_notes(request.orbit, setup, self._plan.duration_s), *request.notes, *self._plan.notes]
@@ -134,9 +165,7 @@ class Transfer(Result):
 
     def table(self) -> Columns:
         """The planned mean elements, the mass and the control against time."""
-        return {name: values.copy() for name, values in self._planned.items()} | self._plan.steering(
-            self._planned["t_s"]
-        )
+        return {name: values.copy() for name, values in (self._planned | self._steering).items()}
 
     def _flown_times(self) -> Array:
         end_s = self._flown.row[0]
@@ -162,8 +191,10 @@ class Transfer(Result):
         return {"start_s": starts, "end_s": ends, "duration_s": ends - starts}
 
     def _write_message(self, path: Path) -> None:
-        times = self._flown_times()
-        ccsds.write_oem(path, message_about(self._request.orbit), times, self._flown.sampled(times)[0][:, 1:7])
+        end_s = self._flown.row[0]
+        rows = self._flown.sampled(np.linspace(0, end_s, 200))[0]
+        times = output_times(end_s, ephemeris_step_s(end_s, rows, self._request.model.body), 0.0)
+        ccsds_writing.write_oem(path, message_about(self._request.orbit), times, self._flown.sampled(times)[0][:, 1:7])
 
     def _summary(self) -> dict[str, Any]:
         request = self._request
@@ -178,7 +209,7 @@ class Transfer(Result):
             "flown": self.flown,
             **self._plan.details,
             "name": request.orbit.name or None,
-            "forces": [item.description for item in request.model._setup(request.orbit.epoch).contributions],
+            "forces": self._forces,
             "notes": self.notes,
         }
         return {key: value for key, value in summary.items() if value is not None}

@@ -18,6 +18,8 @@ from symorb.jobs.transfers.request import Engine, Request, Target, TransferTable
 from symorb.jobs.transfers.result import Transfer, TransferCurve
 from symorb.model import Model
 from symorb.orbit import Orbit
+from symorb.quantities import floats_in
+from symorb.settings import OfTheEarth
 
 _TEXTBOOK: dict[str, Callable[[Request], Plan]] = {
     "coplanar": coplanar.solve,
@@ -27,6 +29,7 @@ _TEXTBOOK: dict[str, Callable[[Request], Plan]] = {
 }
 _CURVE_STRETCHES = (1.0, 1.02, 1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2.0, 2.5, 3.0)
 MOST_CURVE_POINTS = 200
+_FLOOR_KM = OfTheEarth(100.0)
 
 
 def transfer(
@@ -37,7 +40,7 @@ def transfer(
     method: str = "optimal",
     duration_days: float | None = None,
     shadow: str | bool = "none",
-    min_perigee_altitude_km: float = 100.0,
+    min_perigee_altitude_km: float = _FLOOR_KM,
     restarts: int = 16,
     seed: int = 0,
 ) -> Transfer:
@@ -63,6 +66,8 @@ def transfer_curve(
 
 def _request(orbit: Orbit, model: Model, settings: TransferTable) -> Request:
     engine, target, body = Engine.of(model.spacecraft), settings.target, model.body
+    if not body._is_earth and "min_perigee_altitude_km" not in settings.model_fields_set:
+        settings = settings.model_copy(update={"min_perigee_altitude_km": 0.0})
     if any(isinstance(force, forces.Thrust) for force in model.forces):
         raise InputError("a transfer steers the engine itself; remove the thrust force")
     if settings.shadow != "none" and (settings.method != "optimal" or not body._is_earth):
@@ -90,12 +95,8 @@ def _request(orbit: Orbit, model: Model, settings: TransferTable) -> Request:
                 f"under {floor}; raise it, or lower min_perigee_altitude_km",
                 "min_perigee_altitude_km",
             )
-    setup, notes = model._for_averaging(
-        orbit.epoch, settings.duration_days or 180.0, smooth_shadow=settings.method == "optimal"
-    )
-    return Request(
-        mean, model, setup, notes, engine, settings, start, {name: float(value) for name, value in goal.items()}
-    )
+    goal = {name: float(value) for name, value in goal.items()}
+    return Request(mean, model, engine, settings, start, goal, settings.duration_days or 180.0)
 
 
 def _checked(request: Request, plan: Plan) -> Transfer:
@@ -138,7 +139,7 @@ def run_curve(
     orbit: Orbit, model: Model, settings: TransferTable, durations_days: Sequence[float] | None
 ) -> TransferCurve:
     def lasting(days: float | None) -> Request:
-        return replace(request, settings=TransferTable(**dict(settings) | {"duration_days": days}))
+        return replace(request, settings=TransferTable(**dict(request.settings) | {"duration_days": days}))
 
     request = _request(orbit, model, settings)
     planner, transfers, notes = _planner(request), [], []
@@ -147,7 +148,7 @@ def run_curve(
         durations_days = [
             stretch * fastest.duration_s / DAY_S for stretch in _CURVE_STRETCHES[1:] if fastest.duration_s
         ]
-    elif not 0 < len(durations_days) <= MOST_CURVE_POINTS:
+    elif not 0 < len(durations_days := floats_in(durations_days, "day", "durations_days").ravel()) <= MOST_CURVE_POINTS:
         raise InputError(f"a curve takes from 1 to {MOST_CURVE_POINTS} durations")
     for count, asked in enumerate([lasting(float(days)) for days in np.sort(durations_days)]):
         progress.report("tracing the curve", count / len(durations_days))

@@ -10,10 +10,11 @@ from symorb.symbolic import symbols as s
 from symorb.symbolic.algebra import shortest, tidy
 from symorb.symbolic.averaging import average
 from symorb.symbolic.calculation import Module
+from symorb.symbolic.controls import Angle, Bang, Stationary
 from symorb.symbolic.elements import NEAR_CIRCULAR
 from symorb.symbolic.forces import Term
 from symorb.symbolic.gauss import gauss_equations
-from symorb.symbolic.pontryagin import Angle, Bang, Extremals, Stationary, pontryagin
+from symorb.symbolic.pontryagin import Extremals, pontryagin
 from symorb.symbolic.quadratures import labelled, routines_of
 from symorb.symbolic.secular import averaged_equations
 from symorb.symbolic.symbols import A, Omega, k, q, quantity, t, u

@@ -16,13 +16,14 @@ from symorb.symbolic import shadow
 from symorb.symbolic import symbols as s
 from symorb.symbolic.averaging import average
 from symorb.symbolic.calculation import Calculation, Module, Routine
+from symorb.symbolic.controls import Bang, Direction
 from symorb.symbolic.elements import EQUINOCTIAL, ElementSet, equinoctial_axes, orbital_frame
 from symorb.symbolic.forces import Term
 from symorb.symbolic.functions import Clamp, Ramp
 from symorb.symbolic.gauss import abbreviations, gauss_equations
 from symorb.symbolic.motion import Equinoctial, cos_L, sin_L
 from symorb.symbolic.perturbed import components
-from symorb.symbolic.pontryagin import Bang, Direction, Extremals, pontryagin
+from symorb.symbolic.pontryagin import Extremals, pontryagin
 from symorb.symbolic.secular import unperturbed_pace
 from symorb.symbolic.switches import freeze, side
 from symorb.symbolic.symbols import quantity

@@ -8,9 +8,10 @@ from symorb.symbolic import symbols as s
 from symorb.symbolic.algebra import tidy
 from symorb.symbolic.averaging import average, average_system
 from symorb.symbolic.calculation import Module
+from symorb.symbolic.controls import Angle
 from symorb.symbolic.elements import ROTATING_AXIS
 from symorb.symbolic.gauss import gauss_equations
-from symorb.symbolic.pontryagin import Angle, Extremals, pontryagin
+from symorb.symbolic.pontryagin import Extremals, pontryagin
 from symorb.symbolic.quadratures import labelled, routines_of
 from symorb.symbolic.symbols import A, Omega, i, k, phi, psi, q, quantity, t
 from symorb.symbolic.system import Formulas, System
