@@ -189,6 +189,6 @@ def test_names_of_frames():
         "ITRF2014": "itrf",
     }
     assert {name: orientation.frame_name(name) for name in names} == names
-    for name in ("MCI", "ECEF"):
+    for name in ("MCI", "B1950"):
         with pytest.raises(InputError, match=f"frame '{name}' is not supported"):
             orientation.frame_name(name)

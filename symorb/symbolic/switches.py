@@ -112,6 +112,18 @@ def side(number: int) -> Symbol:
     return Symbol(f"side_{number}", real=True)
 
 
+def _vanishes_at(base: Expr, thresholds: set[Expr]) -> bool:
+    values = [value for value, _ in base.args] if isinstance(base, Piecewise) else [base]
+    return any(value in thresholds or -value in thresholds for value in values)
+
+
+def _never_just_negative(frozen: Expr, base: Expr) -> Expr:
+    """A step can begin a rounding error short of its switch, where a root that starts there would be NaN."""
+    terms = sympy.Add.make_args(base.args[0].expr if isinstance(base, Piecewise) else base)
+    rounding = (1 + sum(sympy.Abs(term) for term in terms if not term.has(*STATE))) / 10**9
+    return Where(sympy.Lt(sympy.Abs(frozen + rounding, evaluate=False), rounding, evaluate=False), 0, frozen)
+
+
 def freeze(expressions: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
     """The expressions with their choices made by `side` symbols, and the switching functions, inner ones first."""
     numbers: dict[Expr, int] = {}
@@ -138,6 +150,9 @@ def freeze(expressions: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
             x = frozen(node.args[0])
             odd = (1 - side_of(sin(pi * x))) / 2
             return 2 * Floor((x - odd) / 2 + sympy.Rational(1, 4)) + odd
+        if node.is_Pow and node.exp.is_positive and not node.exp.is_integer and _vanishes_at(node.base, thresholds):
+            return _never_just_negative(frozen(node.base), node.base) ** frozen(node.exp)
         return node.func(*map(frozen, node.args))
 
+    thresholds = {test.lhs - test.rhs for item in expressions for test in item.atoms(*_INEQUALITIES.__args__)}
     return [frozen(expression) for expression in expressions], list(numbers)

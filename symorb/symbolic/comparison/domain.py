@@ -41,6 +41,7 @@ _ON_INTERVALS: dict[type, Callable[..., Any]] = {
     sympy.Add: lambda *terms: sum(terms),
     sympy.Mul: lambda *factors: math.prod(factors),
     sympy.Pow: lambda base, exponent: iv.exp(exponent * iv.log(base)),
+    sympy.acos: lambda _: iv.mpf([0, 1]) * iv.pi,
     **{getattr(sympy, name): getattr(iv, name) for name in ("exp", "log", "sin", "cos")},
 }
 
@@ -165,8 +166,8 @@ class Domain:
             if sign := self.sign_of(size.args[0]):
                 return self.sign_of(function.xreplace({size: sign * size.args[0]}))
         with contextlib.suppress(NotImplementedError, ValueError):
-            if 0 not in (bounds := self._enclosure(function)):
-                return 1 if bounds.a > 0 else -1
+            if (bounds := self._enclosure(function)).a >= 0 or bounds.b <= 0:
+                return 1 if bounds.a >= 0 else -1
         if sympy.count_ops(function) > _LARGEST_TO_SIGN or function.has(sympy.Piecewise, Where, sympy.Integral):
             return 0
         # Each bounded quantity becomes a fraction in a positive one. Then like signs on all terms settle it.
