@@ -24,14 +24,16 @@ def ground(inputs, outputs, parameters, fields):
     Inputs: t [s], x [km], y [km], z [km]
     Parameters: R [km], epoch [s of TT from J2000], flattening, meridian [rad], meridian_rate [rad/s]
     Outputs: latitude, longitude, height
-    Operations: 71
+    Operations: 101
     """
     R = spread(parameters[0])
     epoch = spread(parameters[1])
     flattening = spread(parameters[2])
     meridian = spread(parameters[3])
     meridian_rate = spread(parameters[4])
-    t19 = 1.0 - flattening
+    t15 = 1.0 - flattening
+    t16 = t15 * t15
+    t17 = flattening * R * (2.0 - flattening)
     for node in range(0, NODES, WIDTH):
         t = load(inputs, 0, node)
         x = load(inputs, 1, node)
@@ -43,20 +45,30 @@ def ground(inputs, outputs, parameters, fields):
         t2 = 1.0 - orientation_0 * orientation_0 - orientation_1 * orientation_1
         t3 = sqrt(t2)
         t4 = x * orientation_0 + y * orientation_1 + z * t3
-        t5 = t4
-        t6 = t5 * t5
-        t7 = 1.0 / (r - flattening * R * (2.0 - flattening))
-        t8 = t6 * (t7 * t7) * t1
-        t9 = t1 - t6
-        t10 = 1.0 / sqrt(t8 + t9)
-        t11 = t7 * r
-        t12 = asin(minimum(maximum(t5 * t10 * t11, -1.0), 1.0))
-        t13 = 1.0 / (1.0 + t3) * (z + t4)
-        t14 = y - t13 * orientation_1
-        t15, t16 = sincos(meridian + meridian_rate * t + orientation_2)
-        t17 = x - t13 * orientation_0
-        t18 = atan2(t14 * t16 - t5 * orientation_4 - t15 * t17, t5 * orientation_3 + t14 * t15 + t16 * t17)
-        t20 = t6 * t11 + t9 - R * sqrt(t19 * t19 * t8 + t9)
-        store(outputs, 0, node, t12)  # latitude
-        store(outputs, 1, node, t18)  # longitude
-        store(outputs, 2, node, t10 * t20)  # height
+        t5 = 1.0 / (1.0 + t3) * (z + t4)
+        t6 = y - t5 * orientation_1
+        t7, t8 = sincos(meridian + meridian_rate * t + orientation_2)
+        t9 = x - t5 * orientation_0
+        t10 = t7 * t9
+        t11 = t6 * t7 + t8 * t9
+        t12 = (t6 * t8 - t10) * orientation_4 + t4 - t11 * orientation_3
+        t13 = t12
+        t14 = t13 * t13
+        t18 = 1.0 / (r - t17)
+        t19 = t18 * t18 * t1
+        t20 = t14 * t16 * t19
+        t21 = t1 - t14
+        t22 = 1.0 / sqrt(t20 + t21)
+        t23 = t22 * (t22 * t22) * t17
+        t24 = 1.0 / (1.0 - (t1 - t14) * t23)
+        t25 = t18 * r
+        t26 = t13 * t25 * t20 * t23 + t12
+        t27 = maximum(t24 * t26 * (1.0 / sqrt(t24 * t24 * (t26 * t26) + t21)), -1.0)
+        t28 = t4
+        t29 = atan2(t6 * t8 - t10 - t28 * orientation_4, t28 * orientation_3 + t11)
+        t30 = t28 * t28
+        t31 = t30 * t19
+        t32 = t1 - t30
+        store(outputs, 0, node, asin(minimum(t27, 1.0)))  # latitude
+        store(outputs, 1, node, t29)  # longitude
+        store(outputs, 2, node, 1.0 / sqrt(t31 + t32) * (t30 * t25 + t32 - R * sqrt(t16 * t31 + t32)))  # height

@@ -24,12 +24,13 @@ def ground(inputs, outputs, parameters, fields):
     Inputs: t [s], x [km], y [km], z [km]
     Parameters: R [km], flattening, spin [rad/s]
     Outputs: latitude, longitude, height
-    Operations: 44
+    Operations: 62
     """
     R = spread(parameters[0])
     flattening = spread(parameters[1])
     spin = spread(parameters[2])
-    t11 = 1.0 - flattening
+    t3 = 1.0 - flattening
+    t4 = flattening * R * (2.0 - flattening)
     for node in range(0, NODES, WIDTH):
         t = load(inputs, 0, node)
         x = load(inputs, 1, node)
@@ -38,13 +39,18 @@ def ground(inputs, outputs, parameters, fields):
         t1 = z * z
         r = sqrt(x * x + y * y + t1)
         t2 = r * r
-        t3 = 1.0 / (r - flattening * R * (2.0 - flattening))
-        t4 = t3 * t3 * t1 * t2
-        t5 = t2 - t1
-        t6 = 1.0 / sqrt(t4 + t5)
-        t7 = t3 * r
-        t8 = asin(minimum(maximum(z * t6 * t7, -1.0), 1.0))
-        t9, t10 = sincos(spin * t)
-        store(outputs, 0, node, t8)  # latitude
-        store(outputs, 1, node, atan2(y * t10 - x * t9, x * t10 + y * t9))  # longitude
-        store(outputs, 2, node, t6 * (t1 * t7 + t5 - R * sqrt(t11 * t11 * t4 + t5)))  # height
+        t5 = 1.0 / (r - t4)
+        t6 = t5 * t5 * t1 * t2
+        t7 = t3 * t3 * t6
+        t8 = t2 - t1
+        t9 = sqrt(t7 + t8)
+        t10 = 1.0 / t9
+        t11 = t10 * (t10 * t10) * t4
+        t12 = 1.0 / (1.0 - (t2 - t1) * t11)
+        t13 = t5 * r
+        t14 = z + z * t7 * t11 * t13
+        t15 = maximum(t12 * t14 * (1.0 / sqrt(t12 * t12 * (t14 * t14) + t8)), -1.0)
+        t16, t17 = sincos(spin * t)
+        store(outputs, 0, node, asin(minimum(t15, 1.0)))  # latitude
+        store(outputs, 1, node, atan2(y * t17 - x * t16, x * t17 + y * t16))  # longitude
+        store(outputs, 2, node, 1.0 / sqrt(t6 + t8) * (t1 * t13 + t8 - R * t9))  # height

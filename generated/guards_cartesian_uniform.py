@@ -13,7 +13,7 @@ from symorb.runtime.lanes import NODES, WIDTH, load, spread, store
 
 
 @kernel(
-    inputs=('sweep', 'cos_sweep', 'sin_sweep', 't', 'x', 'y', 'z', 'vx', 'vy', 'vz'),
+    inputs=('sundman', 'cos_sundman', 'sin_sundman', 't', 'x', 'y', 'z', 'vx', 'vy', 'vz'),
     parameters=('R', 'flattening'),
     outputs=('surface', 'fitness'),
     fields=(),
@@ -21,7 +21,7 @@ from symorb.runtime.lanes import NODES, WIDTH, load, spread, store
 def guards(inputs, outputs, parameters, fields):
     """Functions whose change of sign ends a step, ends the run or is an event.
 
-    Inputs: sweep, cos_sweep, sin_sweep, t [s], x [km], y [km], z [km], vx [km/s], vy [km/s], vz [km/s]
+    Inputs: sundman, cos_sundman, sin_sundman, t [s], x [km], y [km], z [km], vx [km/s], vy [km/s], vz [km/s]
     Parameters: R [km], flattening
     Outputs: surface, fitness
     Operations: 32

@@ -13,18 +13,18 @@ from symorb.runtime.lanes import NODES, WIDTH, load, spread, store
 
 
 @kernel(
-    inputs=('sweep', 'cos_sweep', 'sin_sweep', 't', 'x', 'y', 'z', 'vx', 'vy', 'vz'),
+    inputs=('sundman', 'cos_sundman', 'sin_sundman', 't', 'x', 'y', 'z', 'vx', 'vy', 'vz'),
     parameters=('epoch', 'field_mu', 'field_radius', 'meridian', 'meridian_rate', 'mu'),
-    outputs=('dt_dsweep', 'dx_dsweep', 'dy_dsweep', 'dz_dsweep', 'dvx_dsweep', 'dvy_dsweep', 'dvz_dsweep'),
+    outputs=('dt_dsundman', 'dx_dsundman', 'dy_dsundman', 'dz_dsundman', 'dvx_dsundman', 'dvy_dsundman', 'dvz_dsundman'),
     fields=(('orientation', 0), ('harmonics', 1)),
 )
 def rates(inputs, outputs, parameters, fields):
-    """Position and velocity, against a sweep that advances by about one while the position changes by its own size.
+    """Position and velocity, against a Sundman time that gains about one as the position changes by its size.
 
-    Inputs: sweep, cos_sweep, sin_sweep, t [s], x [km], y [km], z [km], vx [km/s], vy [km/s], vz [km/s]
+    Inputs: sundman, cos_sundman, sin_sundman, t [s], x [km], y [km], z [km], vx [km/s], vy [km/s], vz [km/s]
     Parameters: epoch [s of TT from J2000], field_mu [km^3/s^2], field_radius [km], meridian [rad], meridian_rate
         [rad/s], mu [km^3/s^2]
-    Outputs: dt_dsweep, dx_dsweep, dy_dsweep, dz_dsweep, dvx_dsweep, dvy_dsweep, dvz_dsweep
+    Outputs: dt_dsundman, dx_dsundman, dy_dsundman, dz_dsundman, dvx_dsundman, dvy_dsundman, dvz_dsundman
     Operations: 153
     """
     epoch = spread(parameters[0])
@@ -88,11 +88,11 @@ def rates(inputs, outputs, parameters, fields):
         t39 = t37 * t27 + (t4 * orientation_3 - t36) * t26 + t38 * t28
         az = z * inv_r * t1 + t39 * t30
         v = sqrt(vx * vx + vy * vy + vz * vz)
-        dt_dsweep = 1.0 / (sqrt(mu * inv_r + v * v) * inv_r)
-        store(outputs, 0, node, dt_dsweep)  # dt_dsweep
-        store(outputs, 1, node, vx * dt_dsweep)  # dx_dsweep
-        store(outputs, 2, node, vy * dt_dsweep)  # dy_dsweep
-        store(outputs, 3, node, vz * dt_dsweep)  # dz_dsweep
-        store(outputs, 4, node, ax * dt_dsweep)  # dvx_dsweep
-        store(outputs, 5, node, ay * dt_dsweep)  # dvy_dsweep
-        store(outputs, 6, node, az * dt_dsweep)  # dvz_dsweep
+        dt_dsundman = 1.0 / (sqrt(mu * inv_r + v * v) * inv_r)
+        store(outputs, 0, node, dt_dsundman)  # dt_dsundman
+        store(outputs, 1, node, vx * dt_dsundman)  # dx_dsundman
+        store(outputs, 2, node, vy * dt_dsundman)  # dy_dsundman
+        store(outputs, 3, node, vz * dt_dsundman)  # dz_dsundman
+        store(outputs, 4, node, ax * dt_dsundman)  # dvx_dsundman
+        store(outputs, 5, node, ay * dt_dsundman)  # dvy_dsundman
+        store(outputs, 6, node, az * dt_dsundman)  # dvz_dsundman

@@ -14,400 +14,405 @@ from symorb.runtime.lanes import NODES, WIDTH, load, spread, store
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't'),
-    parameters=('a0', 'ceiling', 'engine_share', 'f', 'g', 'h', 'inverse_exhaust', 'k', 'log_p', 'move_f', 'move_g', 'move_h', 'move_k', 'move_log_p', 'move_p_f', 'move_p_g', 'move_p_h', 'move_p_k', 'move_p_log_p', 'move_p_spent', 'move_spent', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'primer_blur', 'speed', 'spent', 'throttle_blur', 'wall', 'wall_blur'),
-    outputs=('dlog_p_dt', 'df_dt', 'dg_dt', 'dh_dt', 'dk_dt', 'dspent_dt', 'dp_log_p_dt', 'dp_f_dt', 'dp_g_dt', 'dp_h_dt', 'dp_k_dt', 'dp_spent_dt', 'dmove_log_p_dt', 'dmove_f_dt', 'dmove_g_dt', 'dmove_h_dt', 'dmove_k_dt', 'dmove_spent_dt', 'dmove_p_log_p_dt', 'dmove_p_f_dt', 'dmove_p_g_dt', 'dmove_p_h_dt', 'dmove_p_k_dt', 'dmove_p_spent_dt'),
+    parameters=('a0', 'ceiling', 'engine_share', 'f', 'floor_smoothing', 'g', 'h', 'inverse_exhaust', 'k', 'log_p', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'primer_smoothing', 'soft_floor', 'speed', 'spent', 'throttle_smoothing', 'variation_f', 'variation_g', 'variation_h', 'variation_k', 'variation_log_p', 'variation_p_f', 'variation_p_g', 'variation_p_h', 'variation_p_k', 'variation_p_log_p', 'variation_p_spent', 'variation_spent'),
+    outputs=('dlog_p_dt', 'df_dt', 'dg_dt', 'dh_dt', 'dk_dt', 'dspent_dt', 'dp_log_p_dt', 'dp_f_dt', 'dp_g_dt', 'dp_h_dt', 'dp_k_dt', 'dp_spent_dt', 'dvariation_log_p_dt', 'dvariation_f_dt', 'dvariation_g_dt', 'dvariation_h_dt', 'dvariation_k_dt', 'dvariation_spent_dt', 'dvariation_p_log_p_dt', 'dvariation_p_f_dt', 'dvariation_p_g_dt', 'dvariation_p_h_dt', 'dvariation_p_k_dt', 'dvariation_p_spent_dt'),
     fields=(),
 )
 def flow(inputs, outputs, parameters, fields):
-    """Summed over a revolution: the rates, and their change along a move.
+    """Summed over a revolution: the rates, and their change along a variation.
 
     Inputs: L [rad], cos_L, sin_L, weight, t [s]
-    Parameters: a0 [km/s^2], ceiling [log km], engine_share, f, g, h, inverse_exhaust [s/km], k, log_p [log km],
-        move_f, move_g, move_h, move_k, move_log_p, move_p_f, move_p_g, move_p_h, move_p_k, move_p_log_p, move_p_spent,
-        move_spent, mu [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, primer_blur, speed [km/s], spent,
-        throttle_blur, wall [log km], wall_blur
+    Parameters: a0 [km/s^2], ceiling [log km], engine_share, f, floor_smoothing, g, h, inverse_exhaust [s/km], k,
+        log_p [log km], mu [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, primer_smoothing, soft_floor [log km],
+        speed [km/s], spent, throttle_smoothing, variation_f, variation_g, variation_h, variation_k, variation_log_p,
+        variation_p_f, variation_p_g, variation_p_h, variation_p_k, variation_p_log_p, variation_p_spent,
+        variation_spent
     Outputs: dlog_p_dt, df_dt, dg_dt, dh_dt, dk_dt, dspent_dt, dp_log_p_dt, dp_f_dt, dp_g_dt, dp_h_dt, dp_k_dt,
-        dp_spent_dt, dmove_log_p_dt, dmove_f_dt, dmove_g_dt, dmove_h_dt, dmove_k_dt, dmove_spent_dt, dmove_p_log_p_dt,
-        dmove_p_f_dt, dmove_p_g_dt, dmove_p_h_dt, dmove_p_k_dt, dmove_p_spent_dt
+        dp_spent_dt, dvariation_log_p_dt, dvariation_f_dt, dvariation_g_dt, dvariation_h_dt, dvariation_k_dt,
+        dvariation_spent_dt, dvariation_p_log_p_dt, dvariation_p_f_dt, dvariation_p_g_dt, dvariation_p_h_dt,
+        dvariation_p_k_dt, dvariation_p_spent_dt
     Operations: 878
     """
     a0 = spread(parameters[0])
     ceiling = spread(parameters[1])
     engine_share = spread(parameters[2])
     f = spread(parameters[3])
-    g = spread(parameters[4])
-    h = spread(parameters[5])
-    inverse_exhaust = spread(parameters[6])
-    k = spread(parameters[7])
-    log_p = spread(parameters[8])
-    move_f = spread(parameters[9])
-    move_g = spread(parameters[10])
-    move_h = spread(parameters[11])
-    move_k = spread(parameters[12])
-    move_log_p = spread(parameters[13])
-    move_p_f = spread(parameters[14])
-    move_p_g = spread(parameters[15])
-    move_p_h = spread(parameters[16])
-    move_p_k = spread(parameters[17])
-    move_p_log_p = spread(parameters[18])
-    move_p_spent = spread(parameters[19])
-    move_spent = spread(parameters[20])
-    mu = spread(parameters[21])
-    p_f = spread(parameters[22])
-    p_g = spread(parameters[23])
-    p_h = spread(parameters[24])
-    p_k = spread(parameters[25])
-    p_log_p = spread(parameters[26])
-    p_spent = spread(parameters[27])
-    primer_blur = spread(parameters[28])
-    speed = spread(parameters[29])
-    spent = spread(parameters[30])
-    throttle_blur = spread(parameters[31])
-    wall = spread(parameters[32])
-    wall_blur = spread(parameters[33])
-    inv_throttle_blur = 1.0 / throttle_blur
-    t1 = inverse_exhaust * speed
-    t2 = exp(spent * t1)
-    t3 = f * f + g * g
-    t4 = sqrt(1e-10 + t3)
-    t5 = 1.0 + t4
-    log_perigee = log_p - log(t5)
-    inv_wall_blur = 1.0 / wall_blur
-    t6 = (wall - log_perigee) * inv_wall_blur
-    t7 = exp(minimum(maximum(t6, -200.0), 200.0))
-    t8 = 1.0 - t3
-    t9 = 8.0 * log_p - 8.0 * ceiling - 8.0 * log(t8)
-    t10 = exp(minimum(maximum(t9, -200.0), 200.0))
-    t11 = 1.0 / (1.0 + t7 + t10)
-    power_2 = engine_share * t11
-    t12 = sqrt(t8)
-    t13 = t12 * (t12 * t12)
+    floor_smoothing = spread(parameters[4])
+    g = spread(parameters[5])
+    h = spread(parameters[6])
+    inverse_exhaust = spread(parameters[7])
+    k = spread(parameters[8])
+    log_p = spread(parameters[9])
+    mu = spread(parameters[10])
+    p_f = spread(parameters[11])
+    p_g = spread(parameters[12])
+    p_h = spread(parameters[13])
+    p_k = spread(parameters[14])
+    p_log_p = spread(parameters[15])
+    p_spent = spread(parameters[16])
+    primer_smoothing = spread(parameters[17])
+    soft_floor = spread(parameters[18])
+    speed = spread(parameters[19])
+    spent = spread(parameters[20])
+    throttle_smoothing = spread(parameters[21])
+    variation_f = spread(parameters[22])
+    variation_g = spread(parameters[23])
+    variation_h = spread(parameters[24])
+    variation_k = spread(parameters[25])
+    variation_log_p = spread(parameters[26])
+    variation_p_f = spread(parameters[27])
+    variation_p_g = spread(parameters[28])
+    variation_p_h = spread(parameters[29])
+    variation_p_k = spread(parameters[30])
+    variation_p_log_p = spread(parameters[31])
+    variation_p_spent = spread(parameters[32])
+    variation_spent = spread(parameters[33])
+    t1 = 1.0 / throttle_smoothing
+    t2 = inverse_exhaust * speed
+    t3 = exp(spent * t2)
+    t4 = f * f + g * g
+    t5 = sqrt(1e-10 + t4)
+    t6 = 1.0 + t5
+    log_perigee = log_p - log(t6)
+    t7 = 1.0 / floor_smoothing
+    t8 = (soft_floor - log_perigee) * t7
+    t9 = exp(minimum(maximum(t8, -200.0), 200.0))
+    t10 = 1.0 - t4
+    t11 = 8.0 * log_p - 8.0 * ceiling - 8.0 * log(t10)
+    t12 = exp(minimum(maximum(t11, -200.0), 200.0))
+    t13 = 1.0 / (1.0 + t9 + t12)
+    power_2 = engine_share * t13
+    t14 = sqrt(t10)
+    t15 = t14 * (t14 * t14)
     inv_speed = 1.0 / speed
-    t17 = a0 * throttle_blur * inv_speed
+    t19 = a0 * throttle_smoothing * inv_speed
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
     p = exp(log_p)
     sqrt_p = sqrt(p)
-    t21 = inv_sqrt_mu * sqrt_p
-    t24 = p_f * speed
-    t25 = p_g * speed
-    t35 = p_log_p * speed
-    t41 = 1.0 + h * h + k * k
-    t42 = 0.5 * t21
-    t47 = p_h * speed
-    t48 = p_k * speed
-    t59 = t11 * t11
-    t60 = -t59
-    t62 = where(((t6 > (-200.0)) & (t6 < 200.0)), 1.0, 0.0)
-    t68 = t48
-    t70 = 0.5 * inv_sqrt_mu
-    t73 = t47
-    t77 = t25
-    t88 = t24
-    t96 = t35
+    t23 = inv_sqrt_mu * sqrt_p
+    t26 = p_f * speed
+    t27 = p_g * speed
+    t37 = p_log_p * speed
+    t43 = 1.0 + h * h + k * k
+    t44 = 0.5 * t23
+    t49 = p_h * speed
+    t50 = p_k * speed
+    t61 = t13 * t13
+    t62 = -t61
+    t64 = where(((t8 > (-200.0)) & (t8 < 200.0)), 1.0, 0.0)
+    t70 = t50
+    t72 = 0.5 * inv_sqrt_mu
+    t75 = t49
+    t79 = t27
+    t90 = t26
+    t98 = t37
     inv_sqrt_p = 1.0 / sqrt_p
-    t100 = 0.5 * inv_sqrt_p
-    t102 = where(((t9 > (-200.0)) & (t9 < 200.0)), 1.0, 0.0)
-    t105 = t21
-    t111 = t17 * power_2
-    t112 = t2 * t111
-    t135 = 1.5 * t12
-    t137 = 1.0 / t8
-    t140 = 1.0 / t5
-    t142 = 1.0 / t4
-    t143 = 0.5 * t142
-    t157 = t1
-    t167 = 2.0 * f
-    t168 = 2.0 * g
-    t169 = move_f * t167 + move_g * t168
-    t170 = t169
-    t171 = t143 * t170
-    t172 = t62 * (-(move_log_p - t140 * t171) * inv_wall_blur)
-    t173 = t172 * t7
-    t174 = -t169
-    t175 = (8.0 * move_log_p - 8.0 * (t174 * t137)) * t102
-    t176 = t175 * t10
-    t177 = t173 + t176
-    t178 = engine_share * (t177 * t60)
-    t180 = t174 * t135
-    t182 = move_spent * t157 * t2
-    t185 = t112
-    t186 = move_log_p * p
-    t187 = t100 * t186
-    t201 = 2.0 * h
-    t202 = 2.0 * k
-    t203 = move_h * t201 + move_k * t202
-    t235 = move_p_g * speed
-    t242 = move_p_f * speed
-    t251 = -0.5 * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p)
-    t259 = 0.5 * (t170 * (-0.5 * (t142 * (t142 * t142))))
-    t263 = t187 * inv_sqrt_mu
+    t102 = 0.5 * inv_sqrt_p
+    t104 = where(((t11 > (-200.0)) & (t11 < 200.0)), 1.0, 0.0)
+    t107 = t23
+    t113 = t19 * power_2
+    t114 = t3 * t113
+    t137 = 1.5 * t14
+    t139 = 1.0 / t10
+    t142 = 1.0 / t6
+    t144 = 1.0 / t5
+    t145 = 0.5 * t144
+    t159 = t2
+    t169 = 2.0 * f
+    t170 = 2.0 * g
+    t171 = variation_f * t169 + variation_g * t170
+    t172 = t171
+    t173 = t145 * t172
+    t174 = t64 * (-(variation_log_p - t142 * t173) * t7)
+    t175 = t174 * t9
+    t176 = -t171
+    t177 = (8.0 * variation_log_p - 8.0 * (t176 * t139)) * t104
+    t178 = t177 * t12
+    t179 = t175 + t178
+    t180 = engine_share * (t179 * t62)
+    t182 = t176 * t137
+    t184 = variation_spent * t159 * t3
+    t187 = t114
+    t188 = variation_log_p * p
+    t189 = t102 * t188
+    t203 = 2.0 * h
+    t204 = 2.0 * k
+    t205 = variation_h * t203 + variation_k * t204
+    t236 = variation_p_g * speed
+    t244 = variation_p_f * speed
+    t254 = -0.5 * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p)
+    t262 = 0.5 * (t172 * (-0.5 * (t144 * (t144 * t144))))
+    t266 = t189 * inv_sqrt_mu
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
         weight = load(inputs, 3, node)
         w = 1.0 + cos_L * f + g * sin_L
         inv_w = 1.0 / w
-        t14 = inv_w * inv_w
-        t15 = weight * t14
-        t16 = t13 * t15
-        time_share = t16
-        t18 = t17 * time_share
-        t19 = t18 * power_2
-        t20 = t2 * t19
-        t22 = sin_L * t21
-        t23 = -cos_L * t21
-        primer_S = t22 * t24 + t23 * t25
-        t26 = t21 * inv_w
-        t27 = 2.0 * t26
+        t16 = inv_w * inv_w
+        t17 = weight * t16
+        t18 = t15 * t17
+        time_share = t18
+        t20 = t19 * time_share
+        t21 = t20 * power_2
+        t22 = t3 * t21
+        t24 = sin_L * t23
+        t25 = -cos_L * t23
+        primer_S = t24 * t26 + t25 * t27
+        t28 = t23 * inv_w
+        t29 = 2.0 * t28
         e_sin_anomaly = f * sin_L - cos_L * g
-        t28 = 2.0 * cos_L
-        t29 = sin_L * inv_w
-        t30 = t29 * e_sin_anomaly + t28
-        t31 = t30 * t21
-        t32 = cos_L * inv_w
-        t33 = (2.0 * sin_L - t32 * e_sin_anomaly) * inv_sqrt_mu
-        t34 = t33 * sqrt_p
-        primer_T = t27 * t35 + t31 * t24 + t34 * t25
-        t36 = h * sin_L - cos_L * k
-        t37 = t36 * t26
-        t38 = -g * t37
-        t39 = f * t26
-        t40 = t36 * t39
-        t43 = t32 * t42
-        t44 = t41 * t43
-        t45 = t29 * t42
-        t46 = t41 * t45
-        primer_W = t38 * t24 + t40 * t25 + t44 * t47 + t46 * t48
-        t49 = primer_blur * primer_blur + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
-        t50 = sqrt(t49)
-        primer = t50
-        switching = (p_spent + primer) * inv_throttle_blur
-        t51 = minimum(maximum(switching, -1.0), 1.0)
-        t52 = t51 * t51
-        t53 = 0.5 + t51 * (0.9375 + t52 * (0.1875 * t52 - 0.625))
-        t54 = t20 * t53 * inv_throttle_blur
-        t55 = 0.5 + t51 * (0.46875 + t52 * (0.03125 * t52 - 0.15625))
-        t56 = 0.15625 + t51 * t55 + maximum(switching - 1.0, 0.0)
-        t57 = t2 * t18
-        t58 = engine_share * (t56 * t57)
-        t61 = t58 * t60
-        t63 = -t7 * t61 * t62 * inv_wall_blur
-        t64 = 1.0 / t50
-        t65 = 0.5 * t64
-        t66 = 2.0 * (t54 * t65)
-        t67 = t66 * primer_W
-        t69 = t67 * t68
-        t71 = t70 * t29
-        t72 = t41 * t71
-        t74 = t67 * t73
-        t75 = t70 * t32
-        t76 = t41 * t75
-        t78 = t67 * t77
-        t79 = inv_sqrt_mu * inv_w
-        t80 = f * t79
-        t81 = t36 * t80
-        t82 = t66 * primer_T
-        t83 = t77 * t82
-        t84 = t33
-        t85 = t66 * primer_S
-        t86 = cos_L * inv_sqrt_mu
-        t87 = -t86
-        t89 = t67 * t88
-        t90 = t36 * t79
-        t91 = -g * t90
-        t92 = t88 * t82
-        t93 = t30 * inv_sqrt_mu
-        t94 = sin_L * inv_sqrt_mu
-        t95 = t94
-        t97 = t82 * t96
-        t98 = 2.0 * t79
-        t99 = t69 * t72 + t74 * t76 + t78 * t81 + t83 * t84 + t77 * t85 * t87 + t89 * t91 + t92 * t93 + t88 * t85 * t95 + t97 * t98
-        t101 = t99 * t100
-        t103 = 8.0 * (t10 * t61 * t102)
-        t104 = t37
-        t106 = t83 * t105
-        t107 = -t32
-        t108 = t105 * t92
-        t109 = t29
-        t110 = t106 * t107 + t108 * t109
-        t113 = t56 * t112
-        t114 = 2.0 * inv_w
-        t115 = -t16 * t114
-        t116 = sin_L * t14
-        t117 = t116 * t42
-        t118 = -t41 * t117
-        t119 = cos_L * t14
-        t120 = t119 * t42
-        t121 = -t41 * t120
-        t122 = f * t14
-        t123 = t21 * t122
-        t124 = -t36 * t123
-        t125 = t119 * e_sin_anomaly
-        t126 = t14 * t21
-        t127 = t36 * t126
-        t128 = g * t127
-        t129 = -t116 * e_sin_anomaly
-        t130 = 2.0 * t14
-        t131 = -t21 * t130
-        t132 = t69 * t118 + t74 * t121 + t78 * t124 + t106 * t125 + t89 * t128 + t108 * t129 + t97 * t131 + t113 * t115
-        t133 = t15
-        t134 = t113 * t133
-        t136 = -t103
-        t138 = 2.0 * (t134 * t135 + t136 * t137)
-        t139 = -t63
-        t141 = t139 * t140
-        t144 = t141 * t143
-        t145 = 2.0 * t144
-        t146 = cos_L * t132 + f * t145 + sin_L * t110 + t78 * t104 - f * t138
-        t147 = -t37
-        t148 = g * t145 + sin_L * t132 + t89 * t147 - cos_L * t110 - g * t138
-        t149 = t39
-        t150 = -g * t26
-        t151 = t78 * t149 + t89 * t150
-        t152 = t45
-        t153 = t43
-        t154 = t69 * t152 + t74 * t153
-        t155 = 2.0 * t154
-        t156 = t56 * t19
-        t158 = speed * t27
-        t159 = speed * t38
-        t160 = speed * t31
-        t161 = speed * t22
-        t162 = speed * t40
-        t163 = speed * t34
-        t164 = speed * t23
-        t165 = speed * t44
-        t166 = speed * t46
-        t179 = cos_L * move_f + move_g * sin_L
-        t181 = t179 * t115 + t180 * t133
-        t183 = t19
-        t184 = t57
-        t188 = t95 * t187
-        t189 = t87 * t187
-        t190 = move_p_f * t161 + move_p_g * t164 + t88 * t188 + t77 * t189
-        t191 = t98 * t187 + t131 * t179
-        t192 = move_f * sin_L - cos_L * move_g
-        t193 = t109 * t192 + t129 * t179
-        t194 = t105 * t193 + t93 * t187
-        t195 = t107 * t192 + t125 * t179
-        t196 = t84 * t187 + t105 * t195
-        t197 = move_p_f * t160 + move_p_g * t163 + move_p_log_p * t158 + t88 * t194 + t77 * t196 + t96 * t191
-        t198 = move_h * sin_L - cos_L * move_k
-        t199 = move_g * t147 + t91 * t187 + t150 * t198 + t128 * t179
-        t200 = move_f * t104 + t81 * t187 + t149 * t198 + t124 * t179
-        t204 = t76 * t187 + t153 * t203 + t121 * t179
-        t205 = t72 * t187 + t152 * t203 + t118 * t179
-        t206 = move_p_f * t159 + move_p_g * t162 + move_p_h * t165 + move_p_k * t166 + t88 * t199 + t77 * t200 + t73 * t204 + t68 * t205
-        t207 = 2.0 * primer_S
-        t208 = 2.0 * primer_T
-        t209 = 2.0 * primer_W
-        t210 = t190 * t207 + t197 * t208 + t206 * t209
-        t211 = (move_p_spent + t65 * t210) * inv_throttle_blur
-        t212 = t211 * (0.9375 + (0.9375 * t52 - 1.875) * t52)
-        t213 = (t178 * t184 + t181 * t185 + t182 * t183) * t53 + t212 * t20
-        t214 = t213 * inv_throttle_blur
-        t215 = t54 * (0.5 * (t210 * (-0.5 * (t64 * t64 * t64)))) + t65 * t214
-        t216 = t197 * t66 + t215 * t208
-        t217 = t206 * t66 + t215 * t209
-        t218 = t190 * t66 + t215 * t207
-        t219 = t67 * (speed * t199) + t159 * t217 + t82 * (speed * t194) + t160 * t216 + t85 * (speed * t188) + t161 * t218
-        t220 = t67 * (speed * t200) + t162 * t217 + t82 * (speed * t196) + t163 * t216 + t85 * (speed * t189) + t164 * t218
-        t221 = t211 * t53
-        t222 = t56 * t18
-        t223 = t56 * t2 * t17
-        t224 = engine_share * (t181 * t223 + t221 * t184 + t182 * t222)
-        t225 = t224 * t60 + t177 * (2.0 * t11 * t59) * t58
-        t226 = t62 * (t173 * t61 + t225 * t7) * inv_wall_blur
-        t227 = -t226
-        t228 = t67 * (move_p_k * speed) + t68 * t217
-        t229 = t71
-        t230 = 0.5 * t41 * t14
-        t231 = -t94 * t230
-        t232 = t67 * (move_p_h * speed) + t73 * t217
-        t233 = t75
-        t234 = -t86 * t230
-        t236 = t67 * t235 + t77 * t217
-        t237 = t80
-        t238 = t36 * inv_sqrt_mu
-        t239 = -t122 * t238
-        t240 = t90
-        t241 = t77 * t216 + t82 * t235
-        t243 = t67 * t242 + t88 * t217
-        t244 = -g * t79
-        t245 = g * t14 * t238
-        t246 = -t90
-        t247 = t88 * t216 + t82 * t242
-        t248 = t82 * (move_p_log_p * speed) + t96 * t216
-        t249 = -t130 * inv_sqrt_mu
-        t250 = t69 * (t179 * t231 + t203 * t229) + t72 * t228 + t74 * (t179 * t234 + t203 * t233) + t76 * t232 + t78 * (move_f * t240 + t179 * t239 + t198 * t237) + t81 * t236 + t83 * (t195 * inv_sqrt_mu) + t84 * t241 + t87 * (t77 * t218 + t85 * t235) + t89 * (move_g * t246 + t179 * t245 + t198 * t244) + t91 * t243 + t92 * (t193 * inv_sqrt_mu) + t93 * t247 + t95 * (t88 * t218 + t85 * t242) + t97 * (t179 * t249) + t98 * t248
-        t252 = 8.0 * ((t176 * t61 + t225 * t10) * t102)
-        t253 = t101 * t186 + (t99 * (0.5 * (t186 * t251)) + t100 * t250) * p + t227 + t252
-        t254 = t56 * t111
-        t255 = t178 * t223 + t221 * t185 + t182 * t254
-        t256 = -t15 * t114
-        t257 = (t255 * t133 + t179 * t256 * t113) * t135 + 1.5 * (t174 * (0.5 * (1.0 / t12))) * t134 + -t252 * t137 + t174 * (-t137 * t137) * t136
-        t258 = t139 * (t171 * (-t140 * t140)) + t140 * (-t227)
-        t260 = t141 * t259 + t143 * t258
-        t261 = t26
-        t262 = -t127
-        t264 = t83 * t263 + t105 * t241
-        t265 = t119
-        t266 = t105 * t247 + t92 * t263
-        t267 = -t116
-        t268 = t106 * (t179 * t265) + t107 * t264 + t108 * (t179 * t267) + t109 * t266
-        t269 = t179 * (6.0 * weight * (t14 * t14) * t13) + t180 * t256
-        t270 = -t117
-        t271 = t41 * t126
-        t272 = t179 * (t29 * t271) + t203 * t270 + t187 * t231
-        t273 = -t120
-        t274 = t179 * (t32 * t271) + t203 * t273 + t187 * t234
-        t275 = -t123
-        t276 = t14 * t37
-        t277 = move_f * t262 + t179 * (t167 * t276) + t187 * t239 + t198 * t275
-        t278 = t14 * e_sin_anomaly * inv_w
-        t279 = g * t126
-        t280 = t127
-        t281 = move_g * t280 + t179 * (-t168 * t276) + t187 * t245 + t198 * t279
-        t282 = t69 * t272 + t118 * t228 + t74 * t274 + t121 * t232 + t78 * t277 + t124 * t236 + t106 * (t179 * (-t28 * t278) + t192 * t265) + t125 * t264 + t89 * t281 + t128 * t243 + t108 * (t179 * (2.0 * sin_L * t278) + t192 * t267) + t129 * t266 + t97 * (t179 * (4.0 * t14 * t26) + t187 * t249) + t131 * t248 + t255 * t115 + t269 * t113
-        t283 = 2.0 * t144 - t138
-        t284 = cos_L * t282 + move_f * t283 + sin_L * t268 + t78 * (t179 * t262 + t187 * t240 + t198 * t261) + t104 * t236 + t260 * t167 - t257 * t167
-        t285 = -t26
-        t286 = move_g * t283 + sin_L * t282 + t89 * (t179 * t280 + t187 * t246 + t198 * t285) + t147 * t243 + t260 * t168 - cos_L * t268 - t257 * t168
-        t287 = t78 * (move_f * t261 + t179 * t275 + t187 * t237) + t149 * t236 + t89 * (move_g * t285 + t179 * t279 + t187 * t244) + t150 * t243
-        t288 = t69 * (t179 * t270 + t187 * t229) + t152 * t228 + t74 * (t179 * t273 + t187 * t233) + t153 * t232
-        t289 = -(move_h * t155 + sin_L * t287 + t288 * t201)
-        t290 = -(move_k * t155 + t288 * t202 - cos_L * t287)
-        t291 = t182 * t156 + (t178 * t222 + t181 * t254 + t221 * t183) * t2
-        store(outputs, 0, node, t82 * t158)  # dlog_p_dt
-        store(outputs, 1, node, t67 * t159 + t82 * t160 + t85 * t161)  # df_dt
-        store(outputs, 2, node, t67 * t162 + t82 * t163 + t85 * t164)  # dg_dt
-        store(outputs, 3, node, t67 * t165)  # dh_dt
-        store(outputs, 4, node, t67 * t166)  # dk_dt
-        store(outputs, 5, node, t54)  # dspent_dt
-        store(outputs, 6, node, -(t101 * p + t63 + t103))  # dp_log_p_dt
-        store(outputs, 7, node, -t146)  # dp_f_dt
-        store(outputs, 8, node, -t148)  # dp_g_dt
-        store(outputs, 9, node, -(h * t155 + sin_L * t151))  # dp_h_dt
-        store(outputs, 10, node, -(2.0 * k * t154 - cos_L * t151))  # dp_k_dt
-        store(outputs, 11, node, -t2 * t156 * t157)  # dp_spent_dt
-        store(outputs, 12, node, t82 * (speed * t191) + t158 * t216)  # dmove_log_p_dt
-        store(outputs, 13, node, t219)  # dmove_f_dt
-        store(outputs, 14, node, t220)  # dmove_g_dt
-        store(outputs, 15, node, t67 * (speed * t204) + t165 * t217)  # dmove_h_dt
-        store(outputs, 16, node, t67 * (speed * t205) + t166 * t217)  # dmove_k_dt
-        store(outputs, 17, node, t214)  # dmove_spent_dt
-        store(outputs, 18, node, -t253)  # dmove_p_log_p_dt
-        store(outputs, 19, node, -t284)  # dmove_p_f_dt
-        store(outputs, 20, node, -t286)  # dmove_p_g_dt
-        store(outputs, 21, node, t289)  # dmove_p_h_dt
-        store(outputs, 22, node, t290)  # dmove_p_k_dt
-        store(outputs, 23, node, -t291 * t157)  # dmove_p_spent_dt
+        t30 = 2.0 * cos_L
+        t31 = sin_L * inv_w
+        t32 = t31 * e_sin_anomaly + t30
+        t33 = t32 * t23
+        t34 = cos_L * inv_w
+        t35 = (2.0 * sin_L - t34 * e_sin_anomaly) * inv_sqrt_mu
+        t36 = t35 * sqrt_p
+        primer_T = t29 * t37 + t33 * t26 + t36 * t27
+        t38 = h * sin_L - cos_L * k
+        t39 = t38 * t28
+        t40 = -g * t39
+        t41 = f * t28
+        t42 = t38 * t41
+        t45 = t34 * t44
+        t46 = t43 * t45
+        t47 = t31 * t44
+        t48 = t43 * t47
+        primer_W = t40 * t26 + t42 * t27 + t46 * t49 + t48 * t50
+        t51 = primer_smoothing * primer_smoothing + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
+        t52 = sqrt(t51)
+        primer = t52
+        switching = (p_spent + primer) * t1
+        t53 = minimum(maximum(switching, -1.0), 1.0)
+        t54 = t53 * t53
+        t55 = 0.5 + t53 * (0.9375 + t54 * (0.1875 * t54 - 0.625))
+        t56 = t22 * t55 * t1
+        t57 = 0.5 + t53 * (0.46875 + t54 * (0.03125 * t54 - 0.15625))
+        t58 = 0.15625 + t53 * t57 + maximum(switching - 1.0, 0.0)
+        t59 = t3 * t20
+        t60 = engine_share * (t58 * t59)
+        t63 = t60 * t62
+        t65 = -t9 * t63 * t64 * t7
+        t66 = 1.0 / t52
+        t67 = 0.5 * t66
+        t68 = 2.0 * (t56 * t67)
+        t69 = t68 * primer_W
+        t71 = t69 * t70
+        t73 = t72 * t31
+        t74 = t43 * t73
+        t76 = t69 * t75
+        t77 = t72 * t34
+        t78 = t43 * t77
+        t80 = t69 * t79
+        t81 = inv_sqrt_mu * inv_w
+        t82 = f * t81
+        t83 = t38 * t82
+        t84 = t68 * primer_T
+        t85 = t79 * t84
+        t86 = t35
+        t87 = t68 * primer_S
+        t88 = cos_L * inv_sqrt_mu
+        t89 = -t88
+        t91 = t69 * t90
+        t92 = t38 * t81
+        t93 = -g * t92
+        t94 = t90 * t84
+        t95 = t32 * inv_sqrt_mu
+        t96 = sin_L * inv_sqrt_mu
+        t97 = t96
+        t99 = t84 * t98
+        t100 = 2.0 * t81
+        t101 = t71 * t74 + t76 * t78 + t80 * t83 + t85 * t86 + t79 * t87 * t89 + t91 * t93 + t94 * t95 + t90 * t87 * t97 + t99 * t100
+        t103 = t101 * t102
+        t105 = 8.0 * (t12 * t63 * t104)
+        t106 = t39
+        t108 = t85 * t107
+        t109 = -t34
+        t110 = t107 * t94
+        t111 = t31
+        t112 = t108 * t109 + t110 * t111
+        t115 = t58 * t114
+        t116 = 2.0 * inv_w
+        t117 = -t18 * t116
+        t118 = sin_L * t16
+        t119 = t118 * t44
+        t120 = -t43 * t119
+        t121 = cos_L * t16
+        t122 = t121 * t44
+        t123 = -t43 * t122
+        t124 = f * t16
+        t125 = t23 * t124
+        t126 = -t38 * t125
+        t127 = t121 * e_sin_anomaly
+        t128 = t16 * t23
+        t129 = t38 * t128
+        t130 = g * t129
+        t131 = -t118 * e_sin_anomaly
+        t132 = 2.0 * t16
+        t133 = -t23 * t132
+        t134 = t71 * t120 + t76 * t123 + t80 * t126 + t108 * t127 + t91 * t130 + t110 * t131 + t99 * t133 + t115 * t117
+        t135 = t17
+        t136 = t115 * t135
+        t138 = -t105
+        t140 = 2.0 * (t136 * t137 + t138 * t139)
+        t141 = -t65
+        t143 = t141 * t142
+        t146 = t143 * t145
+        t147 = 2.0 * t146
+        t148 = cos_L * t134 + f * t147 + sin_L * t112 + t80 * t106 - f * t140
+        t149 = -t39
+        t150 = g * t147 + sin_L * t134 + t91 * t149 - cos_L * t112 - g * t140
+        t151 = t41
+        t152 = -g * t28
+        t153 = t80 * t151 + t91 * t152
+        t154 = t47
+        t155 = t45
+        t156 = t71 * t154 + t76 * t155
+        t157 = 2.0 * t156
+        t158 = t58 * t21
+        t160 = speed * t29
+        t161 = speed * t40
+        t162 = speed * t33
+        t163 = speed * t24
+        t164 = speed * t42
+        t165 = speed * t36
+        t166 = speed * t25
+        t167 = speed * t46
+        t168 = speed * t48
+        t181 = cos_L * variation_f + sin_L * variation_g
+        t183 = t181 * t117 + t182 * t135
+        t185 = t21
+        t186 = t59
+        t190 = t97 * t189
+        t191 = t89 * t189
+        t192 = variation_p_f * t163 + variation_p_g * t166 + t90 * t190 + t79 * t191
+        t193 = t100 * t189 + t133 * t181
+        t194 = sin_L * variation_f - cos_L * variation_g
+        t195 = t111 * t194 + t131 * t181
+        t196 = t107 * t195 + t95 * t189
+        t197 = t109 * t194 + t127 * t181
+        t198 = t86 * t189 + t107 * t197
+        t199 = variation_p_f * t162 + variation_p_g * t165 + variation_p_log_p * t160 + t90 * t196 + t79 * t198 + t98 * t193
+        t200 = sin_L * variation_h - cos_L * variation_k
+        t201 = variation_g * t149 + t93 * t189 + t152 * t200 + t130 * t181
+        t202 = variation_f * t106 + t83 * t189 + t151 * t200 + t126 * t181
+        t206 = t78 * t189 + t155 * t205 + t123 * t181
+        t207 = t74 * t189 + t154 * t205 + t120 * t181
+        t208 = variation_p_f * t161 + variation_p_g * t164 + variation_p_h * t167 + variation_p_k * t168 + t90 * t201 + t79 * t202 + t75 * t206 + t70 * t207
+        t209 = 2.0 * primer_S
+        t210 = 2.0 * primer_T
+        t211 = 2.0 * primer_W
+        t212 = t192 * t209 + t199 * t210 + t208 * t211
+        t213 = (variation_p_spent + t67 * t212) * t1
+        t214 = t213 * (0.9375 + (0.9375 * t54 - 1.875) * t54)
+        t215 = (t180 * t186 + t183 * t187 + t184 * t185) * t55 + t214 * t22
+        t216 = t215 * t1
+        t217 = t56 * (0.5 * (t212 * (-0.5 * (t66 * t66 * t66)))) + t67 * t216
+        t218 = t199 * t68 + t217 * t210
+        t219 = t208 * t68 + t217 * t211
+        t220 = t192 * t68 + t217 * t209
+        t221 = t69 * (speed * t201) + t161 * t219 + t84 * (speed * t196) + t162 * t218 + t87 * (speed * t190) + t163 * t220
+        t222 = t69 * (speed * t202) + t164 * t219 + t84 * (speed * t198) + t165 * t218 + t87 * (speed * t191) + t166 * t220
+        t223 = t213 * t55
+        t224 = t58 * t20
+        t225 = t58 * t3 * t19
+        t226 = engine_share * (t183 * t225 + t223 * t186 + t184 * t224)
+        t227 = t226 * t62 + t179 * (2.0 * t13 * t61) * t60
+        t228 = -t64 * (t175 * t63 + t227 * t9) * t7
+        t229 = t69 * (variation_p_k * speed) + t70 * t219
+        t230 = t73
+        t231 = 0.5 * t43 * t16
+        t232 = -t96 * t231
+        t233 = t69 * (variation_p_h * speed) + t75 * t219
+        t234 = t77
+        t235 = -t88 * t231
+        t237 = t69 * t236 + t79 * t219
+        t238 = t82
+        t239 = t38 * inv_sqrt_mu
+        t240 = -t124 * t239
+        t241 = t92
+        t242 = variation_f * t241 + t181 * t240 + t200 * t238
+        t243 = t79 * t218 + t84 * t236
+        t245 = t69 * t244 + t90 * t219
+        t246 = -g * t81
+        t247 = g * t16 * t239
+        t248 = -t92
+        t249 = variation_g * t248 + t181 * t247 + t200 * t246
+        t250 = t90 * t218 + t84 * t244
+        t251 = t84 * (variation_p_log_p * speed) + t98 * t218
+        t252 = -t132 * inv_sqrt_mu
+        t253 = t71 * (t181 * t232 + t205 * t230) + t74 * t229 + t76 * (t181 * t235 + t205 * t234) + t78 * t233 + t80 * t242 + t83 * t237 + t85 * (t197 * inv_sqrt_mu) + t86 * t243 + t89 * (t79 * t220 + t87 * t236) + t91 * t249 + t93 * t245 + t94 * (t195 * inv_sqrt_mu) + t95 * t250 + t97 * (t90 * t220 + t87 * t244) + t99 * (t181 * t252) + t100 * t251
+        t255 = 8.0 * ((t178 * t63 + t227 * t12) * t104)
+        t256 = t103 * t188 + (t101 * (0.5 * (t188 * t254)) + t102 * t253) * p + t228 + t255
+        t257 = t58 * t113
+        t258 = t180 * t225 + t223 * t187 + t184 * t257
+        t259 = -t17 * t116
+        t260 = (t258 * t135 + t181 * t259 * t115) * t137 + 1.5 * (t176 * (0.5 * (1.0 / t14))) * t136 + -t255 * t139 + t176 * (-t139 * t139) * t138
+        t261 = t141 * (t173 * (-t142 * t142)) + t142 * (-t228)
+        t263 = t143 * t262 + t145 * t261
+        t264 = t28
+        t265 = -t129
+        t267 = t85 * t266 + t107 * t243
+        t268 = t121
+        t269 = t107 * t250 + t94 * t266
+        t270 = -t118
+        t271 = t108 * (t181 * t268) + t109 * t267 + t110 * (t181 * t270) + t111 * t269
+        t272 = t181 * (6.0 * weight * (t16 * t16) * t15) + t182 * t259
+        t273 = -t119
+        t274 = t43 * t128
+        t275 = t181 * (t31 * t274) + t205 * t273 + t189 * t232
+        t276 = -t122
+        t277 = t181 * (t34 * t274) + t205 * t276 + t189 * t235
+        t278 = -t125
+        t279 = t16 * t39
+        t280 = variation_f * t265 + t181 * (t169 * t279) + t189 * t240 + t200 * t278
+        t281 = t16 * e_sin_anomaly * inv_w
+        t282 = g * t128
+        t283 = t129
+        t284 = variation_g * t283 + t181 * (-t170 * t279) + t189 * t247 + t200 * t282
+        t285 = t71 * t275 + t120 * t229 + t76 * t277 + t123 * t233 + t80 * t280 + t126 * t237 + t108 * (t181 * (-t30 * t281) + t194 * t268) + t127 * t267 + t91 * t284 + t130 * t245 + t110 * (t181 * (2.0 * sin_L * t281) + t194 * t270) + t131 * t269 + t99 * (t181 * (4.0 * t16 * t28) + t189 * t252) + t133 * t251 + t258 * t117 + t272 * t115
+        t286 = 2.0 * t146 - t140
+        t287 = cos_L * t285 + sin_L * t271 + variation_f * t286 + t80 * (t181 * t265 + t189 * t241 + t200 * t264) + t106 * t237 + t263 * t169 - t260 * t169
+        t288 = -t28
+        t289 = sin_L * t285 + variation_g * t286 + t91 * (t181 * t283 + t189 * t248 + t200 * t288) + t149 * t245 + t263 * t170 - cos_L * t271 - t260 * t170
+        t290 = variation_f * t264 + t181 * t278 + t189 * t238
+        t291 = variation_g * t288 + t181 * t282 + t189 * t246
+        t292 = t80 * t290 + t151 * t237 + t91 * t291 + t152 * t245
+        t293 = t71 * (t181 * t273 + t189 * t230) + t154 * t229 + t76 * (t181 * t276 + t189 * t234) + t155 * t233
+        t294 = sin_L * t292 + variation_h * t157 + t293 * t203
+        t295 = variation_k * t157 + t293 * t204 - cos_L * t292
+        t296 = t184 * t158 + (t180 * t224 + t183 * t257 + t223 * t185) * t3
+        store(outputs, 0, node, t84 * t160)  # dlog_p_dt
+        store(outputs, 1, node, t69 * t161 + t84 * t162 + t87 * t163)  # df_dt
+        store(outputs, 2, node, t69 * t164 + t84 * t165 + t87 * t166)  # dg_dt
+        store(outputs, 3, node, t69 * t167)  # dh_dt
+        store(outputs, 4, node, t69 * t168)  # dk_dt
+        store(outputs, 5, node, t56)  # dspent_dt
+        store(outputs, 6, node, -(t103 * p + t65 + t105))  # dp_log_p_dt
+        store(outputs, 7, node, -t148)  # dp_f_dt
+        store(outputs, 8, node, -t150)  # dp_g_dt
+        store(outputs, 9, node, -(h * t157 + sin_L * t153))  # dp_h_dt
+        store(outputs, 10, node, -(2.0 * k * t156 - cos_L * t153))  # dp_k_dt
+        store(outputs, 11, node, -t3 * t158 * t159)  # dp_spent_dt
+        store(outputs, 12, node, t84 * (speed * t193) + t160 * t218)  # dvariation_log_p_dt
+        store(outputs, 13, node, t221)  # dvariation_f_dt
+        store(outputs, 14, node, t222)  # dvariation_g_dt
+        store(outputs, 15, node, t69 * (speed * t206) + t167 * t219)  # dvariation_h_dt
+        store(outputs, 16, node, t69 * (speed * t207) + t168 * t219)  # dvariation_k_dt
+        store(outputs, 17, node, t216)  # dvariation_spent_dt
+        store(outputs, 18, node, -t256)  # dvariation_p_log_p_dt
+        store(outputs, 19, node, -t287)  # dvariation_p_f_dt
+        store(outputs, 20, node, -t289)  # dvariation_p_g_dt
+        store(outputs, 21, node, -t294)  # dvariation_p_h_dt
+        store(outputs, 22, node, -t295)  # dvariation_p_k_dt
+        store(outputs, 23, node, -t296 * t159)  # dvariation_p_spent_dt
 
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't'),
-    parameters=('f', 'g', 'h', 'k', 'log_p', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'primer_blur', 'speed', 'throttle_blur'),
+    parameters=('f', 'g', 'h', 'k', 'log_p', 'mu', 'p_f', 'p_g', 'p_h', 'p_k', 'p_log_p', 'p_spent', 'primer_smoothing', 'speed', 'throttle_smoothing'),
     outputs=('throttle_opens', 'throttle_is_full'),
     fields=(),
 )
@@ -415,8 +420,8 @@ def edges(inputs, outputs, parameters, fields):
     """Functions at whose zeros the integrand is least smooth.
 
     Inputs: L [rad], cos_L, sin_L, weight, t [s]
-    Parameters: f, g, h, k, log_p [log km], mu [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, primer_blur, speed
-        [km/s], throttle_blur
+    Parameters: f, g, h, k, log_p [log km], mu [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, primer_smoothing,
+        speed [km/s], throttle_smoothing
     Outputs: throttle_opens, throttle_is_full
     Operations: 73
     """
@@ -432,9 +437,9 @@ def edges(inputs, outputs, parameters, fields):
     p_k = spread(parameters[9])
     p_log_p = spread(parameters[10])
     p_spent = spread(parameters[11])
-    primer_blur = spread(parameters[12])
+    primer_smoothing = spread(parameters[12])
     speed = spread(parameters[13])
-    throttle_blur = spread(parameters[14])
+    throttle_smoothing = spread(parameters[14])
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
     p = exp(log_p)
@@ -442,7 +447,6 @@ def edges(inputs, outputs, parameters, fields):
     t1 = inv_sqrt_mu * sqrt_p
     t4 = p_f * speed
     t5 = p_g * speed
-    inv_throttle_blur = 1.0 / throttle_blur
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
@@ -458,16 +462,16 @@ def edges(inputs, outputs, parameters, fields):
         t8 = (h * sin_L - cos_L * k) * t6
         t9 = 0.5 * (1.0 + h * h + k * k) * inv_w
         primer_W = -g * t8 * t4 + f * t8 * t5 + p_h * speed * (t3 * t9) + p_k * speed * (t2 * t9)
-        t10 = primer_blur * primer_blur + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
+        t10 = primer_smoothing * primer_smoothing + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
         primer = sqrt(t10)
-        switching = (p_spent + primer) * inv_throttle_blur
+        switching = (p_spent + primer) * (1.0 / throttle_smoothing)
         store(outputs, 0, node, 1.0 + switching)  # throttle_opens
         store(outputs, 1, node, switching - 1.0)  # throttle_is_full
 
 
 @kernel(
     inputs=('L', 'cos_L', 'sin_L', 'weight', 't', 'log_p', 'f', 'g', 'h', 'k', 'spent', 'p_log_p', 'p_f', 'p_g', 'p_h', 'p_k', 'p_spent'),
-    parameters=('a0', 'ceiling', 'engine_share', 'inverse_exhaust', 'mu', 'primer_blur', 'speed', 'throttle_blur', 'wall', 'wall_blur'),
+    parameters=('a0', 'ceiling', 'engine_share', 'floor_smoothing', 'inverse_exhaust', 'mu', 'primer_smoothing', 'soft_floor', 'speed', 'throttle_smoothing'),
     outputs=('pitch', 'yaw', 'throttle', 'power', 'time_share', 'primer', 'hamiltonian', 'log_perigee'),
     fields=(),
 )
@@ -476,25 +480,23 @@ def control(inputs, outputs, parameters, fields):
 
     Inputs: L [rad], cos_L, sin_L, weight, t [s], log_p [log km], f, g, h, k, spent, p_log_p, p_f, p_g, p_h, p_k,
         p_spent
-    Parameters: a0 [km/s^2], ceiling [log km], engine_share, inverse_exhaust [s/km], mu [km^3/s^2], primer_blur,
-        speed [km/s], throttle_blur, wall [log km], wall_blur
+    Parameters: a0 [km/s^2], ceiling [log km], engine_share, floor_smoothing, inverse_exhaust [s/km], mu [km^3/s^2],
+        primer_smoothing, soft_floor [log km], speed [km/s], throttle_smoothing
     Outputs: pitch, yaw, throttle, power, time_share, primer, hamiltonian, log_perigee
     Operations: 144
     """
     a0 = spread(parameters[0])
     ceiling = spread(parameters[1])
     engine_share = spread(parameters[2])
-    inverse_exhaust = spread(parameters[3])
-    mu = spread(parameters[4])
-    primer_blur = spread(parameters[5])
-    speed = spread(parameters[6])
-    throttle_blur = spread(parameters[7])
-    wall = spread(parameters[8])
-    wall_blur = spread(parameters[9])
+    floor_smoothing = spread(parameters[3])
+    inverse_exhaust = spread(parameters[4])
+    mu = spread(parameters[5])
+    primer_smoothing = spread(parameters[6])
+    soft_floor = spread(parameters[7])
+    speed = spread(parameters[8])
+    throttle_smoothing = spread(parameters[9])
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
-    inv_wall_blur = 1.0 / wall_blur
-    inv_throttle_blur = 1.0 / throttle_blur
     inv_speed = 1.0 / speed
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
@@ -529,24 +531,24 @@ def control(inputs, outputs, parameters, fields):
         t8 = (h * sin_L - cos_L * k) * t6
         t9 = 0.5 * (1.0 + h * h + k * k) * inv_w
         primer_W = -g * t8 * t4 + f * t8 * t5 + p_h * speed * (t3 * t9) + p_k * speed * (t2 * t9)
-        t10 = primer_blur * primer_blur + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
+        t10 = primer_smoothing * primer_smoothing + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
         t11 = sqrt(t10)
         primer = t11
         t12 = f * f + g * g
         log_perigee = log_p - log(1.0 + sqrt(1e-10 + t12))
-        t13 = maximum((wall - log_perigee) * inv_wall_blur, -200.0)
+        t13 = (soft_floor - log_perigee) * (1.0 / floor_smoothing)
         t14 = 1.0 - t12
         t15 = maximum(8.0 * log_p - 8.0 * ceiling - 8.0 * log(t14), -200.0)
-        t16 = 1.0 + exp(minimum(t13, 200.0)) + exp(minimum(t15, 200.0))
+        t16 = 1.0 + exp(minimum(maximum(t13, -200.0), 200.0)) + exp(minimum(t15, 200.0))
         power_2 = engine_share * (1.0 / t16)
         t17 = sqrt(t14)
         time_share = weight * (t17 * (t17 * t17)) * (inv_w * inv_w)
-        switching = (p_spent + primer) * inv_throttle_blur
+        switching = (p_spent + primer) * (1.0 / throttle_smoothing)
         t18 = minimum(maximum(switching, -1.0), 1.0)
         t19 = t18 * t18
         t20 = 0.5 + t18 * (0.46875 + t19 * (0.03125 * t19 - 0.15625))
         t21 = 0.15625 + t18 * t20 + maximum(switching - 1.0, 0.0)
-        hamiltonian = a0 * throttle_blur * t21 * exp(inverse_exhaust * spent * speed) * inv_speed * power_2 * time_share
+        hamiltonian = a0 * throttle_smoothing * t21 * exp(inverse_exhaust * spent * speed) * inv_speed * power_2 * time_share
         t22 = 1.0 / t11
         t23 = asin(minimum(maximum(t22 * primer_W, -1.0), 1.0))
         t24 = 0.5 + t18 * (0.9375 + t19 * (0.1875 * t19 - 0.625))

@@ -5,26 +5,27 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from symorb.errors import InputError, SolverError, SymorbError
+from symorb.base.errors import InputError, SolverError, SymorbError
 
 if TYPE_CHECKING:
     from symorb import controls, forces, symbols, textbook
-    from symorb.bodies import Body, Spacecraft
-    from symorb.earth.time import Epoch
-    from symorb.events import Event
-    from symorb.jobs.compiled import compiled
-    from symorb.jobs.lifetime import Lifetime, lifetime
-    from symorb.jobs.mean_elements import to_mean, to_osculating
-    from symorb.jobs.propagate import propagate
-    from symorb.jobs.trajectory import Trajectory
+    from symorb.bodies.time import Epoch
+    from symorb.jobs.derive.compiled import compiled
+    from symorb.jobs.lifetime.lifetime import Lifetime, lifetime
+    from symorb.jobs.mean.mean_elements import to_mean, to_osculating
+    from symorb.jobs.propagate.propagation import propagate
+    from symorb.jobs.propagate.trajectory import Trajectory
+    from symorb.jobs.sweeps.table import Sweep
     from symorb.jobs.transfers.request import Target
     from symorb.jobs.transfers.result import Transfer, TransferCurve
     from symorb.jobs.transfers.transfer import transfer, transfer_curve
-    from symorb.model import Model
-    from symorb.orbit import Orbit
-    from symorb.scenario import Scenario
-    from symorb.sweeps.run import sweep
-    from symorb.sweeps.table import Sweep
+    from symorb.model.body import Body
+    from symorb.model.events import Event
+    from symorb.model.model import Model
+    from symorb.model.orbit import Orbit
+    from symorb.model.spacecraft import Spacecraft
+    from symorb.scenario.scenario import Scenario
+    from symorb.scenario.sweeping import sweep
     from symorb.symbolic.averaging import average, average_routes, average_system
     from symorb.symbolic.comparison.verdict import Comparison, compare
     from symorb.symbolic.elements import ElementSet, orbital_frame
@@ -47,22 +48,23 @@ sys.meta_path.append(_BesideThePackage)
 
 # Imported on first use, so that `symorb --help` and generated modules need not wait for sympy.
 _HOMES = {
-    "bodies": "Body Spacecraft",
-    "earth.time": "Epoch",
-    "events": "Event",
-    "jobs.compiled": "compiled",
-    "jobs.lifetime": "Lifetime lifetime",
-    "jobs.mean_elements": "to_mean to_osculating",
-    "jobs.propagate": "propagate",
-    "jobs.trajectory": "Trajectory",
+    "model.body": "Body",
+    "model.spacecraft": "Spacecraft",
+    "bodies.time": "Epoch",
+    "model.events": "Event",
+    "jobs.derive.compiled": "compiled",
+    "jobs.lifetime.lifetime": "Lifetime lifetime",
+    "jobs.mean.mean_elements": "to_mean to_osculating",
+    "jobs.propagate.propagation": "propagate",
+    "jobs.propagate.trajectory": "Trajectory",
     "jobs.transfers.request": "Target",
     "jobs.transfers.result": "Transfer TransferCurve",
     "jobs.transfers.transfer": "transfer transfer_curve",
-    "model": "Model",
-    "orbit": "Orbit",
-    "scenario": "Scenario",
-    "sweeps.run": "sweep",
-    "sweeps.table": "Sweep",
+    "model.model": "Model",
+    "model.orbit": "Orbit",
+    "scenario.scenario": "Scenario",
+    "scenario.sweeping": "sweep",
+    "jobs.sweeps.table": "Sweep",
     "symbolic.averaging": "average average_routes average_system",
     "symbolic.comparison.verdict": "Comparison compare",
     "symbolic.elements": "ElementSet orbital_frame",

@@ -14,6 +14,7 @@ from scipy.integrate import solve_ivp
 
 import symorb
 from symorb.cli import main
+from symorb.model.model import resolve
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
@@ -62,10 +63,10 @@ def acceleration(forces_model, state, epoch=None, t=0.0):
     from symorb.codegen.store import load
     from symorb.symbolic.exports import model_module
 
-    setup = forces_model._setup(symorb.Epoch.parse(epoch or "2000-01-01T12:00"))
-    kernel = load(model_module, setup.term).cartesian.bind(setup.values, setup.fields)
+    resolved = resolve(forces_model, symorb.Epoch.parse(epoch or "2000-01-01T12:00"))
+    kernel = load(model_module, resolved.term).cartesian.bind(resolved.values, resolved.fields)
     states = np.atleast_2d(state).astype(float)
-    mass = [np.full(len(states), setup.values["m"])] if "m" in kernel.kernel.inputs else []
+    mass = [np.full(len(states), resolved.values["m"])] if "m" in kernel.kernel.inputs else []
     total = kernel(np.column_stack([np.broadcast_to(t, len(states)), states, *mass]))[:, 3:6]
     central = -forces_model.body.mu_km3_s2 * states[:, :3] / np.linalg.norm(states[:, :3], axis=1)[:, None] ** 3
     return (total - central).reshape((*np.shape(state)[:-1], 3))

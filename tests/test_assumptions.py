@@ -9,7 +9,7 @@ from support import cowell, orbit, python, state_of
 
 import symorb
 from symorb import Body, Epoch, forces, textbook
-from symorb.earth import gravity
+from symorb.bodies import gravity
 
 MOON = {"mu_km3_s2": 4902.8, "radius_km": 1738.0, "rotation_rad_s": 2.6617e-6}
 LUNAR_TERMS = {
@@ -90,7 +90,7 @@ def test_dropped_tesseral_terms_are_noted():
 
 
 def test_a_field_brings_its_mu_and_its_tide_is_converted(tmp_path):
-    c20 = float(gravity.egm2008().coefficients[2, 0].real)
+    c20 = float(gravity.packed("egm2008").coefficients[2, 0].real)
     runs = []
     for name, shift in (("tide_free", 0), ("zero_tide", -4.1736e-9)):
         field = icgem(

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from sgp4.api import Satrec
 from support import ISS
 
-from symorb.earth.time import Epoch
-from symorb.errors import InputError
+from symorb.base.errors import InputError
+from symorb.bodies.time import Epoch
 from symorb.io.orbits import ccsds_writing
 from symorb.io.orbits.formats import read_orbit_file
 from symorb.io.orbits.states import Message

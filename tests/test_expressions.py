@@ -7,7 +7,7 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 
-from symorb.errors import InputError
+from symorb.base.errors import InputError
 from symorb.io.expressions import FUNCTIONS, parse_condition, parse_expression
 
 POINT = {"x": 0.3, "y": -1.7, "z": 2.5, "altitude": 400.0}

@@ -9,8 +9,8 @@ from support import MU, RADIUS, acceleration, model, orbit, period_s
 
 import symorb
 from symorb import Event, InputError, Orbit, forces, propagate
-from symorb.earth import gravity
-from symorb.earth.weather import Weather
+from symorb.bodies import gravity
+from symorb.bodies.weather import Weather
 
 AU_KM = 149597870.7
 RNG = np.random.default_rng(3)
@@ -21,7 +21,7 @@ def earth(*listed, **spacecraft):
 
 
 def potential(point, degree, order):
-    field, r = gravity.egm2008(), np.linalg.norm(point)
+    field, r = gravity.packed("egm2008"), np.linalg.norm(point)
     n, m = np.indices((degree + 1, order + 1))
     legendre = sph_legendre_p_all(degree, order, np.arctan2(np.hypot(*point[:2]), point[2]))[0][:, : order + 1]
     normalised = legendre * (-1.0) ** m * np.sqrt(4 * np.pi * np.where(m == 0, 1, 2))

@@ -15,12 +15,12 @@ from sgp4.api import Satrec
 from sgp4.io import fix_checksum
 from support import ISS
 
-from symorb.earth.weather import Weather
-from symorb.errors import InputError
+from symorb.base.errors import InputError
+from symorb.bodies.weather import Weather
 from symorb.io import text
 from symorb.io.cases import read_cases
 from symorb.io.density import read_density
-from symorb.io.icgem import read_icgem
+from symorb.io.gravity_tables import read_gravity
 from symorb.io.orbits.formats import is_recognised, read_orbit_file
 from symorb.io.scenario_files import parse_toml, read_scenario_text
 from symorb.io.space_weather import read_rows, read_space_weather
@@ -82,7 +82,7 @@ def cases_of(path):
 
 
 def field_of(path):
-    field = read_icgem(path).at(0)
+    field = read_gravity(path).at(0)
     return field.mu_km3_s2, round(field.radius_km, 9), *field.coefficients[[2, 3], [0, 3]] + 0, field.notes
 
 
@@ -373,7 +373,7 @@ def test_a_catalogue(saved):
 
 
 def test_unnormalised_coefficients(saved):
-    field = read_icgem(saved(ICGEM.replace("fully_normalized", "unnormalized"))).at(0)
+    field = read_gravity(saved(ICGEM.replace("fully_normalized", "unnormalized"))).at(0)
     assert field.coefficients[2, 0] == pytest.approx(-0.484e-3 / math.sqrt(5), rel=1e-14, abs=0)
     assert field.coefficients[2, 2] == pytest.approx((2.4e-6 + 1.4e-6j) / math.sqrt(5 / 12), rel=1e-14, abs=0)
 
@@ -383,14 +383,14 @@ def test_a_field_sorted_by_order_and_cut_short(saved):
     ordered = lines[:8] + sorted(lines[8:], key=lambda row: row.split()[2])
     assert field_of(saved("\n".join(ordered))) == SAMPLES["icgem"][2]
     with pytest.raises(InputError, match="cut short"):
-        read_icgem(saved("\n".join(ordered[:-2])))
-    (note,) = read_icgem(saved("\n".join(ordered[:-1]))).at(0).notes
+        read_gravity(saved("\n".join(ordered[:-2])))
+    (note,) = read_gravity(saved("\n".join(ordered[:-1]))).at(0).notes
     assert "lacks 1 of its terms, the first of degree 3 and order 3" in note
 
 
 def test_time_variable_terms_of_version_1(saved):
     rows = "gfct 2 0 1e-3 0 0 0 20000101\ntrnd 2 0 1e-4 0 0 0\nacos 2 0 1e-5 0 0 0 0.5\nasin 2 0 1e-6 0 0 0 1.0 annual"
-    field = read_icgem(saved(ICGEM.replace(C20, rows))).at(2.25 * 365.25)
+    field = read_gravity(saved(ICGEM.replace(C20, rows))).at(2.25 * 365.25)
     assert field.coefficients[2, 0] == pytest.approx(1e-3 + 2.25e-4 - 1e-5 + 1e-6, abs=1e-15)
 
 
@@ -401,7 +401,7 @@ def test_time_variable_terms_of_version_2(saved):
         "trnd 2 0 365.25e-6 0 0 0 20000111.1200 20000121.0000\n"
         "gfct 2 0 3e-3 0 0 0 20000301.0000 20000401.0000"
     )
-    file = read_icgem(saved("format icgem2.0\n" + ICGEM.replace(C20, rows)))
+    file = read_gravity(saved("format icgem2.0\n" + ICGEM.replace(C20, rows)))
     for day, value, is_valid in ((10.4, 1e-3, True), (12.5, 2.002e-3, True), (-5, 1e-3, False), (55, 3e-3, False)):
         assert file.at(day).coefficients[2, 0] == pytest.approx(value, abs=1e-15)
         assert any("outside the validity" in note for note in file.at(day).notes) != is_valid

@@ -10,7 +10,8 @@ import pytest
 from support import ISS, J2, MU, RADIUS, cli
 
 import symorb
-from symorb import InputError, progress, sweep
+from symorb import InputError, sweep
+from symorb.base import progress
 
 BASE = {
     "orbit": {"a_km": 7000.0, "e": 0.01, "i_deg": 50.0},
@@ -118,7 +119,7 @@ def test_an_interrupted_sweep_resumes_with_the_rows_that_it_had(tmp_path, monkey
     with journal.open("a") as file:
         file.write('[199, {"x_km": 1')
 
-    from symorb.sweeps import executors
+    from symorb.jobs.sweeps import executors
 
     counts, run_members = [], executors.run_members
     monkeypatch.setattr(executors, "run_members", lambda *given: counts.append(len(given[2])) or run_members(*given))

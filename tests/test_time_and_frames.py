@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from symorb.earth import orientation
-from symorb.earth.time import Epoch, is_day_first, parse_date
-from symorb.errors import InputError
+from symorb.base.errors import InputError
+from symorb.bodies import orientation
+from symorb.bodies.time import Epoch, is_day_first, parse_date
 
 # The worked example of Vallado, "Fundamentals of Astrodynamics and Applications", and of AIAA 2006-6753.
 VALLADO_EPOCH = "2004-04-06T07:51:28.386009"

@@ -1,6 +1,7 @@
 import json
 import re
 
+import erfa
 import numpy as np
 import pytest
 from scipy.integrate import quad, solve_ivp
@@ -360,9 +361,11 @@ def test_the_engine_is_off_in_the_shadow_and_the_files_say_when(tmp_path):
     assert arcs["duration_s"].sum() * 0.20085319347 / (3300 * 9.80665) == pytest.approx(
         flown["propellant_kg"], rel=1e-6
     )
-    from symorb.earth.ephemerides import sun_km
 
-    sun, r = sun_km(table["t_days"] - 0.5), np.column_stack([table[f"{axis}_km"] for axis in "xyz"])
+    sun, r = (
+        -149597870.7 * erfa.epv00(2451545.0, table["t_days"])[0]["p"],
+        np.column_stack([table[f"{axis}_km"] for axis in "xyz"]),
+    )
     along = (r * sun).sum(axis=1) / np.linalg.norm(sun, axis=1)
     depth = RADIUS - np.sqrt((r**2).sum(axis=1) - along**2)
     assert (table["throttle"][(along < 0) & (depth > 1)] == 0).all()

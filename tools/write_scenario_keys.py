@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from symorb.schema import json_schema
+from symorb.scenario.schema import json_schema
 
 PAGE = Path(__file__).parents[1] / "docs" / "scenario.md"
 HEAD = """# Scenario keys

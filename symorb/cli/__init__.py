@@ -5,8 +5,8 @@ import os
 import sys
 from collections.abc import Sequence
 
+from symorb.base.errors import InputError, SymorbError
 from symorb.cli.console import attended, keep_output_clean, printable
-from symorb.errors import InputError, SymorbError
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

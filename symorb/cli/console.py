@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from symorb import progress
+from symorb.base import progress
 
 _PATIENCE_S = 1.0  # quicker work shows no bar
 _SECONDS_BETWEEN_LINES = 10.0  # of progress, when there is no terminal

@@ -8,9 +8,9 @@ import typer
 from typer import Argument, Option
 
 import symorb
+from symorb.base.errors import InputError, unknown
 from symorb.cli.console import printable, show
 from symorb.cli.options import ScenarioFile
-from symorb.errors import InputError, unknown
 
 _PARTS = ("equations", "averaged", "hamiltonian", "control", "costates")
 _MARKS = {"equal": "ok  ", "not equal": "FAIL", "undecided": "??  "}
@@ -33,8 +33,10 @@ def derive(
     method of transfer, or of the general problem.
     """
     from symorb.cli.shortening import shortened
+    from symorb.scenario.scenario import checked_tables
     from symorb.symbolic.elements import CARTESIAN, element_set
     from symorb.symbolic.gauss import abbreviations
+    from symorb.symbolic.pontryagin import sections_of
 
     if strangers := [name for name in part or () if name not in _PARTS]:
         raise InputError(unknown("part", strangers[0], _PARTS))
@@ -48,8 +50,8 @@ def derive(
     if "averaged" in wanted:
         sections["Averaged equations"] = loaded.model.averaged(elements)
     if set(wanted) & set(_PARTS[2:]):
-        method = getattr(loaded._settings.get("transfer"), "method", "optimal")
-        parts = loaded.model.extremals(method, elements)._parts()
+        method = getattr(checked_tables(loaded).settings.get("transfer"), "method", "optimal")
+        parts = sections_of(loaded.model.extremals(method, elements))
         titles = {"hamiltonian": "Hamiltonian", "control": "Maximising control", "costates": "Costate equations"}
         sections |= {f"{title} ({method})": parts[title] for name, title in titles.items() if name in wanted}
     known: dict[Any, Any] = {}
@@ -75,14 +77,14 @@ def generate(
 
     With no scenario, derive the built-in models again and rewrite generated/.
     """
-    from symorb.jobs import generate as generating
+    from symorb.jobs.derive import generate as generating
+    from symorb.scenario.scenario import checked_tables
 
     if scenario is None:
         stale = generating.regenerate(check)
     else:
-        setup = symorb.Scenario.from_file(scenario).model._last_setup
-        assert setup is not None  # a scenario makes one
-        path, is_stale = generating.write_model(setup, scenario.stem, folder, check)
+        resolved = checked_tables(symorb.Scenario.from_file(scenario)).resolved
+        path, is_stale = generating.write_model(resolved, scenario.stem, folder, check)
         stale = [str(path)] * is_stale
     show("\n".join(f"{'stale' if check else 'wrote'} {name}" for name in stale) or "Everything is up to date.")
     if stale and check:

@@ -9,9 +9,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from symorb import files
+from symorb.base import files
+from symorb.base.errors import InputError
 from symorb.cli.console import show
-from symorb.errors import InputError
 
 _CACHE_PARTS = {"models": "derived models", "compiled": "compiled functions"}
 # Only what symorb wrote is ever deleted, whatever folder the cache has been pointed at.
@@ -58,6 +58,6 @@ def cache(
 
 def schema() -> None:
     """Print every key of a scenario, as a JSON Schema."""
-    from symorb.schema import json_schema
+    from symorb.scenario.schema import json_schema
 
     show(json.dumps(json_schema(), indent=2))

@@ -8,6 +8,7 @@ import typer
 from typer import Option
 
 import symorb
+from symorb.base.errors import InputError, quoted
 from symorb.cli import summaries
 from symorb.cli.options import (
     AnyInput,
@@ -27,7 +28,6 @@ from symorb.cli.options import (
     spacecraft_options,
     split_assignment,
 )
-from symorb.errors import InputError, quoted
 
 _CSV = (".csv",)
 
@@ -48,19 +48,28 @@ def propagate(
     area_m2: Area = None,
     cd: Cd = None,
     assignments: Set = None,
+    frame: Annotated[str | None, Option(help="The frame of --out, such as itrf, equator, ecliptic or fixed.")] = None,
+    passes: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the passes over the stations of the events as .csv.")
+    ] = None,
 ) -> None:
     """Propagate an orbit.
 
     An orbit file with no scenario gets sensible forces, and needs --days.
     """
+    from symorb.io.tables import write_columns
+
     options = {
         "propagate.duration_days": days,
         "propagate.averaged": averaged or None,
         "propagate.output_step_s": step_s,
+        "propagate.output_frame": frame,
     }
     changed = changes(assignments, options | spacecraft_options(name, mass_kg, area_m2, cd))
-    scenario = read_scenario(file, changed, plot, (out, symorb.Trajectory._suffixes))
-    deliver(scenario.propagate(), summaries.propagate, as_json, out, plot)
+    scenario = read_scenario(file, changed, plot, (out, _suffixes(symorb.Trajectory)), (passes, _CSV))
+    deliver(trajectory := scenario.propagate(), summaries.propagate, as_json, out, plot)
+    if passes:
+        write_columns(passes, trajectory.passes())
 
 
 def lifetime(
@@ -124,7 +133,7 @@ def transfer(
         raise InputError("--flown and --arcs are for one transfer; leave out --curve")
     changed = changes(assignments, {"transfer.method": method, "transfer.duration_days": days})
     scenario = read_scenario(
-        file, changed, plot, (out, _CSV if curve else symorb.Transfer._suffixes), (flown, _CSV), (arcs, _CSV)
+        file, changed, plot, (out, _CSV if curve else _suffixes(symorb.Transfer)), (flown, _CSV), (arcs, _CSV)
     )
     result = scenario.transfer_curve() if curve else scenario.transfer()
     deliver(result, summaries.curve if curve else summaries.transfer, as_json, out, plot)
@@ -218,17 +227,14 @@ def sweep(
 
     A member that fails is a row with its reason; the exit status is 1 only if all fail.
     """
-    from symorb.drafts import Draft
-    from symorb.sweeps.run import run
+    from symorb.scenario.raw import RawScenario
+    from symorb.scenario.sweeping import run
 
     if column and not plot:
         raise InputError("--column chooses what to draw; add --plot FILE")
-    draft = Draft.read(file).changed(changes(assignments, {"propagate.duration_days": days}))
-    own = draft.tables.get("sweep")
-    named = [draft.path(key, value) for key, value in own.items()] if isinstance(own, dict) else []
-    check_outputs(
-        [path for path in (file, cases, catalogue, *named, *draft.files().values()) if path], plot, (out, _CSV)
-    )
+    raw = RawScenario.read(file).changed(changes(assignments, {"propagate.duration_days": days}))
+    named = raw.files(["sweep"]).values()
+    check_outputs([path for path in (file, cases, catalogue, *named, *raw.files().values()) if path], plot, (out, _CSV))
     keys: dict[str, Any] = {
         "grid": grid and _each_once(map(_grid, grid)),
         "random": random and _each_once(map(_law, random)),
@@ -236,9 +242,15 @@ def sweep(
         "catalogue": catalogue,
     }
     keys |= {"job": job, "draws": draws, "seed": seed}
-    result = run(draft, {key: value for key, value in keys.items() if value not in (None, [])}, workers, cluster, out)
+    result = run(raw, {key: value for key, value in keys.items() if value not in (None, [])}, workers, cluster, out)
     deliver(result, summaries.sweep, as_json)
     if (summary := result.summary())["failed"] == summary["members"]:
         raise typer.Exit(1)
     if plot:
         result.plot(plot, column)
+
+
+def _suffixes(kind: Any) -> tuple[str, ...]:
+    from symorb.jobs.results import suffixes_of
+
+    return suffixes_of(kind)

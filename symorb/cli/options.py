@@ -11,9 +11,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import symorb
+from symorb.base.errors import InputError, quoted
 from symorb.cli import summaries
 from symorb.cli.console import show
-from symorb.errors import InputError, quoted
 
 AnyInput = Annotated[
     Path,
@@ -92,13 +92,14 @@ def check_outputs(inputs: list[Path], plot: Path | None, *others: tuple[Path | N
 def read_scenario(
     path: Path, changed: dict[str, Any], plot: Path | None, *outputs: tuple[Path | None, tuple[str, ...]]
 ) -> Any:
-    from symorb.jobs.trajectory import refuse_message_about
+    from symorb.jobs.output import message_frame
+    from symorb.scenario.scenario import checked_tables
 
-    scenario = symorb.Scenario.from_file(path, changed)
-    check_outputs([path, *scenario._draft.files().values()], plot, *outputs)
+    checked = checked_tables(scenario := symorb.Scenario.from_file(path, changed))
+    check_outputs([path, *checked.raw.files().values()], plot, *outputs)
     if any(out and out.suffix.lower() != ".csv" for out, _ in outputs):
-        refuse_message_about(scenario.model.body)
-    if scenario.model._drag is None and {"spacecraft.drag_area_m2", "spacecraft.cd"} & set(changed):
+        message_frame(scenario.model.body, getattr(checked.settings.get("propagate"), "output_frame", "gcrf"))
+    if checked.resolved.air is None and {"spacecraft.drag_area_m2", "spacecraft.cd"} & set(changed):
         logging.getLogger("symorb").warning("The model has no drag, so the area and the drag coefficient do nothing.")
     return scenario
 

@@ -30,7 +30,10 @@ def _elements(label: str, elements: Summary) -> Rows:
 def propagate(summary: Summary) -> Rows:
     yield "Duration", f"{summary['duration_days']:.9g} days ({_STOPS[summary['stop_reason']]})"
     yield "Final epoch", summary["epoch"]
-    yield "Position", _numbers(summary["r_km"], ".6f") + " km (GCRF)"
+    axes = {None: "GCRF", "its own": "ICRF"}.get(
+        centre := summary.get("centre")
+    ) or f"ICRF, about {str(centre).title()}"
+    yield "Position", _numbers(summary["r_km"], ".6f") + f" km ({axes})"
     yield "Velocity", _numbers(summary["v_km_s"], ".9f") + " km/s"
     yield from _elements("Osculating", summary["elements"])
     if "mean" in summary:
@@ -50,6 +53,11 @@ def propagate(summary: Summary) -> Rows:
         yield "Events" * (n == 0), f"{event['epoch']}  {event['t_s']:14.3f} s  {event['name']}"
     if len(events) > _EVENTS_SHOWN:
         yield "", f"and {len(events) - _EVENTS_SHOWN} more; --json lists them all"
+    for n, item in enumerate(summary.get("passes", [])[:_EVENTS_SHOWN]):
+        figures = f"{item['duration_s']:9.1f} s, up to {item['max_elevation_deg']:4.1f} deg"
+        yield "Passes" * (n == 0), f"{item['start'][:19]}Z {figures}  {item['station']}"
+    if len(summary.get("passes", [])) > _EVENTS_SHOWN:
+        yield "", f"and {len(summary['passes']) - _EVENTS_SHOWN} more; --passes FILE lists them all"
 
 
 def _span(days: float | None, horizon_years: float) -> str:
@@ -64,7 +72,7 @@ def lifetime(summary: Summary) -> Rows:
         yield "Lifetime", f"the orbit outlasts the horizon of {horizon:g} years"
     else:
         yield "Lifetime", f"{days:.6g} days ({days / 365.25:.4g} years)"
-        yield "Re-entry", summary["reentry_epoch"]
+        yield summary.get("ends_in", "re-entry").capitalize(), summary["reentry_epoch"]
     ends = [
         f"{name} {_span(summary['range_days'][name], horizon)}"
         + (f" ({date[:10]})" if (date := summary["range_epochs"][name]) else "")

@@ -9,7 +9,7 @@ import sympy
 from sympy import Basic, Expr, Symbol
 from sympy.logic import boolalg
 
-from symorb.errors import InputError, quoted
+from symorb.base.errors import InputError, quoted
 from symorb.symbolic.calculation import Local, Routine
 from symorb.symbolic.functions import Clamp, Floor, Legendre, Ramp, Tabulated, Where, pairs_of
 from symorb.symbolic.switches import as_branches

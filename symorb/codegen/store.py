@@ -21,7 +21,7 @@ from typing import Any
 
 import sympy
 
-from symorb import files
+from symorb.base import files
 from symorb.symbolic.calculation import Module
 
 INDEX = "index.json"

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from symorb.earth.time import is_day_first, with_plain_date
-from symorb.errors import InputError, quoted
+from symorb.base.errors import InputError, quoted
+from symorb.bodies.time import is_day_first, with_plain_date
 from symorb.io.packed import Packed
 from symorb.io.tables import LARGEST_SHEET_MB, Sheet, read_sheet
 from symorb.io.text import TextFile, at, located

@@ -4,8 +4,8 @@ import itertools
 import re
 from pathlib import Path
 
-from symorb.earth.atmospheres import DensityProfile
-from symorb.errors import InputError
+from symorb.base.errors import InputError
+from symorb.bodies.atmospheres import DensityProfile
 from symorb.io.tables import LARGEST_SHEET_MB, read_sheet
 from symorb.io.text import TextFile, at, located
 

@@ -12,7 +12,7 @@ import sympy
 from sympy import Basic, Expr
 from sympy.logic.boolalg import Boolean
 
-from symorb.errors import InputError, quoted, unknown
+from symorb.base.errors import InputError, quoted, unknown
 
 LONGEST_EXPRESSION = 5000  # characters
 DEEPEST_NESTING = 30
@@ -39,23 +39,32 @@ _TOKEN = re.compile(r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)
 _ADVICE = {"^": "write a power as **", "=": "compare with <, <=, > or >=", "[": "use round brackets"}
 
 
-def parse_expression(text: str, names: Mapping[str, Expr]) -> Expr:
-    parser = _Parser(text, names)
+Tables = Mapping[str, Callable[[Expr], Expr]]  # functions of one argument that the user has named
+
+
+def parse_expression(text: str, names: Mapping[str, Basic], tables: Tables | None = None) -> Expr:
+    parser = _Parser(text, names, tables or {})
     return parser.guarded(parser.value)
 
 
-def parse_condition(text: str, names: Mapping[str, Expr]) -> Boolean:
-    parser = _Parser(text, names)
+def parse_condition(text: str, names: Mapping[str, Basic], tables: Tables | None = None) -> Boolean:
+    parser = _Parser(text, names, tables or {})
     return parser.guarded(parser.condition)
 
 
+def parse_definition(text: str, names: Mapping[str, Basic], tables: Tables) -> Basic:
+    """An expression or a condition, whichever it is."""
+    parser = _Parser(text, names, tables)
+    return parser.guarded(parser.value if isinstance(parser.guarded(parser.build), Expr) else parser.condition)
+
+
 class _Parser:
-    def __init__(self, text: str, names: Mapping[str, Expr]) -> None:
+    def __init__(self, text: str, names: Mapping[str, Basic], tables: Tables) -> None:
         if len(text) > LONGEST_EXPRESSION:
             raise InputError(
                 f"the expression has {len(text)} characters, over the limit of {LONGEST_EXPRESSION}; split the force"
             )
-        self._text, self._names = text, names
+        self._text, self._names, self._tables = text, names, tables
         # Names and numbers become placeholders, so `lambda` is a name like any other and no literal is ever huge.
         self._words: list[str] = []
         plain = " ".join(_TOKEN.sub(self._placeholder, text.replace("\N{MINUS SIGN}", "-")).split())
@@ -91,7 +100,7 @@ class _Parser:
         return result
 
     def value(self, node: ast.expr, depth: int) -> Expr:
-        result = self._build(node, depth)
+        result = self.build(node, depth)
         if not isinstance(result, Expr):
             raise InputError(
                 f"{quoted(self._text)} has a condition where a number belongs; write where(condition, 1, 0)"
@@ -108,14 +117,14 @@ class _Parser:
                 f"a condition holds more than the limit of {MOST_BRANCHES_IN_CONDITION} branches of where or "
                 "piecewise; join plain comparisons with `and` and `or`"
             )
-        result = self._build(node, depth)
+        result = self.build(node, depth)
         if isinstance(result, Expr):
             has_signs = any(sign in self._text for sign in "&|~")
             advice = "bracket each comparison, as in (z > 0) & (x < 1)" if has_signs else "compare it, as in z > 0"
             raise InputError(f"{quoted(self._text)} has a number where a condition belongs; {advice}")
         return result
 
-    def _build(self, node: ast.expr, depth: int) -> Basic:
+    def build(self, node: ast.expr, depth: int) -> Basic:
         if depth > DEEPEST_NESTING:
             raise InputError(f"the expression nests deeper than the limit of {DEEPEST_NESTING}; flatten it")
         depth += 1
@@ -168,6 +177,8 @@ class _Parser:
     def _word(self, word: str) -> Basic:
         if word[0] in "0123456789.":
             return sympy.Integer(int(word)) if word.isdecimal() and len(word) <= 18 else sympy.Float(float(word))
+        if word in self._tables:
+            raise InputError(f"{word} is a table; give it an argument, as in {word}(t)")
         if word not in self._names and word not in _CONSTANTS:
             raise InputError(
                 unknown("symbol", word, [*self._names, "pi"]) + "; a constant of your own goes in `parameters`"
@@ -175,9 +186,13 @@ class _Parser:
         return self._names[word] if word in self._names else _CONSTANTS[word]
 
     def _call(self, spelling: str, arguments: list[ast.expr], depth: int) -> Expr:
+        if spelling in self._tables:
+            if len(arguments) != 1:
+                raise InputError(f"the table {spelling} takes 1 argument, not {len(arguments)}")
+            return self._tables[spelling](self.value(arguments[0], depth))
         name = spelling.lower().replace("arc", "a").replace("ceiling", "ceil")
         if name not in FUNCTIONS:
-            raise InputError(unknown("function", spelling, FUNCTIONS))
+            raise InputError(unknown("function", spelling, [*FUNCTIONS, *self._tables]))
         if name == "piecewise":
             pairs = [item.elts for item in arguments if isinstance(item, ast.Tuple) and len(item.elts) == 2]
             branches = [(self.value(value, depth), self.condition(test, depth)) for value, test in pairs]

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from symorb.earth.constants import YEAR_DAYS
-from symorb.earth.gravity import HIGHEST_DEGREE, GravityField, in_tide_free_system
-from symorb.earth.weather import DAY_ZERO
-from symorb.errors import InputError, quoted, unknown
+from symorb.base.errors import InputError, quoted, unknown
+from symorb.bodies.constants import YEAR_DAYS
+from symorb.bodies.gravity import HIGHEST_DEGREE, GravityField, in_tide_free_system
+from symorb.bodies.weather import DAY_ZERO
 from symorb.io import text
 
 # How many dates and periods end a row, in version 1 and in version 2.
@@ -88,7 +88,7 @@ def _header(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[dict[str, str
             header.clear()
         if key != "norm" or len(row.split()) == 2 or "normal" in value.lower():  # else it is a line of prose
             header[key], places[key] = value, line
-    raise text.at(path, None, "not an ICGEM gravity file: it has no end_of_head line")
+    raise text.at(path, None, "not an ICGEM gravity file, as it has no end_of_head line, nor a PDS or GMAT table")
 
 
 def _normalising(n: int, m: int) -> float:
@@ -171,8 +171,8 @@ def _constants(path: Path, header: dict[str, str], places: dict[str, int]) -> tu
     return mu / 1e9, radius / 1e3, int(degree)
 
 
-def read_icgem(path: Path) -> GravityFile:
-    lines = text.TextFile(path).lines()
+def from_lines(path: Path, lines: Iterator[tuple[int, str]]) -> GravityFile:
+    """The field in the numbered lines of a file."""
     header, places = _header(path, lines)
     mu, radius, declared = _constants(path, header, places)
     degree = min(declared, HIGHEST_DEGREE)

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from symorb import files
-from symorb.earth.constants import YEAR_DAYS
+from symorb.base import files
+from symorb.bodies.constants import YEAR_DAYS
 from symorb.runtime.lanes import Array
 
 SUFFIXES = (".png", ".pdf", ".svg")

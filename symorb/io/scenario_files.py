@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from symorb.errors import InputError
+from symorb.base.errors import InputError
 from symorb.io import text
 
 LARGEST_SCENARIO_MB = 1

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from symorb.earth.time import is_day_first, parse_date
-from symorb.earth.weather import DAY_ZERO, Record
-from symorb.errors import InputError
+from symorb.base.errors import InputError
+from symorb.bodies.time import is_day_first, parse_date
+from symorb.bodies.weather import DAY_ZERO, Record
 from symorb.io import text
 from symorb.io.tables import LARGEST_SHEET_MB, read_sheet
 from symorb.runtime.lanes import Array

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from symorb import files
-from symorb.errors import InputError, quoted
+from symorb.base import files
+from symorb.base.errors import InputError, quoted
 from symorb.io import text
 
 _SPREADSHEET_FORMULA = ("=", "+", "-", "@", "\t", "\r")

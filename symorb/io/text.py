@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from symorb.errors import InputError, quoted
+from symorb.base.errors import InputError, quoted
 from symorb.io.encodings import binary_kind, encoding_of
 
 LARGEST_FILE_MB = 256

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from symorb.errors import InputError
+from symorb.base.errors import InputError
 from symorb.io import plots, tables
 from symorb.runtime.lanes import Array
 
@@ -57,6 +57,10 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def as_rows(columns: Columns) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
 class Result:
     _suffixes: ClassVar[tuple[str, ...]] = (".csv",)
     _kept_in_a_pickle: ClassVar[tuple[str, ...]] = ()  # cached properties that would need files or kernels later
@@ -97,3 +101,8 @@ class Result:
 
     def _write_message(self, path: Path) -> None:
         raise NotImplementedError
+
+
+def suffixes_of(kind: type[Result]) -> tuple[str, ...]:
+    """The endings of the files that it writes."""
+    return kind._suffixes

@@ -17,7 +17,7 @@ import llvmlite
 import numba
 from numba.core import caching, ccallback, compiler, serialize, sigutils
 
-from symorb import files
+from symorb.base import files
 
 _RUNTIME = Path(__file__).parent
 # No allocation in compiled code, so no reference counting either. Only contraction to fused multiply-add is allowed:
@@ -28,7 +28,7 @@ KERNEL_HELPERS = ("compiling.py", "lanes.py", "elementary.py", "kernel.py")
 
 @functools.cache
 def _helpers_digest(names: tuple[str, ...] | None) -> str:
-    return files.sources_digest(_RUNTIME.glob("*.py") if names is None else [_RUNTIME / name for name in names])
+    return files.sources_digest(_RUNTIME.rglob("*.py") if names is None else [_RUNTIME / name for name in names])
 
 
 class _SealedCache(caching.NullCache):

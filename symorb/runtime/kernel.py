@@ -22,8 +22,8 @@ from numba import types
 from numba.core import cgutils
 from numpy.typing import ArrayLike
 
-from symorb.errors import InputError, SolverError, unknown
-from symorb.quantities import BASE, floats_in, in_unit
+from symorb.base.errors import InputError, SolverError, unknown
+from symorb.base.quantities import BASE, floats_in, in_unit
 from symorb.runtime.compiling import KERNEL_HELPERS, brief_entry_point, c_function
 from symorb.runtime.lanes import ADDRESSES, FLOATS, LANES, NODES, Array, primitive, start_of
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import sympy
 from sympy import Basic, Expr, Piecewise, Symbol, atan2, cos, pi, sin
+from sympy.core.function import AppliedUndef
 
-from symorb.errors import InputError
+from symorb.base.errors import InputError
 from symorb.symbolic.algebra import ordered
 from symorb.symbolic.comparison.line import find_cuts
 from symorb.symbolic.comparison.tape import Evaluation, Tape
@@ -102,8 +103,11 @@ class _Angles:
         """The values of the angle at which the expression switches, or an event's function is zero."""
         bounds = []
         for function in [*switching_functions(node), *[node] * (self.is_event and is_whole)]:
-            if not function.has(angle) or any(part.has(angle) for part in function.atoms(*_STAIRS, *_WAVES)):
+            if not function.has(angle) or any(
+                part.has(angle) for part in function.atoms(*_STAIRS, *_WAVES, AppliedUndef)
+            ):
                 continue
+            function = function.xreplace({table: sympy.Dummy(real=True) for table in function.atoms(AppliedUndef)})
             tape = Tape(ordered(function.free_symbols))
             edges = [tape.watch(function)]
             # What else moves counts as nearly zero, so that 4 + e is a bound near 4.

@@ -11,7 +11,7 @@ import sympy
 from sympy import Expr, Integral, Matrix, Piecewise, Symbol, cos, false, pi, sin, true
 from sympy.core.relational import Relational
 
-from symorb.errors import InputError, quoted
+from symorb.base.errors import InputError, quoted
 from symorb.symbolic import integrals
 from symorb.symbolic.algebra import Polynomials, ordered, shortest, tidy
 from symorb.symbolic.ellipse import integrand_on_ellipse
@@ -19,7 +19,7 @@ from symorb.symbolic.functions import Clamp
 from symorb.symbolic.integrals import B, K, Q
 from symorb.symbolic.names import matched_by_name, symbols_of
 from symorb.symbolic.switches import as_branches
-from symorb.symbolic.system import System, as_expression
+from symorb.symbolic.system import System, as_expression, as_system
 
 FOURIER, RESIDUES, ARCS, QUADRATURE = "Fourier terms", "residues", "reduction formulas on arcs", "quadrature"
 _COS, _SIN, _INVERSE_W = Symbol("_cos", real=True), Symbol("_sin", real=True), Symbol("_inverse_w", positive=True)
@@ -186,6 +186,9 @@ class Averager:
             middle, amplitude = sympy.atan2(with_sin, with_cos), sympy.sqrt(tidy(with_cos**2 + with_sin**2))
         ratio = -level / amplitude
         half = sympy.acos(Clamp(ratio, -1, 1))
+        if ratio.is_number and 0.99 < abs(ratio) < 1:  # sympy can take an arccosine so near its end for zero
+            narrow = 2 * sympy.asin(sympy.sqrt((1 - abs(ratio)) / 2))
+            half = narrow if ratio > 0 else pi - narrow
         pieces: Pieces = []
         for side, ends in ((1, (-half, half)), (-1, (half, 2 * pi - half))):
             signs = {
@@ -330,17 +333,19 @@ def average_system(system: System | Mapping[Symbol, Expr], angle: Symbol | str, 
     If `angle` is the independent variable, the rates are averaged as they are. Otherwise they are averaged over time,
     with the angle's rate taken where the `small` parameters are zero. Time itself is held still over a revolution.
     """
-    system = System._of(system)
+    system = as_system(system)
     names = set(map(str, small))
     small = [symbol for symbol in ordered(system.free_symbols) if symbol.name in names]
     is_independent = str(angle) == system.independent.name
     averager = Averager(system.independent if is_independent else system.symbol(angle))
-    pace = sympy.S.One if is_independent else as_expression(system[averager.angle].subs(dict.fromkeys(small, 0)))
-    if pace == 0:
+    angle_rate = sympy.S.One if is_independent else as_expression(system[averager.angle].subs(dict.fromkeys(small, 0)))
+    if angle_rate == 0:
         raise InputError(f"{angle} stands still without the small parameters, so it is not a fast angle")
-    period = averager.mean(1 / pace)
+    period = averager.mean(1 / angle_rate)
     averager.routes.clear()
-    rates = {symbol: averager.mean(rate / pace) / period for symbol, rate in system.items() if symbol != averager.angle}
+    rates = {
+        symbol: averager.mean(rate / angle_rate) / period for symbol, rate in system.items() if symbol != averager.angle
+    }
     averaged = System(rates, system.independent, notes=(route_note(averager),))
     averaged.parameters = system.parameters
     return averaged

@@ -121,7 +121,7 @@ class Calculation:
                     shares.setdefault(argument, []).append(adjoint * self._partial(step, argument))
         return [self.let(sympy.Add(*shares.get(variable, []))) for variable in variables]
 
-    def _in_full(self, expressions: Iterable[Expr]) -> list[Expr]:
+    def in_full(self, expressions: Iterable[Expr]) -> list[Expr]:
         """Without the steps. Equal parts are shared, so the result is small in memory however long it would print."""
         whole: dict[Symbol, Expr] = {}
         for step, body in self.steps.items():

@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr, Matrix, Piecewise, Symbol, cos, pi, sin
 from sympy.simplify.fu import TR8
 
-from symorb.errors import InputError, quoted
+from symorb.base.errors import InputError, quoted
 from symorb.symbolic.algebra import ordered, shortest, tidy
 from symorb.symbolic.functions import Clamp
 from symorb.symbolic.names import Namer
@@ -31,19 +31,10 @@ class Control:
     """A kind of control. `symbols` are its variables."""
 
     symbols: tuple[Symbol, ...]
-    _levels: tuple[Expr, ...] = ()  # of a throttle
 
     def _maximise(self, hamiltonian: Expr, others: set[Symbol], name: Namer) -> Choice:
         """`others` are the controls that are still to be chosen; `name` makes the symbols of abbreviations."""
         raise NotImplementedError
-
-    def _renamed(self, replacements: Mapping[Symbol, Symbol]) -> "Control":
-        if strangers := [symbol for symbol in self.symbols if not isinstance(symbol, Symbol)]:
-            raise InputError(f"a control must be a sympy Symbol, not {quoted(strangers[0])}")
-        twin = copy.copy(self)
-        twin.symbols = tuple(symbol.xreplace(replacements) for symbol in self.symbols)
-        twin._levels = tuple(level.xreplace(replacements) for level in self._levels)
-        return twin
 
     def _without_common_factor(
         self, gains: list[Expr], others: set[Symbol]
@@ -107,29 +98,25 @@ class Bang(Control):
     def __init__(self, throttle: Symbol, levels: Iterable[float] = (0, 1)) -> None:
         given = list(dict.fromkeys(map(as_expression, levels)))
         numbers = sorted((level for level in given if level.is_number), key=lambda level: (abs(level), level))
-        self.symbols, self._levels = (throttle,), (*numbers, *(level for level in given if not level.is_number))
-        if len(self._levels) < 2:
+        self.symbols, self.levels = (throttle,), (*numbers, *(level for level in given if not level.is_number))
+        if len(self.levels) < 2:
             raise InputError("a Bang control needs at least two levels")
 
-    @property
-    def levels(self) -> tuple[Expr, ...]:
-        return self._levels
-
     def _maximise(self, hamiltonian: Expr, others: set[Symbol], name: Namer) -> Choice:
-        (throttle,), (rest, *working) = self.symbols, self._levels
+        (throttle,), (rest, *working) = self.symbols, self.levels
         at_rest = hamiltonian.subs(throttle, rest)
         gains = {rest: sympy.S.Zero}
         gains |= {level: _factored(hamiltonian.subs(throttle, level) - at_rest) for level in working}
-        if any(part.has(*others) for part in (*gains.values(), *self._levels)):
+        if any(part.has(*others) for part in (*gains.values(), *self.levels)):
             raise InputError(f"the best {throttle} depends on other controls; list those first")
         labels = (str(x).replace("-", "minus") if x.is_number else f"level{n}" for n, x in enumerate(working, 2))
         names = {level: name(f"gain_{throttle}_{label}") for level, label in zip(working, labels, strict=True)}
         named = names | {rest: sympy.S.Zero}
         tests = {
-            level: sympy.And(*(named[level] > named[other] for other in self._levels[:n]))
-            for n, level in enumerate(self._levels)
+            level: sympy.And(*(named[level] > named[other] for other in self.levels[:n]))
+            for n, level in enumerate(self.levels)
         }
-        best = Piecewise(*((level, tests[level]) for level in self._levels[::-1]))
+        best = Piecewise(*((level, tests[level]) for level in self.levels[::-1]))
         switching = {names[level]: gains[level] for level in working}
         return Choice({throttle: best}, at_rest + sympy.Max(*gains.values(), evaluate=False), switching)
 
@@ -210,3 +197,22 @@ def _constant_and_cosine(expression: Expr, angle: Symbol) -> tuple[Expr, Expr]:
     cosine = Symbol("_cosine", real=True)
     linear = expression.xreplace({cos(angle): cosine})
     return linear.subs(cosine, 0), linear.diff(cosine)
+
+
+def levels_of(control: Control) -> tuple[Expr, ...]:
+    return control.levels if isinstance(control, Bang) else ()
+
+
+def renamed_control(control: Control, replacements: Mapping[Symbol, Symbol]) -> Control:
+    if strangers := [symbol for symbol in control.symbols if not isinstance(symbol, Symbol)]:
+        raise InputError(f"a control must be a sympy Symbol, not {quoted(strangers[0])}")
+    twin = copy.copy(control)
+    twin.symbols = tuple(symbol.xreplace(replacements) for symbol in control.symbols)
+    if isinstance(twin, Bang):
+        twin.levels = tuple(level.xreplace(replacements) for level in twin.levels)
+    return twin
+
+
+def maximise(control: Control, hamiltonian: Expr, others: set[Symbol], name: Namer) -> Choice:
+    """The best value of the control. `others` are those still to be chosen; `name` makes abbreviations."""
+    return control._maximise(hamiltonian, others, name)

@@ -6,9 +6,9 @@ import sympy
 from sympy import Expr, ImmutableMatrix, Piecewise, Symbol, atan2, sqrt
 
 from symorb.symbolic import symbols as s
+from symorb.symbolic.body_frame import BodyFrame, norm
 from symorb.symbolic.calculation import Calculation, Module, Routine
 from symorb.symbolic.elements import EQUINOCTIAL, KEPLERIAN, ElementSet, conic, equinoctial_axes, orbital_frame
-from symorb.symbolic.figure import Figure, norm
 from symorb.symbolic.functions import Where
 from symorb.symbolic.symbols import POSITION, VELOCITY, mu, quantity
 
@@ -158,8 +158,14 @@ def conversions() -> Module:
     )
 
 
-def ground(figure: Figure) -> Module:
-    outputs = {"latitude": figure.latitude, "longitude": figure.longitude, "height": figure.height}
+def sky(frame: BodyFrame) -> Module:
+    north, east, up = frame.seen_from(*(quantity(f"station_{name}") for name in ("latitude", "longitude", "height")))
+    outputs = {"elevation": atan2(up, sqrt(north**2 + east**2)), "azimuth": atan2(east, north)}
+    return Module("The sky of a station.", (_of_state("sky", "Where a position is seen.", outputs, (s.t, *POSITION)),))
+
+
+def ground(frame: BodyFrame) -> Module:
+    outputs = {"latitude": frame.latitude, "longitude": frame.longitude, "height": frame.height}
     return Module(
         "The point under a position.", (_of_state("ground", "Geodetic coordinates.", outputs, (s.t, *POSITION)),)
     )

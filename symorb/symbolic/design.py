@@ -11,9 +11,9 @@ from symorb.symbolic import forces
 from symorb.symbolic import symbols as s
 from symorb.symbolic.algebra import tidy
 from symorb.symbolic.averaging import Averager
+from symorb.symbolic.body_frame import BodyFrame, flattening, spin
 from symorb.symbolic.calculation import Module
 from symorb.symbolic.elements import KEPLERIAN, LATITUDE
-from symorb.symbolic.figure import Figure, flattening, spin
 from symorb.symbolic.forces import H, Term, corotation
 from symorb.symbolic.quadratures import routines_of
 from symorb.symbolic.secular import averaged_equations
@@ -33,13 +33,13 @@ def period(axis: Expr) -> Expr:
 
 
 def drag_term(density: Expr, turning: Expr = 0) -> Term:
-    term = forces.drag(Figure(), density)
+    term = forces.drag(BodyFrame(), density)
     return term.replaced({forces.cd: 2 * sigma * s.m / forces.drag_area, corotation: turning})
 
 
 def exponential_drag() -> Term:
     """With the density `rho` at the perigee of a spherical Earth."""
-    density = forces.exponential_density(Figure()).xreplace(
+    density = forces.exponential_density(BodyFrame()).xreplace(
         {flattening: 0, forces.rho0: rho, forces.h0: Symbol("r_perigee") - s.R}
     )
     return drag_term(exp(tidy(sympy.log(density / rho).expand(force=True))) * rho)
@@ -47,7 +47,7 @@ def exponential_drag() -> Term:
 
 @functools.cache
 def oblateness() -> System:
-    return averaged_equations(forces.zonal(Figure(), 2), KEPLERIAN)
+    return averaged_equations(forces.zonal(BodyFrame(), 2), KEPLERIAN)
 
 
 @functools.cache

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sympy import Expr, ImmutableMatrix, Symbol, cos, sin, sqrt
 
-from symorb.errors import InputError, quoted, unknown
+from symorb.base.errors import InputError, quoted, unknown
 from symorb.symbolic.algebra import ordered
 from symorb.symbolic.names import as_real, matched_by_name, symbols_of
 from symorb.symbolic.symbols import A, L, Omega, R, a, e, f, g, h, i, k, mu, omega, p, phi, psi, q, t, theta, u

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 import sympy
 from sympy import Expr, Symbol, atan, atan2, cos, pi, sin, sqrt, tan
 
-from symorb.errors import InputError
+from symorb.base.errors import InputError
 from symorb.symbolic import symbols as s
 from symorb.symbolic.algebra import outside_waves
 from symorb.symbolic.elements import EQUINOCTIAL, KEPLERIAN, NEAR_CIRCULAR, ROTATING_AXIS, ElementSet

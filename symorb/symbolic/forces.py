@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, ImmutableMatrix, Piecewise, Symbol, cos, exp, log, oo, pi, sin
 
-from symorb.errors import InputError
-from symorb.symbolic.figure import Figure, norm, position_of, spin
+from symorb.base.errors import InputError
+from symorb.symbolic.body_frame import BodyFrame, norm, position_of, spin
 from symorb.symbolic.functions import Clamp, Floor, Legendre, tabulated
 from symorb.symbolic.shadow import sunlit_share
 from symorb.symbolic.switches import as_branches
-from symorb.symbolic.symbols import POSITION, VELOCITY, R, m, mu, quantity, r, t, v, vr
+from symorb.symbolic.symbols import OSCULATING, POSITION, VELOCITY, R, m, mu, quantity, r, t, v, vr
 
 _NOTHING = ImmutableMatrix([0, 0, 0])
 _POSITION, _VELOCITY = ImmutableMatrix(POSITION), ImmutableMatrix(VELOCITY)
@@ -39,16 +39,25 @@ class Term:
         return self.from_parts([sympy.sympify(part.xreplace(replacements), strict=True) for part in self.parts])
 
 
+NO_FORCE = Term()
+
+
 def from_potential(potential: Expr) -> Term:
     """The gradient. The part through `r` is radial, and keeping it so saves most of the work for elements."""
-    if potential.has(*VELOCITY, v, vr):
-        raise InputError("a potential cannot depend on the velocity; give such a force as xyz or stw", "potential")
+    if potential.has(*VELOCITY, v, vr, *OSCULATING.values()):
+        raise InputError(
+            "a potential cannot depend on the velocity, as elements do; give such a force as xyz or stw", "potential"
+        )
     potential = as_branches(potential)
     return Term(ImmutableMatrix([potential.diff(c) for c in POSITION]), ImmutableMatrix([potential.diff(r), 0, 0]))
 
 
 def from_components(xyz: tuple[Expr, ...] = (0, 0, 0), stw: tuple[Expr, ...] = (0, 0, 0)) -> Term:
     return Term.from_parts([as_branches(sympy.sympify(part, strict=True)) for part in (*xyz, *stw, 0)])
+
+
+def from_mass_rate(rate: Expr) -> Term:
+    return Term(mass_rate=as_branches(rate))
 
 
 # Gravity
@@ -58,8 +67,8 @@ def zonal_coefficient(degree: int) -> Symbol:
     return quantity(f"J{degree}")
 
 
-def zonal(figure: Figure, highest_degree: int) -> Term:
-    sine_of_latitude = figure.above_equator / r
+def zonal(frame: BodyFrame, highest_degree: int) -> Term:
+    sine_of_latitude = frame.above_equator / r
     harmonics = [
         -mu / r * zonal_coefficient(n) * (R / r) ** n * Legendre(n, 0, sine_of_latitude)
         for n in range(2, highest_degree + 1)
@@ -71,9 +80,9 @@ field_mu = quantity("field_mu", "km^3/s^2", positive=True)
 field_radius = quantity("field_radius", "km", positive=True)
 
 
-def gravity_field(figure: Figure) -> Term:
+def gravity_field(frame: BodyFrame) -> Term:
     """Spherical harmonics from degree 2 on. The coefficients, and so the degree, are in the table."""
-    (harmonics,) = tabulated("harmonics", *(figure.fixed_position / field_radius))
+    (harmonics,) = tabulated("harmonics", *(frame.fixed_position / field_radius))
     return from_potential(field_mu / field_radius * harmonics)
 
 
@@ -106,27 +115,29 @@ _DAYS = utc_days + t / 86400
 DAY_NUMBER = Floor(_DAYS)
 
 
-def exponential_density(figure: Figure) -> Expr:
-    return rho0 * exp(-(figure.height - h0) / H)
+def exponential_density(frame: BodyFrame) -> Expr:
+    return rho0 * exp(-(frame.height - h0) / H)
 
 
-def tabulated_density(figure: Figure) -> Expr:
-    return exp(tabulated("log_density", figure.height)[0])
+def tabulated_density(frame: BodyFrame) -> Expr:
+    return exp(tabulated("log_density", frame.height)[0])
 
 
-def weather_density(figure: Figure) -> Expr:
+def weather_density(frame: BodyFrame) -> Expr:
     """A thermosphere that changes from one day to the next, and within a day with latitude, local time and longitude.
 
     Its table is in bands that widen with height. Above the top, the trace that is left fades out.
     """
-    local_time = 2 * pi * _DAYS + figure.longitude
-    band = log(1 + Clamp(figure.height, 0, air_top) / band_origin) / band_step
-    (logarithm,) = tabulated("thermosphere", DAY_NUMBER, band, figure.latitude, local_time, figure.longitude, labels=1)
-    return exp(logarithm - 4 * Clamp(figure.height / air_top - 1, 0, oo))
+    local_time = 2 * pi * _DAYS + frame.longitude
+    band = log(1 + Clamp(frame.height, 0, air_top) / band_origin) / band_step
+    (logarithm,) = tabulated(
+        "thermosphere", DAY_NUMBER, band, frame.rough_latitude, local_time, frame.longitude, labels=1
+    )
+    return exp(logarithm - 4 * Clamp(frame.height / air_top - 1, 0, oo))
 
 
-def drag(figure: Figure, density: Expr) -> Term:
-    wind = corotation * spin * figure.pole.cross(_POSITION)
+def drag(frame: BodyFrame, density: Expr) -> Term:
+    wind = corotation * spin * frame.pole.cross(_POSITION)
     airflow = _VELOCITY - wind
     return Term(xyz=-cd * drag_area / (2 * m) * density * norm(airflow) * airflow)
 

@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr, Matrix, Symbol, sqrt
 from sympy.polys.matrices import DomainMatrix
 
-from symorb.errors import InputError
+from symorb.base.errors import InputError
 from symorb.symbolic.algebra import Polynomials, expanded, shortest, tidy
 from symorb.symbolic.elements import ElementSet, conic
 from symorb.symbolic.symbols import STW, mu, p, t, w
@@ -92,9 +92,9 @@ def gauss_coefficients(elements: ElementSet) -> Matrix:
     # The unperturbed column holds w where e cos(anomaly) would cancel, so it is multiplied out.
     product = inverse * _conic_rates().xreplace({_E_SIN: elements.e_sin_anomaly})
     per_force = product[:, :3].applyfunc(lambda entry: simplified(entry, sqrt(p / mu)))
-    pace = sqrt(mu / p**3) * w**2
-    unperturbed = [sympy.Add(*(term / pace for term in sympy.Add.make_args(entry))) for entry in product[:, 3]]
-    return per_force.row_join(Matrix([pace * tidy(entry.xreplace({w: p_over_r})) for entry in unperturbed]))
+    angle_rate = sqrt(mu / p**3) * w**2
+    unperturbed = [sympy.Add(*(term / angle_rate for term in sympy.Add.make_args(entry))) for entry in product[:, 3]]
+    return per_force.row_join(Matrix([angle_rate * tidy(entry.xreplace({w: p_over_r})) for entry in unperturbed]))
 
 
 def abbreviations(elements: ElementSet) -> dict[Symbol, Expr]:

@@ -10,10 +10,10 @@ import sympy
 from sympy import Expr, ImmutableMatrix, Symbol, cos, sin, sqrt
 
 from symorb.symbolic import symbols as s
+from symorb.symbolic.body_frame import BodyFrame, norm
 from symorb.symbolic.calculation import Calculation, Module
 from symorb.symbolic.conversions import CARTESIAN, measures, osculating, turned
 from symorb.symbolic.elements import EQUINOCTIAL, about_z, conic, equinoctial_axes
-from symorb.symbolic.figure import Figure, norm
 from symorb.symbolic.forces import Term
 from symorb.symbolic.functions import Clamp
 from symorb.symbolic.gauss import gauss_coefficients
@@ -21,7 +21,7 @@ from symorb.symbolic.switches import as_branches, freeze, side
 
 cos_L, sin_L = s.quantity("cos_L"), s.quantity("sin_L")
 _ON_CIRCLE = {cos(s.L): cos_L, sin(s.L): sin_L}
-_SWEEP = tuple(s.quantity(name) for name in ("sweep", "cos_sweep", "sin_sweep"))
+_SUNDMAN = tuple(s.quantity(name) for name in ("sundman", "cos_sundman", "sin_sundman"))
 _LEAST_W = sympy.Rational(1, 50)  # below it, r = p/w has lost two digits
 _MOST_TILT_SQUARED = 9  # tan(i/2)**2 at i = 143 degrees
 
@@ -101,9 +101,9 @@ class Equinoctial(Formulation):
 
 
 class Cartesian(Formulation):
-    """Position and velocity, against a sweep that advances by about one while the position changes by its own size."""
+    """Position and velocity, against a Sundman time that gains about one as the position changes by its size."""
 
-    variable = _SWEEP
+    variable = _SUNDMAN
     states = CARTESIAN
 
     def __init__(self, steps: Calculation) -> None:
@@ -117,8 +117,8 @@ class Cartesian(Formulation):
         frame = radial.row_join(normal.cross(radial)).row_join(normal)
         local = (term.stw - ImmutableMatrix([s.mu / s.r**2, 0, 0])).applyfunc(self.of_state)
         acceleration = term.xyz.applyfunc(self.of_state) + frame * local
-        pace = self.of_state(sqrt(s.v**2 + s.mu / s.r) / s.r)
-        return [*velocity, *self.steps.let_all(acceleration, ("ax", "ay", "az")), pace]
+        angle_rate = self.of_state(sqrt(s.v**2 + s.mu / s.r) / s.r)
+        return [*velocity, *self.steps.let_all(acceleration, ("ax", "ay", "az")), angle_rate]
 
 
 FORMULATIONS: dict[str, type[Formulation]] = {"equinoctial": Equinoctial, "cartesian": Cartesian}
@@ -140,10 +140,10 @@ class Motion:
 
     def rates(self) -> tuple[Expr, list[Expr]]:
         """The time per unit of the independent variable, and the rates of the states in time."""
-        *rates, pace = self.form.time_rates(self.term)
+        *rates, angle_rate = self.form.time_rates(self.term)
         if s.m in self.states:
             rates.append(self.form.of_state(self.term.mass_rate))
-        return self.steps.let(1 / pace, f"dt_d{self.form.variable[0]}"), rates
+        return self.steps.let(1 / angle_rate, f"dt_d{self.form.variable[0]}"), rates
 
     def per_variable(self, time_rate: Expr, states: Sequence[Symbol], rates: Sequence[Expr]) -> dict[str, Expr]:
         pairs = zip((s.t, *states), (1, *rates), strict=True)
@@ -166,11 +166,11 @@ def watched(term: Term) -> Term:
     return term if freeze(term.parts)[1] or term.mass_rate != 0 else Term()
 
 
-def guards(term: Term, formulation: str, figure: Figure, events: tuple[Expr, ...], extra_states: int = 0) -> Module:
+def guards(term: Term, formulation: str, frame: BodyFrame, events: tuple[Expr, ...], extra_states: int = 0) -> Module:
     motion = Motion(term, formulation)
     of_state = motion.form.of_state
     outputs = {f"switch_{n}": of_state(function) for n, function in enumerate(motion.switches)}
-    outputs |= {"surface": of_state(figure.height / s.r), "fitness": motion.form.fitness()}
+    outputs |= {"surface": of_state(frame.height / s.r), "fitness": motion.form.fitness()}
     outputs |= {f"event_{n}": of_state(as_branches(function)) for n, function in enumerate(events)}
     inputs = motion.inputs([Symbol(f"unused_{n}") for n in range(extra_states)])
     summary = "Functions whose change of sign ends a step, ends the run or is an event."

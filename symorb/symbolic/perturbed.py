@@ -7,10 +7,10 @@ from sympy import Expr, ImmutableMatrix, Symbol
 
 from symorb.symbolic import symbols as s
 from symorb.symbolic.algebra import shortest, tidy
+from symorb.symbolic.body_frame import norm
 from symorb.symbolic.conversions import ELEMENT_SYMBOLS, apsis_altitudes, measures, osculating
 from symorb.symbolic.elements import BUILT_IN, ElementSet, conic
 from symorb.symbolic.ellipse import meanings_in
-from symorb.symbolic.figure import norm
 from symorb.symbolic.forces import Term
 from symorb.symbolic.functions import Legendre, Where
 from symorb.symbolic.gauss import abbreviations, gauss_equations

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import sympy
 from sympy import Expr, Piecewise, Symbol
 
-from symorb.errors import InputError, quoted
+from symorb.base.errors import InputError, quoted
 from symorb.symbolic.algebra import ordered, shortest, tidy
-from symorb.symbolic.controls import Control
+from symorb.symbolic.controls import Control, levels_of, maximise, renamed_control
 from symorb.symbolic.names import Namer, as_real, giving_way, matched_by_name, symbols_of
 from symorb.symbolic.switches import as_branches, switching_functions
-from symorb.symbolic.system import Formulas, System, as_expression
+from symorb.symbolic.system import Formulas, System, all_symbols, as_expression, as_system, in_full, rename
 
 # Labels that no symbol of a user's can equal.
 _PLAIN, _MAXIMISED = sympy.Dummy("H"), sympy.Dummy("H_max")
@@ -37,54 +37,60 @@ class Extremals:
     def maximised_hamiltonian(self) -> Expr:
         return self._hamiltonians["H_max"]
 
-    @property
-    def _formulas(self) -> tuple[Formulas, ...]:
-        return self._hamiltonians, self.control, self.switching, self.state_equations, self.costate_equations
-
-    def _renamed(self, replacements: Mapping[Symbol, Expr]) -> "Extremals":
-        for part in self._formulas:
-            part._rename(replacements)
-        costates = {x.xreplace(replacements): p.xreplace(replacements) for x, p in self.costates.items()}
-        return replace(self, costates=costates)
-
-    def _parts(self) -> dict[str, Formulas]:
-        plain = self._hamiltonians.abbreviated[label := self._hamiltonians.symbol("H")]
-        taken = {symbol.name for part in self._formulas for symbol in part.free_symbols - {label}}
-        hamiltonian = Formulas({Symbol(giving_way("H", taken)): plain}, self._hamiltonians.abbreviations)
-        parts = {"Hamiltonian": hamiltonian, "Maximising control": self.control, "Switching functions": self.switching}
-        return {
-            title: part
-            for title, part in (parts | {"Costate equations": self.costate_equations}).items()
-            if part or part.notes
-        }
-
     def __repr__(self) -> str:
-        return "\n\n".join(f"{title}\n{part!r}" for title, part in self._parts().items())
+        return "\n\n".join(f"{title}\n{part!r}" for title, part in sections_of(self).items())
 
     def _repr_latex_(self) -> str:
-        return "\n\n".join(part._repr_latex_() for part in self._parts().values() if part)
+        return "\n\n".join(part._repr_latex_() for part in sections_of(self).values() if part)
+
+
+def formulas_of(extremals: Extremals) -> tuple[Formulas, ...]:
+    """All that it holds, beginning with the plain and the maximised Hamiltonian."""
+    equations = extremals.state_equations, extremals.costate_equations
+    return extremals._hamiltonians, extremals.control, extremals.switching, *equations
+
+
+def sections_of(extremals: Extremals) -> dict[str, Formulas]:
+    """What is printed, by title."""
+    hamiltonians = extremals._hamiltonians
+    plain = hamiltonians.abbreviated[label := hamiltonians.symbol("H")]
+    taken = {symbol.name for part in formulas_of(extremals) for symbol in part.free_symbols - {label}}
+    sections = {
+        "Hamiltonian": Formulas({Symbol(giving_way("H", taken)): plain}, hamiltonians.abbreviations),
+        "Maximising control": extremals.control,
+        "Switching functions": extremals.switching,
+        "Costate equations": extremals.costate_equations,
+    }
+    return {title: part for title, part in sections.items() if part or part.notes}
+
+
+def _renamed(extremals: Extremals, replacements: Mapping[Symbol, Expr]) -> Extremals:
+    for part in formulas_of(extremals):
+        rename(part, replacements)
+    costates = {x.xreplace(replacements): p.xreplace(replacements) for x, p in extremals.costates.items()}
+    return replace(extremals, costates=costates)
 
 
 def pontryagin(system: System | Mapping[Symbol, Expr], cost: Expr, controls: Iterable[Control]) -> Extremals:
     """Minimise the integral of `cost`. Controls are maximised in the order given: a direction before its throttle."""
-    system, cost = System._of(system), as_expression(cost)
+    system, cost = as_system(system), as_expression(cost)
     controls = [controls] if isinstance(controls, Control) else list(controls)
     if strangers := [control for control in controls if not isinstance(control, Control)]:
         raise InputError(f"{quoted(strangers[0])} is not a control; wrap it in Bang, Direction, Angle or Stationary")
-    controls = [control._renamed({}) for control in controls]
+    controls = [renamed_control(control, {}) for control in controls]
     steering = [symbol for control in controls for symbol in control.symbols]
     names = [symbol.name for symbol in (*system, system.independent, *steering)]
     if twice := [symbol for symbol in steering if names.count(symbol.name) > 1]:
         raise InputError(f"{twice[0]} is a control, and also a variable or another control; give it a name of its own")
-    levels = (level for control in controls for level in control._levels)
-    given = [*system, *steering, *system._symbols(), system.independent, *symbols_of(cost, *levels)]
+    levels = (level for control in controls for level in levels_of(control))
+    given = [*system, *steering, *all_symbols(system), system.independent, *symbols_of(cost, *levels)]
     matched = matched_by_name(given)
     real = {symbol: as_real(matched.get(symbol, symbol)) for symbol in given}
-    system._rename(real)
+    rename(system, real)
     extremals = _maximised(
-        system, cost.xreplace(real), [control._renamed(real) for control in controls], Namer(real.values())
+        system, cost.xreplace(real), [renamed_control(control, real) for control in controls], Namer(real.values())
     )
-    return extremals._renamed({real[symbol]: symbol for symbol in given if symbol not in matched})
+    return _renamed(extremals, {real[symbol]: symbol for symbol in given if symbol not in matched})
 
 
 def _maximised(system: System, cost: Expr, controls: list[Control], name: Namer) -> Extremals:
@@ -109,13 +115,13 @@ def _maximised(system: System, cost: Expr, controls: list[Control], name: Namer)
     notes: list[str] = []
     for number, control in enumerate(controls):
         later = set(itertools.chain(*(other.symbols for other in controls[number + 1 :])))
-        choice = control._maximise(best, later, name)
+        choice = maximise(control, best, later, name)
         values, switching, best = values | choice.values, switching | choice.switching, choice.hamiltonian
         notes += choice.notes
         steps |= choice.named
     # At a maximum the control's own change does not count, unless it rests on a level that moves with the state.
     derived, costate_rates = dict(named), {}
-    moving = [c.symbols[0] for c in controls if any(system._in_full(level).has(*system) for level in c._levels)]
+    moving = [c.symbols[0] for c in controls if any(in_full(system, level).has(*system) for level in levels_of(c))]
     for state in system:
         slope = _chain_rule(hamiltonian, state, named, derived, name)
         for throttle in moving:
@@ -149,9 +155,9 @@ def _with_integrals_named(
     """The rates and their abbreviations."""
     found = {item for rate in system.abbreviated.values() for item in rate.atoms(sympy.Integral)}
     names = {
-        item: name(f"I{n}") for n, item in enumerate(ordered(found), 1) if not system._in_full(item).has(*steering)
+        item: name(f"I{n}") for n, item in enumerate(ordered(found), 1) if not in_full(system, item).has(*steering)
     }
-    named = system.abbreviations | {symbol: system._in_full(item) for item, symbol in names.items()}
+    named = system.abbreviations | {symbol: in_full(system, item) for item, symbol in names.items()}
     return {state: rate.xreplace(names) for state, rate in system.abbreviated.items()}, named
 
 

@@ -3,11 +3,11 @@
 import sympy
 from sympy import Expr, Integral, Symbol
 
-from symorb.errors import InputError
+from symorb.base.errors import InputError
 from symorb.symbolic.algebra import ordered
 from symorb.symbolic.calculation import Calculation, Routine
 from symorb.symbolic.switches import switching_functions
-from symorb.symbolic.system import Formulas, System
+from symorb.symbolic.system import Formulas, System, in_full
 
 fraction = Symbol("fraction_of_range", real=True)
 
@@ -46,7 +46,7 @@ def routines_of(name: str, summary: str, formulas: Formulas, inputs: tuple[Symbo
     for item, stand_in in stand_ins.items():
         variable, low, high = item.limits[0]
         on_unit_range = (high - low) * item.function.xreplace({variable: low + (high - low) * fraction})
-        integrand = formulas._in_full(sympy.sympify(on_unit_range, strict=True))
+        integrand = in_full(formulas, sympy.sympify(on_unit_range, strict=True))
         integrands[stand_in.name] = steps.let(integrand)
         switches += [function for function in switching_functions(integrand) if function.has(fraction)]
     summary = f"Their means over a fraction from 0 to 1 are the integrals of {name}."

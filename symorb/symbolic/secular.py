@@ -32,7 +32,7 @@ def in_roots(expression: Expr, elements: ElementSet) -> Expr:
     return tidy(rooted).xreplace({complement: _ROOT**2}).xreplace({_ROOT: sympy.sqrt(complement)})
 
 
-def unperturbed_pace(elements: ElementSet) -> Expr:
+def unperturbed_angle_rate(elements: ElementSet) -> Expr:
     """The rate of the fast variable, in p and w."""
     return gauss_coefficients(elements)[elements.variables.index(elements.fast), 3]
 
@@ -46,7 +46,7 @@ def averaged_equations(term: Term, elements: ElementSet) -> System:
         return Formulas({s.S: expression.xreplace({s.r: s.p / s.w})}, named)[s.S]
 
     averager = Averager(elements.fast)
-    weight = 1 / unperturbed_pace(elements)
+    weight = 1 / unperturbed_angle_rate(elements)
     period = averager.mean(explicit(weight))
     averager.routes.clear()
 

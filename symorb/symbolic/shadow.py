@@ -3,12 +3,12 @@
 import sympy
 from sympy import Expr, ImmutableMatrix, Piecewise, acos, asin, oo, pi, sqrt
 
-from symorb.symbolic.figure import norm, position_of, sun_radius
+from symorb.symbolic.body_frame import norm, position_of, sun_radius
 from symorb.symbolic.functions import Clamp, Ramp
 from symorb.symbolic.symbols import POSITION, R, quantity, r
 
 _POSITION = ImmutableMatrix(POSITION)
-blur = quantity("blur", "rad", positive=True)
+smoothing = quantity("smoothing", "rad", positive=True)
 shadow_margin = quantity("shadow_margin", "rad")
 
 
@@ -17,14 +17,16 @@ def cylinder_edge() -> Expr:
     return _POSITION.dot(sun) / (r * norm(sun)) + sqrt(Clamp(1 - (R / r) ** 2, 0, oo))
 
 
-def blurred_edge() -> Expr:
-    """For optimal control, which needs second derivatives: -1 and 1 at `blur` inside and outside the edge.
+def smoothed_edge() -> Expr:
+    """For optimal control, which needs second derivatives: -1 and 1 at `smoothing` inside and outside the edge.
 
     The edge is the cylinder's, seen `shadow_margin` further out.
     """
     sine = Clamp(R / r, 0, sympy.Rational(99, 100))
     sun = position_of("sun")
-    return (_POSITION.dot(sun) / (r * norm(sun)) + sqrt(1 - sine**2) - shadow_margin * sine) / (blur * (sine + blur))
+    return (_POSITION.dot(sun) / (r * norm(sun)) + sqrt(1 - sine**2) - shadow_margin * sine) / (
+        smoothing * (sine + smoothing)
+    )
 
 
 def _discs() -> tuple[Expr, Expr, Expr]:
@@ -45,11 +47,11 @@ def umbra_edge() -> Expr:
 
 
 def sunlit_share(shadow: str) -> Expr:
-    """The share of the Sun's disc in view, for a "conical", "cylinder" or "blurred" shadow, or "none"."""
+    """The share of the Sun's disc in view, for a "conical", "cylinder" or "smoothed" shadow, or "none"."""
     if shadow == "none":
         return 1
-    if shadow == "blurred":
-        return Ramp(1, blurred_edge())
+    if shadow == "smoothed":
+        return Ramp(1, smoothed_edge())
     if shadow == "cylinder":
         return Piecewise((1, cylinder_edge() >= 0), (0, True))
     sun, body, apart = _discs()

@@ -13,10 +13,12 @@ from sympy.core.relational import GreaterThan, LessThan, StrictGreaterThan, Stri
 
 from symorb.symbolic.algebra import ordered
 from symorb.symbolic.functions import Clamp, Floor, Where
+from symorb.symbolic.lookup import frozen_piece, is_piece
 from symorb.symbolic.symbols import STATE
 
 _INEQUALITIES = GreaterThan | LessThan | StrictGreaterThan | StrictLessThan
 _LARGEST_TO_FOLD = 30  # operations
+_LEAST_POSITIVE = sympy.Float(1e-200)
 KINKED = (
     sympy.Abs,
     sympy.sign,
@@ -130,6 +132,8 @@ def freeze(expressions: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
     known: dict[Basic, Basic] = {}
 
     def side_of(function: Expr) -> Symbol:
+        # A branch that is exactly zero must count as positive, even if the function comes to it from below.
+        function += _LEAST_POSITIVE if function.has(*map(side, range(len(numbers)))) else 0
         return side(numbers.setdefault(function, len(numbers)))
 
     def frozen(node: Basic) -> Basic:
@@ -145,6 +149,8 @@ def freeze(expressions: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
             if not excess.has(*STATE):
                 return node.func(*map(frozen, node.args))
             return side_of(-excess) < 0 if isinstance(node, StrictGreaterThan | StrictLessThan) else side_of(excess) > 0
+        if is_piece(node):
+            return frozen_piece(node, frozen(node.args[1]), side_of)
         if isinstance(node, Floor):
             # The side tells the parity, which fixes the value until half a cell beyond either jump.
             x = frozen(node.args[0])

@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from symorb.errors import InputError, quoted, unknown
+from symorb.base.errors import InputError, quoted, unknown
 from symorb.symbolic.names import Namer, giving_way, matched_by_name, symbols_of
 from symorb.symbolic.printing import as_latex, as_text
 from symorb.symbolic.symbols import t
@@ -33,23 +33,6 @@ class Formulas(Mapping[Symbol, Expr]):
                 needed |= value.free_symbols
                 self.abbreviations = {symbol: value, **self.abbreviations}
 
-    def _in_full(self, expression: Expr) -> Expr:
-        for symbol, value in reversed(self.abbreviations.items()):
-            expression = expression.xreplace({symbol: value})
-        return expression
-
-    def _rename(self, replacements: Mapping[Symbol, Expr]) -> None:
-        self.abbreviated, self.abbreviations = (
-            {replacements.get(symbol, symbol): as_expression(value.xreplace(replacements)) for symbol, value in pairs}
-            for pairs in (self.abbreviated.items(), self.abbreviations.items())
-        )
-        self.parameters = {replacements.get(symbol, symbol): value for symbol, value in self.parameters.items()}
-
-    def _symbols(self) -> list[Symbol]:
-        """Those on the left come first."""
-        tables = (self.abbreviated, self.abbreviations)
-        return symbols_of(*(x for table in tables for x in table), *(x for table in tables for x in table.values()))
-
     @property
     def free_symbols(self) -> set[Symbol]:
         tables = (self.abbreviated, self.abbreviations)
@@ -62,7 +45,7 @@ class Formulas(Mapping[Symbol, Expr]):
         raise _UnknownName(unknown("variable", str(name), map(str, self.abbreviated)))
 
     def __getitem__(self, name: Symbol | str) -> Expr:
-        return self._in_full(self.abbreviated[self.symbol(name)])
+        return in_full(self, self.abbreviated[self.symbol(name)])
 
     def __iter__(self) -> Iterator[Symbol]:
         return iter(self.abbreviated)
@@ -105,23 +88,6 @@ class System(Formulas):
         super().__init__(rates, abbreviations, notes)
         self.independent = independent
 
-    @classmethod
-    def _of(cls, rates: "System | Mapping[Symbol, Expr]") -> "System":
-        """A copy in which each name is one symbol. A plain mapping holds rates in time."""
-        if not isinstance(rates, Mapping) or not all(isinstance(variable, Symbol) for variable in rates):
-            raise InputError(f"{quoted(rates)} is not a system; give a rate for each variable, as in {{x: v, v: -x}}")
-        system = copy.copy(rates) if isinstance(rates, System) else cls(rates)
-        if twice := matched_by_name(system):
-            raise InputError(f"the variable {next(iter(twice))} has two rates; keep one")
-        if not isinstance(rates, System):  # a variable called t is not the time
-            system.independent = Symbol(giving_way(t.name, {symbol.name for symbol in system}), real=True)
-        system._rename(matched_by_name([*system._symbols(), system.independent]))
-        return system
-
-    def _rename(self, replacements: Mapping[Symbol, Expr]) -> None:
-        super()._rename(replacements)
-        self.independent = replacements.get(self.independent, self.independent)
-
     def with_independent(self, variable: Symbol | str) -> "System":
         """The same motion with one of the variables as independent, and the old independent as a variable."""
         if str(variable) == self.independent.name:
@@ -129,10 +95,10 @@ class System(Formulas):
         chosen = self.symbol(variable)
         if self.abbreviated[chosen] == 0:
             raise InputError(f"{chosen} is constant, so it cannot be the independent variable; choose one that moves")
-        pace = Namer(self.free_symbols)(f"d{self.independent}_d{chosen}")
-        rates = {symbol: rate * pace for symbol, rate in self.abbreviated.items() if symbol != chosen}
-        named = self.abbreviations | {pace: 1 / self.abbreviated[chosen]}
-        system = System(rates | {self.independent: pace}, chosen, named, self.notes)
+        angle_rate = Namer(self.free_symbols)(f"d{self.independent}_d{chosen}")
+        rates = {symbol: rate * angle_rate for symbol, rate in self.abbreviated.items() if symbol != chosen}
+        named = self.abbreviations | {angle_rate: 1 / self.abbreviated[chosen]}
+        system = System(rates | {self.independent: angle_rate}, chosen, named, self.notes)
         system.parameters = self.parameters
         return system
 
@@ -140,6 +106,42 @@ class System(Formulas):
         if latex:
             return f"\\frac{{d {as_latex(symbol)}}}{{d {as_latex(self.independent)}}}"
         return f"d{symbol}/d{self.independent}"
+
+
+def in_full(formulas: Formulas, expression: Expr) -> Expr:
+    """The expression without the abbreviations of the formulas."""
+    for symbol, value in reversed(formulas.abbreviations.items()):
+        expression = expression.xreplace({symbol: value})
+    return expression
+
+
+def rename(formulas: Formulas, replacements: Mapping[Symbol, Expr]) -> None:
+    formulas.abbreviated, formulas.abbreviations = (
+        {replacements.get(symbol, symbol): as_expression(value.xreplace(replacements)) for symbol, value in pairs}
+        for pairs in (formulas.abbreviated.items(), formulas.abbreviations.items())
+    )
+    formulas.parameters = {replacements.get(symbol, symbol): value for symbol, value in formulas.parameters.items()}
+    if isinstance(formulas, System):
+        formulas.independent = replacements.get(formulas.independent, formulas.independent)
+
+
+def all_symbols(formulas: Formulas) -> list[Symbol]:
+    """Those on the left come first."""
+    tables = (formulas.abbreviated, formulas.abbreviations)
+    return symbols_of(*(x for table in tables for x in table), *(x for table in tables for x in table.values()))
+
+
+def as_system(rates: System | Mapping[Symbol, Expr]) -> System:
+    """A copy in which each name is one symbol. A plain mapping holds rates in time."""
+    if not isinstance(rates, Mapping) or not all(isinstance(variable, Symbol) for variable in rates):
+        raise InputError(f"{quoted(rates)} is not a system; give a rate for each variable, as in {{x: v, v: -x}}")
+    system = copy.copy(rates) if isinstance(rates, System) else System(rates)
+    if twice := matched_by_name(system):
+        raise InputError(f"the variable {next(iter(twice))} has two rates; keep one")
+    if not isinstance(rates, System):  # a variable called t is not the time
+        system.independent = Symbol(giving_way(t.name, {symbol.name for symbol in system}), real=True)
+    rename(system, matched_by_name([*all_symbols(system), system.independent]))
+    return system
 
 
 def as_expression(value: Any) -> Expr:

@@ -17,9 +17,9 @@ def variational_equations(term: Term, parameters: tuple[Symbol, ...]) -> Module:
     causes = [f"{state}0" for state in states] + [str(parameter) for parameter in parameters]
     columns = sympy.Matrix([[Symbol(f"{state}_by_{cause}", real=True) for cause in causes] for state in states])
     # A parameter is a state that stands still: its row of the transition matrix is constant.
-    moves = columns.col_join(sympy.eye(len(causes))[len(states) :, :])
+    by_causes = columns.col_join(sympy.eye(len(causes))[len(states) :, :])
     variables = (*states, *parameters)
-    variations, variation_rates = list(columns.T), list((steps.jacobian(rates, variables) * moves).T)
+    variations, variation_rates = list(columns.T), list((steps.jacobian(rates, variables) * by_causes).T)
     inputs = motion.inputs(variations)
     outputs = motion.per_variable(time_rate, [*states, *variations], [*rates, *variation_rates])
 
@@ -27,7 +27,7 @@ def variational_equations(term: Term, parameters: tuple[Symbol, ...]) -> Module:
     for number, switch in enumerate(motion.switches):
         function = motion.form.of_state(switch)
         (speed,) = steps.tangent([function], {t: 1} | dict(zip(states, map(steps.let, rates), strict=True)))
-        changes = steps.jacobian([function], variables) * moves
+        changes = steps.jacobian([function], variables) * by_causes
         leads |= {f"switch_{number}_by_{cause}": change / speed for cause, change in zip(causes, changes, strict=True)}
     return Module(
         "Cartesian equations of motion with their variational equations.",

@@ -2,7 +2,7 @@
 checked.
 """
 
-from symorb.jobs.design import (
+from symorb.jobs.derive.design import (
     circular_drag_per_revolution,
     circular_lifetime_days,
     corotation_inclination_change_deg,

@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from symorb.bodies import Body
+from symorb.model.body import Body
 from symorb.symbolic.comparison.domain import Ranges
 from symorb.symbolic.comparison.verdict import compare
 

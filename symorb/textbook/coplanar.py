@@ -7,13 +7,13 @@ import sympy
 from sympy import Abs, Expr, Piecewise, Rational, Symbol, acos, atan, atan2, cos, exp, log, pi, sin, sqrt
 
 from symorb import forces as kinds
-from symorb.bodies import Spacecraft
 from symorb.jobs.transfers.result import Transfer
 from symorb.jobs.transfers.transfer import transfer
-from symorb.model import Model
-from symorb.orbit import Orbit
+from symorb.model.model import Model
+from symorb.model.orbit import Orbit
+from symorb.model.spacecraft import Spacecraft
 from symorb.symbolic import forces
-from symorb.symbolic.figure import Figure
+from symorb.symbolic.body_frame import BodyFrame
 from symorb.symbolic.functions import Clamp
 from symorb.symbolic.symbols import A, i, k, mu, q, t, u
 from symorb.symbolic.transfers import coplanar
@@ -80,7 +80,7 @@ def one_revolution() -> Iterator[Claim]:
 
 
 def averaged() -> Iterator[Claim]:
-    extremal = coplanar.whole_transfer(forces.zonal(Figure(), 2))
+    extremal = coplanar.whole_transfer(forces.zonal(BodyFrame(), 2))
     G, b = a0 / pi * sqrt(A / mu), eps * (5 * cos(i) ** 2 - 1) / (2 * sqrt(mu)) / A ** Rational(7, 2)
     P, X, spending = pq * cos(eta) + pk * sin(eta), q * pk - k * pq, a0 * (1 - alpha / pi)
     by_hand = {A: 4 * G * A * _M, q: 4 * G * _N * cos(eta) - b * k, k: 4 * G * _N * sin(eta) + b * q}
@@ -222,7 +222,7 @@ def example() -> Iterator[Claim]:
         "example, flown: the overshoot of A by the dropped term, km", dropped, eight_days.flown["miss"]["a_km"], 0.35
     )
     staged = _solved("coplanar_analytic", None, 8, e=0.004)
-    computed = [*_arcs(staged), staged._plan.details["control"]["jump_days"], 1e3 * staged.delta_v_km_s]
+    computed = [*_arcs(staged), staged.summary()["control"]["jump_days"], 1e3 * staged.delta_v_km_s]
     yield Figures(
         "example, two stages: arcs, jump, cost", (56.048, 123.952, 153.732, 5.4672, 32.284), computed, 0, 6e-4
     )

@@ -6,15 +6,15 @@ import numpy as np
 import sympy
 from sympy import Expr, Integral, Rational, Symbol, cos, exp, pi, sin, sqrt
 
-from symorb.earth import atmospheres
-from symorb.earth.constants import DAY_S, STANDARD_GRAVITY_M_S2
-from symorb.jobs import design as calculate
+from symorb.bodies import atmospheres
+from symorb.bodies.constants import DAY_S, STANDARD_GRAVITY_M_S2
+from symorb.jobs.derive import design as calculate
 from symorb.symbolic import design, forces, perturbed
 from symorb.symbolic import symbols as s
 from symorb.symbolic.averaging import average
+from symorb.symbolic.body_frame import BodyFrame, flattening, spin
 from symorb.symbolic.design import LAPLACE, altitude, rho, sigma, swing
 from symorb.symbolic.elements import ANOMALY
-from symorb.symbolic.figure import Figure, flattening, spin
 from symorb.symbolic.forces import H, corotation
 from symorb.symbolic.symbols import A, Omega, e, i, mu, omega, r, theta
 from symorb.symbolic.system import Formulas
@@ -124,7 +124,7 @@ def integrals() -> Iterator[Claim]:
     for axis, part in zip(s.STW, (e * sin(theta), R, 0), strict=True):
         yield Identity(f"(1.27, 1.32) {axis}", -sigma * rho * mu / _P * Z * part, pushes[axis])
     gas, kelvin, gravity, molar = sympy.symbols("R_gas Temp gravity M", positive=True)
-    density = forces.exponential_density(Figure()).xreplace({flattening: 0}).xreplace({s.z: 0})
+    density = forces.exponential_density(BodyFrame()).xreplace({flattening: 0}).xreplace({s.z: 0})
     yield Identity("(1.28) density", forces.rho0 * exp(-(r - s.R - forces.h0) / H), density)
     # The weight of a layer is borne by the fall of an ideal gas's pressure.
     balance = sympy.solve(density.diff(r) * gas * kelvin / molar + density * gravity, H)[0]

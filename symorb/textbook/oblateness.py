@@ -6,12 +6,12 @@ import numpy as np
 import sympy
 from sympy import ImmutableMatrix, Rational, Symbol, cos, pi, sin, sqrt
 
-from symorb.earth.constants import DAY_S
-from symorb.jobs import design as calculate
+from symorb.bodies.constants import DAY_S
+from symorb.jobs.derive import design as calculate
 from symorb.symbolic import design, forces, perturbed
 from symorb.symbolic import symbols as s
+from symorb.symbolic.body_frame import BodyFrame
 from symorb.symbolic.elements import LATITUDE, NEAR_CIRCULAR, orbital_frame
-from symorb.symbolic.figure import Figure
 from symorb.symbolic.secular import averaged_equations
 from symorb.symbolic.symbols import A, Omega, e, i, k, mu, omega, p, q, r, u
 from symorb.textbook.claims import (
@@ -67,7 +67,7 @@ def _drifts(i_deg: float, height_km: float) -> tuple[float, float]:
 
 
 def formulas() -> Iterator[Claim]:
-    term, C20 = forces.zonal(Figure(), 2), Symbol("C20", real=True)
+    term, C20 = forces.zonal(BodyFrame(), 2), Symbol("C20", real=True)
     pushes = perturbed.components(term, LATITUDE)
     potential = mu / r * (1 + C20 * (s.R / r) ** 2 * (3 * (s.z / r) ** 2 - 1) / 2)
     radial = pushes[s.S].xreplace({forces.zonal_coefficient(2): -C20}) - mu / r**2

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 import sympy
 from sympy import Expr, Integral, Rational, Symbol, atan, atan2, cos, exp, log, pi, sin, sqrt, tan
 
-from symorb.bodies import Spacecraft
 from symorb.jobs.transfers.transfer import transfer
-from symorb.model import Model
-from symorb.orbit import Orbit
+from symorb.model.model import Model
+from symorb.model.orbit import Orbit
+from symorb.model.spacecraft import Spacecraft
 from symorb.symbolic.symbols import A, Omega, S, T, W, i, k, mu, phi, psi, q
 from symorb.symbolic.transfers import yaw
 from symorb.symbolic.transfers.engine import V

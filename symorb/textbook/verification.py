@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from symorb import progress
+from symorb.base import progress
 from symorb.textbook import coplanar, drag, oblateness, osculating, plane_change
 from symorb.textbook.claims import Claim, Verdict
 

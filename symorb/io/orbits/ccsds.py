@@ -10,14 +10,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from symorb.earth.orientation import frame_name
-from symorb.earth.time import Epoch, time_scale
-from symorb.errors import InputError, quoted
+from symorb.base.errors import InputError, quoted
+from symorb.bodies.catalogue import centre_name
+from symorb.bodies.frames import frame_name
+from symorb.bodies.time import Epoch, time_scale
 from symorb.io import text
 from symorb.io.orbits.ccsds_syntax import COVARIANCE_KEYS, KINDS, STATE_KEYS, Item, read_items, unit_of, without_unit
 from symorb.io.orbits.covariances import TRIANGLE, covariance_frame, from_lower_triangle
 from symorb.io.orbits.ephemeris import Clock, Segment, by_object
-from symorb.io.orbits.states import Entry, Identity, Message, require_the_earth
+from symorb.io.orbits.states import Entry, Identity, Message
 from symorb.io.orbits.tle import MeanElements
 
 ORIGINATOR = "symorb"
@@ -109,9 +110,12 @@ class Block(Entry):
     def fingerprint(self) -> object:
         return self._values
 
+    @property
+    def centre(self) -> str:
+        return self.parsed("CENTER_NAME", centre_name)
+
     def frame(self) -> tuple[str, Epoch | None]:
         """And its own epoch, if it has one."""
-        self.parsed("CENTER_NAME", require_the_earth)
         frame = self.parsed("REF_FRAME", frame_name)
         is_frozen = "REF_FRAME_EPOCH" in self and frame in ("mod", "tod", "teme")
         return frame, self.instant("REF_FRAME_EPOCH") if is_frozen else None
@@ -140,7 +144,9 @@ class Block(Entry):
         else:
             state, drag = np.array([self.number(key, unit_of(key)) for key in STATE_KEYS]), 0.0
         name, number, designator = self.identity
-        message = Message(epoch, frame, state, name or number, designator, frame_epoch, drag_m2_kg=drag)
+        message = Message(
+            epoch, frame, state, name or number, designator, frame_epoch, drag_m2_kg=drag, centre=self.centre
+        )
         if any(key in self for key in COVARIANCE_KEYS):
             covariance = from_lower_triangle([self.number(key, unit_of(key)) for key in COVARIANCE_KEYS])
             axes = self.parsed("COV_REF_FRAME", covariance_frame) if "COV_REF_FRAME" in self else frame
@@ -166,6 +172,8 @@ class Block(Entry):
             raise self.refusal(
                 "MEAN_ELEMENT_THEORY", f"the mean element theory {quoted(theory)} is not supported; only SGP4 is"
             )
+        if self.centre != "earth":
+            raise self.refusal("CENTER_NAME", "SGP4's elements are about the EARTH; give an OPM or an OEM")
         if self.frame()[0] != "teme":
             raise self.refusal("REF_FRAME", "SGP4 elements are in TEME; correct REF_FRAME")
         return MeanElements(
@@ -201,7 +209,9 @@ class _Segments:
             block.parsed(key, clock.seconds) if key in block else default
             for key, default in (("USEABLE_START_TIME", -np.inf), ("USEABLE_STOP_TIME", np.inf))
         )
-        self._open = Segment(block.identity, clock, *block.frame(), (first, last), tuple(block.unknown_keys()))
+        self._open = Segment(
+            block.identity, clock, *block.frame(), (first, last), tuple(block.unknown_keys()), centre=block.centre
+        )
         self.found.append(self._open)
         return self._open
 

@@ -11,7 +11,7 @@ from xml.sax.handler import ContentHandler
 import defusedxml.sax
 from defusedxml import DefusedXmlException
 
-from symorb.errors import InputError, quoted
+from symorb.base.errors import InputError, quoted
 from symorb.io import text
 
 KINDS = ("OPM", "OMM", "OEM")

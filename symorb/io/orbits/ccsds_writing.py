@@ -8,8 +8,8 @@ from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 
-from symorb import files
-from symorb.earth.time import Epoch
+from symorb.base import files
+from symorb.bodies.time import Epoch
 from symorb.io.orbits.ccsds import ORIGINATOR, SPACECRAFT_KEYS
 from symorb.io.orbits.ccsds_syntax import COVARIANCE_KEYS, STATE_KEYS
 from symorb.io.orbits.states import Message
@@ -77,7 +77,7 @@ def _write(path: Path, kind: str, about: Message, more_metadata: list[Node], dat
         *(("COMMENT", note) for note in about.notes),
         ("OBJECT_NAME", about.name.strip() or "UNKNOWN"),
         ("OBJECT_ID", about.designator.strip() or "UNKNOWN"),
-        ("CENTER_NAME", "EARTH"),
+        ("CENTER_NAME", about.centre.upper()),
         ("REF_FRAME", about.frame.upper()),
         ("TIME_SYSTEM", "UTC"),
     ]

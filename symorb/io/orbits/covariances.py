@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symorb.earth.orientation import frame_name
+from symorb.bodies.frames import frame_name
 from symorb.runtime.lanes import Array
 
 TRIANGLE = 21  # numbers

@@ -10,9 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from symorb.earth import orientation
-from symorb.earth.time import Epoch
-from symorb.errors import InputError
+from symorb.base.errors import InputError
+from symorb.bodies import frames
+from symorb.bodies.rotation import usual_centre
+from symorb.bodies.time import Epoch
 from symorb.io import text
 from symorb.io.orbits.covariances import LOCAL_FRAMES, TRIANGLE, from_local_axes, from_lower_triangle, is_covariance
 from symorb.io.orbits.interpolation import interpolated
@@ -66,6 +67,7 @@ class Segment:
     )  # the time and the state; NaN if unknown
     covariances: "array.array[float]" = field(default_factory=lambda: array.array("d"))  # the time, the lower triangle
     covariance_frames: list[str] = field(default_factory=list)
+    centre: str = "earth"
     breaks_s: list[float] = field(default_factory=list)  # at which the path is not smooth
 
     def add_covariance(self, time_s: float, triangle: Sequence[float], frame: str) -> None:
@@ -120,11 +122,12 @@ class _Arc:
     def _in_local_axes(self, time_s: float, triangle: Array, frame: str) -> tuple[Array, Array]:
         """A covariance in radial, transverse and normal axes, and the inertial position there."""
         segment, epoch = self.segment, self.segment.clock.origin + time_s
-        state = orientation.to_gcrf(segment.frame, segment.frame_epoch or epoch) @ self.state(time_s)[0]
+        centre = usual_centre(segment.centre)
+        state = frames.to_icrf(segment.frame, centre, segment.frame_epoch or epoch) @ self.state(time_s)[0]
         if frame in LOCAL_FRAMES:
             turn = from_local_axes(frame, state)
         else:
-            turn = orientation.to_gcrf(frame, (frame == segment.frame and segment.frame_epoch) or epoch)
+            turn = frames.to_icrf(frame, centre, (frame == segment.frame and segment.frame_epoch) or epoch)
         turn = from_local_axes("rtn", state).T @ turn
         return turn @ from_lower_triangle(triangle) @ turn.T, state[:3]
 
@@ -188,7 +191,9 @@ class Ephemeris(Entry):
             if epoch is None and count > 1:
                 notes.insert(0, f"The first of the {self._kind}'s {count} states is used; `epoch` chooses another.")
             name, number, designator = segment.identity
-            message = Message(when, segment.frame, state, name or number, designator, segment.frame_epoch)
+            message = Message(
+                when, segment.frame, state, name or number, designator, segment.frame_epoch, centre=segment.centre
+            )
             return arc.with_covariance(replace(message, notes=(*notes, *segment.notes)), time_s)
 
     def fingerprint(self) -> object:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from symorb.earth.time import Epoch
+from symorb.bodies.time import Epoch
 from symorb.io import text
 from symorb.io.orbits import ccsds, ccsds_syntax, itc, omm_tables, sp3, stk, tle
 from symorb.io.orbits.states import Entry, Message, chosen_message

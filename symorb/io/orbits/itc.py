@@ -6,7 +6,7 @@ km/s. The lower triangle of its covariance may follow, in the frame that the las
 
 import re
 
-from symorb.errors import InputError, quoted
+from symorb.base.errors import InputError, quoted
 from symorb.io import text
 from symorb.io.orbits.covariances import TRIANGLE, covariance_frame
 from symorb.io.orbits.ephemeris import Clock, Ephemeris, Segment, by_object

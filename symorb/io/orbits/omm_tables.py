@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from symorb.earth.time import is_day_first, with_plain_date
-from symorb.errors import InputError
+from symorb.base.errors import InputError
+from symorb.bodies.time import is_day_first, with_plain_date
 from symorb.io import text
 from symorb.io.orbits.ccsds import KNOWN_KEYS, Block
 from symorb.io.orbits.ccsds_syntax import Item

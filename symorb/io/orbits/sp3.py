@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from symorb.earth.time import time_scale
-from symorb.errors import InputError, quoted
+from symorb.base.errors import InputError, quoted
+from symorb.bodies.time import time_scale
 from symorb.io import text
 from symorb.io.orbits.ephemeris import Clock, Ephemeris, Segment, by_object
 from symorb.io.orbits.states import Identity

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
-from symorb.earth.time import Epoch
-from symorb.errors import InputError, quoted, unknown
+from symorb.base.errors import quoted, unknown
+from symorb.bodies.time import Epoch
 from symorb.io import text
 from symorb.runtime.lanes import Array
 
@@ -29,6 +29,7 @@ class Message:
     covariance_frame: str = ""  # a frame's name, "rtn" or "tnw"
     drag_m2_kg: float = 0.0  # Cd A/m as SGP4's B* implies it
     notes: tuple[str, ...] = ()
+    centre: str = "earth"  # a body or a barycentre
 
     def noting(self, *notes: str) -> "Message":
         return replace(self, notes=(*self.notes, *notes))
@@ -67,11 +68,6 @@ class Entry:
     def age_key(self) -> Any:
         """Greater for a newer entry of the same format."""
         return self.epoch
-
-
-def require_the_earth(centre: str) -> None:
-    if centre.upper() != "EARTH":
-        raise InputError(f"the centre {quoted(centre)} is not supported; only EARTH is")
 
 
 def _plain(name: object) -> str:

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from symorb.earth.constants import DAY_S, J2000_JD
-from symorb.earth.time import Epoch
-from symorb.errors import InputError, quoted, unknown
+from symorb.base.errors import InputError, quoted, unknown
+from symorb.bodies.catalogue import centre_name
+from symorb.bodies.constants import DAY_S, J2000_JD
+from symorb.bodies.time import Epoch
 from symorb.io import text
 from symorb.io.orbits.covariances import LOCAL_FRAMES, TRIANGLE
 from symorb.io.orbits.ephemeris import Clock, Ephemeris, Segment, by_object
-from symorb.io.orbits.states import Identity, require_the_earth
+from symorb.io.orbits.states import Identity
 
 _WIDTHS = {"ephemeristimepos": 3, "ephemeristimeposvel": 6, "ephemeristimeposvelacc": 9}
 _WIDTHS |= {"ephemeriscartesiantimeposvel": 6}
@@ -74,7 +75,7 @@ class _Reader:
     def _begin(self) -> Segment:
         line, body = self._keys.get("centralbody", (None, "Earth"))
         with text.located(self._path, line):
-            require_the_earth(body)
+            centre = centre_name(body)
         self._time_format = self.setting("TimeFormat", "EpSec", _SPANS_S | _SCALES)
         self._km = _KM[self.setting("DistanceUnit", "Meters", _KM)]
         origin = self._epoch("ScenarioEpoch") if self._time_format in _SPANS_S else None
@@ -83,7 +84,11 @@ class _Reader:
         is_of_epoch = system.endswith("Epoch") or (system == "TEME" and "coordinatesystemepoch" in self._keys)
         clock = Clock(_SCALES.get(self._time_format, "UTC"), origin)
         frame_epoch = self._epoch("CoordinateSystemEpoch") if is_of_epoch else None
-        return Segment(Identity("", "", ""), clock, _FRAMES[system], frame_epoch)
+        # STK gives the other bodies axes of its own under the same names.
+        if centre != "earth" and system not in ("J2000", "ICRF") and (system != "Fixed" or centre == "moon"):
+            raise InputError(f"about another body than the Earth the axes {system} are STK's own; export in ICRF")
+        frame = "fixed" if system == "Fixed" and centre != "earth" else _FRAMES[system]
+        return Segment(Identity("", "", ""), clock, frame, frame_epoch, centre=centre)
 
     def _seconds(self, segment: Segment, words: list[str]) -> float:
         if self._time_format in _SPANS_S:

@@ -12,8 +12,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from sgp4.api import SGP4_ERRORS, WGS72, Satrec
 
-from symorb.earth.time import Epoch
-from symorb.errors import InputError
+from symorb.base.errors import InputError
+from symorb.bodies.time import Epoch
 from symorb.io import text
 from symorb.io.orbits.states import Entry, Identity, Message, catalogue_number, chosen_message
 

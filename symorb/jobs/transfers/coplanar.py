@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from symorb.errors import SolverError
-from symorb.jobs.transfers.continuation import follow, newton
+from symorb.base.errors import SolverError
 from symorb.jobs.transfers.coplanar_analytic import Analytic, Programme, is_there_already
 from symorb.jobs.transfers.coplanar_motion import Motion, integrate
 from symorb.jobs.transfers.plan import Plan, staying
 from symorb.jobs.transfers.request import Request
+from symorb.runtime.averaging.quadrature import WithIntegrals
 from symorb.runtime.lanes import Array
-from symorb.runtime.quadrature import WithIntegrals
+from symorb.solvers.continuation import follow, newton
 
 _TOLERANCE = 1e-10  # in A over A0, q and k
 _NUDGE = 1e-6  # for the Jacobian; the three nudged shots share the steps of the first

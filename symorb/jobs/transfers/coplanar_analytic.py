@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from symorb.base.errors import SolverError
+from symorb.bodies.constants import DAY_S
 from symorb.codegen.store import load
-from symorb.earth.constants import DAY_S
-from symorb.errors import SolverError
 from symorb.jobs.transfers.coplanar_motion import Motion
 from symorb.jobs.transfers.plan import Plan, staying
 from symorb.jobs.transfers.request import LONGEST_TRANSFER_DAYS, Request
@@ -184,7 +184,7 @@ def solve(request: Request) -> Plan:
             "knows of the forces only that they turn the perigee at one rate, and here that misses by far", "coplanar"
         )
     plan = motion.plan(history, programme.arcs, programme.breaks_s, programme.details)
-    if request.setup.contributions:
+    if request.resolved.contributions:
         plan.notes.append(
             "The programme takes the forces as a steady turn of the perigee; "
             f"in the averaged equations it misses by {miss:.1e} in a/a0 and e."

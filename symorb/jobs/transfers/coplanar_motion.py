@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from symorb.base.errors import SolverError
 from symorb.codegen.store import load
-from symorb.errors import SolverError
 from symorb.jobs.results import Columns
 from symorb.jobs.transfers.flying import Flown, follow_the_node
 from symorb.jobs.transfers.plan import Plan, element_columns
 from symorb.jobs.transfers.request import Request, angle_between
+from symorb.runtime.averaging.quadrature import WithIntegrals
 from symorb.runtime.lanes import Array
-from symorb.runtime.quadrature import WithIntegrals
 from symorb.symbolic.transfers import coplanar, steering
 
 LARGEST_ECCENTRICITY = 0.1  # the book's
@@ -45,7 +45,7 @@ class Motion:
     def __init__(self, request: Request) -> None:
         _refuse_what_does_not_fit(request)
         self.request, start, goal = request, request.start, request.goal
-        self.module = load(coplanar.coplanar_module, request.setup.term)
+        self.module = load(coplanar.coplanar_module, request.term)
         self.inclination = min(max(start["i"], 1e-8), math.pi - 1e-8)
         self.values = request.values | {"i": self.inclination}
         self.steered = self.kernel("steered")
@@ -64,7 +64,7 @@ class Motion:
             )
 
     def kernel(self, name: str, **values: float) -> WithIntegrals:
-        return WithIntegrals(self.module, name, self.values | values, self.request.setup.fields, tolerance=1e-9)
+        return WithIntegrals(self.module, name, self.values | values, self.request.resolved.fields, tolerance=1e-9)
 
     def drift(self, state: Array, time_s: float = 0.0) -> Array:
         return self.steered(np.concatenate([[time_s], state, _COAST])[None])[0]

@@ -7,15 +7,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from symorb.base.errors import SolverError
 from symorb.codegen.store import load
-from symorb.errors import SolverError
-from symorb.events import Watch
-from symorb.forces import Contribution
-from symorb.jobs.dynamics import Dynamics
-from symorb.jobs.flight import fly
-from symorb.jobs.mean_elements import to_mean, to_osculating
+from symorb.jobs.mean.mean_elements import converted
+from symorb.jobs.osculating.dynamics import Dynamics
+from symorb.jobs.osculating.flight import fly
 from symorb.jobs.transfers.request import Request
-from symorb.orbit import Orbit
+from symorb.model.events import Watch
+from symorb.model.orbit import Orbit, moved, state_of
 from symorb.runtime.lanes import Array
 from symorb.symbolic.forces import Term
 from symorb.symbolic.transfers import steering
@@ -50,14 +49,13 @@ class Flown:
 
     @classmethod
     def begin(cls, request: Request, law: Term) -> "Flown":
-        orbit = to_osculating(request.orbit, request.model)
-        return cls(request, law, np.array([0.0, *orbit._state, request.engine.mass_kg or 1.0]), None)
+        orbit = converted(request.orbit, request.full, to_mean=False)
+        return cls(request, law, np.array([0.0, *state_of(orbit), request.engine.mass_kg or 1.0]), None)
 
     @property
     def dynamics(self) -> Dynamics:
         if self._dynamics is None:
-            setup = self.request.model._setup(self.request.orbit.epoch)
-            self._dynamics = Dynamics(setup.plus(Contribution(self.law, "thrust")))
+            self._dynamics = Dynamics(replace(self.request.full, extra=self.law))
         return self._dynamics
 
     def __getstate__(self) -> dict[str, object]:
@@ -101,20 +99,21 @@ class Flown:
         return np.vstack(fly(dynamics, stretch.first, stretch.end_s, _TOLERANCE, times_s).samples)
 
     def osculating(self) -> Orbit:
-        return self.request.orbit._moved(self.row[1:7], float(self.row[0]))
+        return moved(self.request.orbit, self.row[1:7], float(self.row[0]))
 
     def mean(self) -> Orbit:
         """As it would be with the engine off; osculating if there are no mean elements."""
         osculating = self.osculating()
         try:
-            return to_mean(osculating, self.request.model) if osculating.elements()["e"] < 1 else osculating
+            resolved = replace(self.request.full, epoch=osculating.epoch)
+            return converted(osculating, resolved, to_mean=True) if osculating.elements()["e"] < 1 else osculating
         except SolverError:
             return osculating
 
     def sampled(self, times_s: Array) -> tuple[Array, Array]:
         """Rows at rising times, and the throttle, the pitch and the yaw there."""
         rows, readings = [np.empty((0, len(self.row)))], [np.empty((0, 3))]
-        dynamics = Dynamics(self.dynamics.setup)
+        dynamics = Dynamics(self.dynamics.resolved)
         pieces = np.split(times_s, np.searchsorted(times_s, [stretch.end_s for stretch in self.stretches[:-1]]))
         for stretch, times in zip(self.stretches, pieces, strict=False):
             if len(times):
@@ -128,7 +127,7 @@ class Flown:
     def burn_arcs(self) -> Array:
         """Rows of the start and the end of each burn, in seconds."""
         watch = Watch(steering.burning(self.law), (), 0.0, False, ("on", "off"))
-        dynamics, edges, is_on = Dynamics(self.dynamics.setup, (watch,)), [], False
+        dynamics, edges, is_on = Dynamics(self.dynamics.resolved, (watch,)), [], False
         for stretch in self.stretches:
             dynamics.retune(stretch.values)
             at_first = dynamics.bind(load(steering.readings_module, self.law).readings)(stretch.first[None])[0, 0] > 0.5

@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from symorb.errors import SolverError
+from symorb.base.errors import SolverError
 from symorb.jobs.transfers.flying import Flown
-from symorb.jobs.transfers.shooting import NO_KINK_BLUR, NO_WALL, ROUGH, Extremal
-from symorb.orbit import period_s
+from symorb.jobs.transfers.shooting import NO_FLOOR, NO_KINK_SMOOTHING, ROUGH, Extremal
+from symorb.model.elements import period_s
+from symorb.model.orbit import state_of
 from symorb.runtime.lanes import Array
 from symorb.symbolic.transfers import optimal, steering
 
@@ -43,7 +44,7 @@ def _flown_to(flown: Flown, plan: Extremal, end_s: float) -> Flown:
 def _one_stretch(flown: Flown, plan: Extremal, end_s: float) -> Flown:
     def planned(times_s: Array) -> dict[str, Array]:
         variables = plan.path(times_s)
-        is_free = plan.stage.wall == NO_WALL
+        is_free = plan.stage.soft_floor == NO_FLOOR
         power = (
             np.ones(len(times_s))
             if is_free
@@ -51,7 +52,7 @@ def _one_stretch(flown: Flown, plan: Extremal, end_s: float) -> Flown:
         )
         return dict(zip(_NAMES, variables.T, strict=True)) | {"power": np.minimum(power, 1.0)}
 
-    return flown.onward(end_s, planned, plan.shooter.constants | {"throttle_blur": plan.stage.throttle_blur})
+    return flown.onward(end_s, planned, plan.shooter.constants | {"throttle_smoothing": plan.stage.throttle_smoothing})
 
 
 def _period_s(plan: Extremal, time_s: float) -> float:
@@ -85,7 +86,9 @@ def _replanned(plan: Extremal, **knobs: Array) -> Extremal:
 def _miss(flown: Flown, plan: Extremal) -> Array:
     """From the target, in the states."""
     shooter, variables, mean = plan.shooter, plan.path(np.array([plan.end_s]))[0], flown.mean()
-    variables[:5] = shooter.chart.states(mean._state) if mean.elements()["e"] < 1 and not flown.has_crashed else np.nan
+    variables[:5] = (
+        shooter.chart.states(state_of(mean)) if mean.elements()["e"] < 1 and not flown.has_crashed else np.nan
+    )
     if shooter.drifts and np.isfinite(variables).all():
         back = shooter.coast(plan.stage, variables, np.zeros((0, 12)), flown.row[0], 0.0)
         variables = back.variables[-1] if back else np.full(12, np.nan)
@@ -103,7 +106,7 @@ def _next_checkpoint_s(plan: Extremal, whole: float) -> float | None:
     times = np.linspace(plan.stage.start_s, plan.end_s, 200)
     variables = plan.path(times)
     left = variables[-1, 5] - variables[:, 5]
-    count = _CHECKPOINTS if plan.stage.wall == NO_WALL else _CHECKPOINTS_ON_THE_FLOOR
+    count = _CHECKPOINTS if plan.stage.soft_floor == NO_FLOOR else _CHECKPOINTS_ON_THE_FLOOR
     last = _LAST_REVOLUTIONS * _period_s(plan, plan.end_s) * request.engine.acceleration_km_s2 / plan.shooter.speed
     if left[0] < 1.5 * last:
         return None
@@ -114,11 +117,11 @@ def _next_checkpoint_s(plan: Extremal, whole: float) -> float | None:
 
 
 def fly_with_corrections(plan: Extremal) -> Flown:
-    """With a throttle, `plan` should have the blur GUIDING_THROTTLE: a sharper one is harder to correct."""
+    """With a throttle, `plan` should have the smoothing GUIDING_THROTTLE: a sharper one is harder to correct."""
     request = plan.shooter.request
     flown = Flown.begin(request, steering.optimal_law(plan.stage.is_throttled, request.settings.shadow))
     whole = float(plan.path(np.array([plan.end_s]))[0, 5])
-    blocks = ROUGH.blocks if plan.stage.primer_blur == NO_KINK_BLUR else plan.stage.accuracy.blocks
+    blocks = ROUGH.blocks if plan.stage.primer_smoothing == NO_KINK_SMOOTHING else plan.stage.accuracy.blocks
     plan = replace(
         plan, stage=replace(plan.stage, accuracy=plan.stage.accuracy._replace(tolerance=3e-8, blocks=blocks))
     )

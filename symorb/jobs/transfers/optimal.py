@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from symorb import progress
-from symorb.earth.constants import DAY_S
-from symorb.errors import SolverError
+from symorb.base import progress
+from symorb.base.errors import SolverError
+from symorb.bodies.constants import DAY_S
 from symorb.jobs.results import Columns
 from symorb.jobs.transfers import search
 from symorb.jobs.transfers.guidance import fly_with_corrections
 from symorb.jobs.transfers.plan import Plan, element_columns, staying
 from symorb.jobs.transfers.request import Request
 from symorb.jobs.transfers.search import Search, above_floor, distinct, polished, sharpened, with_shadow
-from symorb.jobs.transfers.shooting import NO_WALL, Extremal, Shooter
+from symorb.jobs.transfers.shooting import NO_FLOOR, Extremal, Shooter
 from symorb.jobs.transfers.targets import normal_of
 from symorb.runtime.lanes import Array
 
@@ -31,9 +31,9 @@ class Solver:
     def __init__(self, request: Request, goal: dict[str, float] | None = None) -> None:
         self.request, self.shooter = request, Shooter(request, goal or request.goal)
         self.search = Search(self.shooter)
-        floor_km = request.model.body.radius_km + request.settings.min_perigee_altitude_km
+        floor_km = request.full.body.radius_km + request.settings.min_perigee_altitude_km
         self._log_floor = math.log(floor_km) - 1e-7 if floor_km > 0 else -math.inf
-        self._log_radius = math.log(request.model.body.radius_km or 1e-3 * request.start["a"])
+        self._log_radius = math.log(request.full.body.radius_km or 1e-3 * request.start["a"])
         self._found: list[Extremal] = []
 
     @functools.cached_property
@@ -41,17 +41,19 @@ class Solver:
         """Those that meet every condition, shortest first."""
         self._found = self.search.least_times(self._has_no_likely_rival)
         feasible = self._refined(self._found)
-        walled: list[Extremal] = []
+        bounded: list[Extremal] = []
         for _ in range(6):
             if feasible:
                 break
             restarts = range(-(-self.request.settings.restarts // 4))
-            new = distinct([self.search.by_walled_restart(max(self._log_floor, self._log_radius)) for _ in restarts])
-            walled += new
+            new = distinct(
+                [self.search.by_restart_over_floor(max(self._log_floor, self._log_radius)) for _ in restarts]
+            )
+            bounded += new
             feasible = distinct([self._feasible(item) for item in new[:2]])
         if not feasible:
             found = "no extremal could be refined, kept above the floor and kept out of the shadow"
-            cause = found if self._found or walled else f"none of {self.search.starts} starts converged"
+            cause = found if self._found or bounded else f"none of {self.search.starts} starts converged"
             raise SolverError(
                 f"no transfer was found: {cause}; try more restarts, another seed, or a target on the way"
             )
@@ -60,7 +62,7 @@ class Solver:
     def _has_no_likely_rival(self, best: Extremal) -> bool:
         """Limits, forces and large turns of the plane bring extremals that few starts lead to."""
         request = self.request
-        if request.settings.shadow != "none" or request.duration_s or request.setup.contributions:
+        if request.settings.shadow != "none" or request.duration_s or request.resolved.contributions:
             return False
         last = self.shooter.chart.elements(best.path(np.array([best.end_s])))
         cosine = normal_of(request.start) @ normal_of({name: values[0] for name, values in last.items()})
@@ -94,15 +96,15 @@ class Solver:
         return None
 
     def _on_the_floor(self, extremal: Extremal) -> Extremal:
-        """The flight keeps to the soft wall, whose margin it needs; the plan may go closer."""
-        if extremal.stage.wall == NO_WALL:
+        """The flight keeps to the soft floor, whose margin it needs; the plan may go closer."""
+        if extremal.stage.soft_floor == NO_FLOOR:
             return extremal
         closer = polished(search.nearer_to_floor(search.roughened(extremal), self._log_floor))
         return closer if closer and closer.log_perigee >= self._log_floor and closer.cost < extremal.cost else extremal
 
     def plan(self, duration_s: float | None) -> Plan:
         if self.search.gap < 1e-9 and (
-            duration_s is None or self.shooter.drifts or not self.request.setup.contributions
+            duration_s is None or self.shooter.drifts or not self.request.resolved.contributions
         ):
             return staying(self.request, duration_s or 0.0)
         fastest = self.fastest[0]
@@ -147,7 +149,7 @@ class Solver:
             if (
                 finished
                 and (soft.cost > 1.03 * found[0].cost or len(finished) > 1)
-                and finished[0][0].stage.wall == NO_WALL
+                and finished[0][0].stage.soft_floor == NO_FLOOR
             ):
                 break
             raised = above_floor(soft, self._log_floor)
@@ -187,7 +189,7 @@ class Solver:
             {
                 "duration_days": item.end_s / DAY_S,
                 "delta_v_km_s": item.delta_v_km_s,
-                "min_perigee_altitude_km": math.exp(item.log_perigee) - self.request.model.body.radius_km,
+                "min_perigee_altitude_km": math.exp(item.log_perigee) - self.request.full.body.radius_km,
                 "is_chosen": item is best,
                 "meets_constraints": item is best or item.stage.is_throttled or item in self.fastest,
             }
@@ -199,13 +201,13 @@ class Solver:
             "starts": self.search.starts,
             "residual": float(abs(equations[0]).max()) if equations else math.nan,
             "conjugate_points": conjugate_points,
-            "floor_is_active": best.stage.wall != NO_WALL,
+            "floor_is_active": best.stage.soft_floor != NO_FLOOR,
         }
         notes = ["It has a conjugate point, so a better transfer exists nearby; try more restarts."] * bool(
             conjugate_points
         )
         if best.stage.is_throttled:
-            checks["throttle_blur"] = best.stage.throttle_blur / search.first_primer(best)
+            checks["throttle_blur"] = best.stage.throttle_smoothing / search.first_primer(best)
         arrival = {
             name: float(values[0])
             for name, values in self.shooter.chart.elements(best.path(np.array([best.end_s]))).items()

@@ -8,14 +8,15 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from symorb import forces
-from symorb.bodies import Spacecraft
-from symorb.earth.constants import DAY_S
-from symorb.errors import InputError, SolverError
-from symorb.model import Model, Setup
-from symorb.orbit import Orbit, Shape
+from symorb.base.errors import InputError, SolverError
+from symorb.base.settings import Inclination, Settings
+from symorb.bodies.constants import DAY_S
+from symorb.model.orbit import Orbit
+from symorb.model.orbit_table import Shape
+from symorb.model.resolution import ResolvedModel
+from symorb.model.spacecraft import Spacecraft, engine_numbers
 from symorb.runtime.lanes import Array
-from symorb.settings import Inclination, Settings
+from symorb.symbolic.forces import Term
 
 LONGEST_TRANSFER_DAYS = 36525.0
 
@@ -29,6 +30,10 @@ class Target(Shape):
     """The right ascension of the ascending node."""
     argp_deg: float | None = None
     """The argument of perigee."""
+    frame: str | None = None
+    """The axes of these and of the planned elements. If left out, "equator" or "ecliptic" if the orbit was given in it,
+    and else "icrf".
+    """
     drifts: bool = False
     """Whether the elements are those at the epoch, and move under the same forces."""
 
@@ -43,7 +48,7 @@ class TransferTable(Settings):
     duration_days: Annotated[float, Field(gt=0, le=LONGEST_TRANSFER_DAYS)] | None = None
     """With it, the least propellant in that time; without it, the least time."""
     shadow: Literal["none", "cylinder", "conical"] = "none"
-    """No thrust in the Earth's shadow: a cylinder, or the cone of the penumbra. true means "cylinder"."""
+    """No thrust in the body's shadow: a cylinder, or the cone of the penumbra. true means "cylinder"."""
     min_perigee_altitude_km: float = 100.0
     """A floor on the mean perigee, above the equatorial radius. About another body than the Earth, 0 if left out."""
     restarts: Annotated[int, Field(ge=0, le=1000)] = 16
@@ -67,7 +72,7 @@ class Engine:
 
     @classmethod
     def of(cls, spacecraft: Spacecraft) -> "Engine":
-        values = {number.symbol.name: number.value for number in forces.engine_numbers(spacecraft)}
+        values = {number.symbol.name: number.value for number in engine_numbers(spacecraft)}
         if spacecraft.acceleration_m_s2:
             return cls(values["acceleration"], 0.0, spacecraft.mass_kg)
         return cls(values["thrust"] / (spacecraft.mass_kg or 1.0), 1 / values["exhaust_speed"], spacecraft.mass_kg)
@@ -89,29 +94,37 @@ class Request:
     """Elements are in km and radians, under the names a, e, i, raan and argp."""
 
     orbit: Orbit  # mean
-    model: Model
+    full: ResolvedModel  # for the full equations. It and the orbit are in the transfer's axes
     engine: Engine
     settings: TransferTable
     start: dict[str, float]
     goal: dict[str, float]  # only those that were given
     span_days: float  # over which the space weather is averaged
 
-    @functools.cached_property
-    def _averaged(self) -> tuple[Setup, list[str]]:
-        return self.model._for_averaging(self.orbit.epoch, self.span_days, self.settings.method == "optimal")
+    frame: str = "gcrf"  # of those axes
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_averaged"}
+    @functools.cached_property
+    def resolved(self) -> ResolvedModel:
+        """The forces as the averaged equations take them."""
+        return self.full.for_purpose(first_order_days=self.span_days, smooths_shadow=self.settings.method == "optimal")
 
     @property
-    def setup(self) -> Setup:
-        """The forces as the averaged equations take them."""
-        return self._averaged[0]
+    def term(self) -> Term:
+        """The textbook's methods, and all about the Earth, take the pole to be on z."""
+        is_tilted = self.resolved.frame.orientation == "tabulated" and self.settings.method == "optimal"
+        return self.resolved.simplified_term(has_pole_on_z=not is_tilted)
 
     @property
     def notes(self) -> list[str]:
         """On how the forces were simplified."""
-        return self._averaged[1]
+        return self.resolved.simplifications
+
+    def in_icrf(self, rows: Array) -> Array:
+        """Rows that begin with the time, the position and the velocity, from the transfer's axes."""
+        if self.full.purpose.axes is None:
+            return rows
+        turn = np.kron(np.eye(2), np.reshape(self.full.purpose.axes, (3, 3)))
+        return np.column_stack([rows[:, 0], rows[:, 1:7] @ turn, rows[:, 7:]])
 
     @property
     def duration_s(self) -> float | None:
@@ -119,7 +132,7 @@ class Request:
 
     @property
     def values(self) -> dict[str, float]:
-        return self.setup.values | self.engine.values
+        return self.resolved.values | self.engine.values
 
     def outside_assumptions(self, cause: str, fitting: str = "optimal") -> InputError:
         return InputError(f"the method {self.settings.method!r} {cause}; use method = {fitting!r}", "method")

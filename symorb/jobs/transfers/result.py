@@ -9,16 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from symorb.earth.constants import DAY_S
-from symorb.errors import SolverError
+from symorb.base.errors import SolverError
+from symorb.bodies.constants import DAY_S
+from symorb.bodies.time import utc_dates
 from symorb.io import plots
 from symorb.io.orbits import ccsds_writing
-from symorb.jobs.results import OEM_SUFFIXES, Columns, Result
-from symorb.jobs.trajectory import ephemeris_step_s, initial_notes, message_about, output_times, state_columns
+from symorb.jobs.output import ephemeris_step_s, ground_columns, message_about, output_times, state_columns
+from symorb.jobs.results import OEM_SUFFIXES, STATE_COLUMNS, Columns, Result
+from symorb.jobs.start import initial_notes
 from symorb.jobs.transfers.flying import Flown
 from symorb.jobs.transfers.plan import Plan
 from symorb.jobs.transfers.request import Request, in_radians
-from symorb.orbit import converter, period_s
+from symorb.model.elements import converter, period_s
+from symorb.model.orbit import origin_of
 from symorb.runtime.lanes import Array
 
 FEWEST_REVOLUTIONS = 30
@@ -94,7 +97,7 @@ class Transfer(Result):
 
     @functools.cached_property
     def _planned(self) -> Columns:
-        times, radius = np.linspace(0, self._plan.duration_s, _PLAN_ROWS), self._request.model.body.radius_km
+        times, radius = np.linspace(0, self._plan.duration_s, _PLAN_ROWS), self._request.full.body.radius_km
         columns = {"t_s": times, "t_days": times / DAY_S, **self._plan.at(times)}
         columns |= {
             f"{name}_altitude_km": columns["a_km"] * (1 + sign * columns["e"]) - radius
@@ -145,15 +148,17 @@ class Transfer(Result):
 
     @functools.cached_property
     def _forces(self) -> list[str]:
-        return [item.description for item in self._request.model._setup(self._request.orbit.epoch).contributions]
+        return self._request.full.descriptions
 
     @functools.cached_property
     def _notes(self) -> list[str]:
         request = self._request
-        setup = request.model._setup(request.orbit.epoch)
-        notes = [*initial_notes(request.orbit, setup, self._plan.duration_s), *request.notes, *self._plan.notes]
-        if request.settings.shadow != "none" and not request.orbit._origin.has_epoch:
-            notes.append(f"No epoch was given, so it is {str(setup.epoch)[:19]} UTC.")
+        resolved = request.full
+        notes = [*initial_notes(request.orbit, resolved, self._plan.duration_s), *request.notes, *self._plan.notes]
+        if request.settings.shadow != "none" and not origin_of(request.orbit).has_epoch:
+            notes.append(f"No epoch was given, so it is {str(resolved.epoch)[:19]} UTC.")
+        if request.frame != "gcrf":
+            notes.append(f"Elements are in the frame {request.frame!r} of the epoch; vectors are in ICRF axes.")
         if self.delta_v_km_s > 0 and self.revolutions < FEWEST_REVOLUTIONS:
             notes.append(
                 f"Warning: {self.revolutions:.1f} revolutions are too few for averaging to hold; "
@@ -165,7 +170,8 @@ class Transfer(Result):
 
     def table(self) -> Columns:
         """The planned mean elements, the mass and the control against time."""
-        return {name: values.copy() for name, values in (self._planned | self._steering).items()}
+        dates = {"date": utc_dates(self._request.orbit.epoch, self._planned["t_s"])}
+        return {name: values.copy() for name, values in (self._planned | self._steering | dates).items()}
 
     def _flown_times(self) -> Array:
         end_s = self._flown.row[0]
@@ -177,13 +183,19 @@ class Transfer(Result):
         yaw.
         """
         rows, readings = self._flown.sampled(self._flown_times())
-        columns = state_columns(rows if self._request.engine.mass_kg else rows[:, :7], self._request.orbit)
+        columns = state_columns(rows if self._request.engine.mass_kg else rows[:, :7], self._request.full.body)
+        columns |= dict(zip(STATE_COLUMNS, self._request.in_icrf(rows)[:, 1:7].T, strict=True))
         steering = {
             "throttle": readings[:, 0] + 0.0,
             "pitch_deg": np.degrees(readings[:, 1]),
             "yaw_deg": np.degrees(readings[:, 2]),
         }
-        return columns | {"delta_v_km_s": self._flown.spent_km_s(rows[:, 7]) + 0.0} | steering
+        return (
+            columns
+            | {"delta_v_km_s": self._flown.spent_km_s(rows[:, 7]) + 0.0}
+            | steering
+            | ground_columns(self._request.full, rows)
+        )
 
     def burn_arcs(self) -> Columns:
         """When each burn of the flight starts and ends."""
@@ -193,8 +205,9 @@ class Transfer(Result):
     def _write_message(self, path: Path) -> None:
         end_s = self._flown.row[0]
         rows = self._flown.sampled(np.linspace(0, end_s, 200))[0]
-        times = output_times(end_s, ephemeris_step_s(end_s, rows, self._request.model.body), 0.0)
-        ccsds_writing.write_oem(path, message_about(self._request.orbit), times, self._flown.sampled(times)[0][:, 1:7])
+        times = output_times(end_s, ephemeris_step_s(end_s, rows, self._request.full.body), 0.0)
+        states = self._request.in_icrf(self._flown.sampled(times)[0])[:, 1:7]
+        ccsds_writing.write_oem(path, message_about(self._request.orbit), times, states)
 
     def _summary(self) -> dict[str, Any]:
         request = self._request
@@ -244,18 +257,18 @@ class Transfer(Result):
         rows = self._flown.sampled(
             np.linspace(0, self._flown.row[0], int(min(max(self.revolutions * 40, 2000), 60_000)))
         )[0]
-        sheet.space(rows[:, 1:4], self._request.model.body.radius_km, "as flown")
+        sheet.space(rows[:, 1:4], self._request.full.body.radius_km, "as flown")
         return sheet
 
 
 class TransferCurve(Result):
     """The result of `transfer_curve`: the least propellant against the time of flight."""
 
-    def __init__(self, transfers: list[Transfer], notes: list[str]) -> None:
+    def __init__(self, transfers: list[Transfer], notes: list[str], method: str) -> None:
         # A method that gains nothing by waiting gives the same transfer for every duration.
         self.transfers = list({item.duration_days: item for item in transfers}.values())
         self.notes = notes + ["More time saves nothing with this method; try the method 'optimal'."] * (
-            len(self.transfers) == 1 < len(transfers) and transfers[0]._request.settings.method != "optimal"
+            len(self.transfers) == 1 < len(transfers) and method != "optimal"
         )
 
     def table(self) -> Columns:

@@ -10,19 +10,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from symorb import progress
-from symorb.jobs.transfers.shooting import FAIR, FINE, NO_WALL, ROUGH, Extremal, Shooter, Stage
+from symorb.base import progress
+from symorb.jobs.transfers.shooting import FAIR, FINE, NO_FLOOR, ROUGH, Extremal, Shooter, Stage
 from symorb.jobs.transfers.targets import path_between
-from symorb.runtime.extremals import DENSEST_BLOCKS
+from symorb.runtime.averaging.extremals import DENSEST_BLOCKS
 from symorb.runtime.lanes import Array
 
 _SHARP_SHADOW_RAD = 0.006  # about the penumbra's width
-_SOFT_WALL, _SHARP_WALL = 0.02, 0.008  # in the logarithm of the perigee: 130 and 50 km
-_WALL_SEGMENTS = 8
+_SOFT_FLOOR_SMOOTHING, _SHARP_FLOOR_SMOOTHING = 0.02, 0.008  # in the logarithm of the perigee: 130 and 50 km
+_FLOOR_SEGMENTS = 8
 _VOTING_SHARE, _SAME_COST = 3 / 8, 1.003  # of the restarts; and the ripple of the rough quadrature
-_KINK_BLUR = 0.015  # over the mean primer; the nodes of the densest quadrature are as far apart in radians
+_KINK_SMOOTHING = 0.015  # over the mean primer; the nodes of the densest quadrature are as far apart in radians
 _THRUST_OVER_GRAVITY = 0.02
-SOFT_THROTTLE, GUIDING_THROTTLE, SHARP_THROTTLE = 0.5, 0.03, 1e-3  # blurs, over the mean primer
+SOFT_THROTTLE, GUIDING_THROTTLE, SHARP_THROTTLE = 0.5, 0.03, 1e-3  # widths, over the mean primer
 _LONGITUDES = (np.arange(64) + 0.37) * math.tau / 64
 
 
@@ -50,7 +50,7 @@ class Search:
         self.shooter = shooter
         self._random = np.random.default_rng(shooter.request.settings.seed)
         self.starts = 0
-        has_forces = bool(shooter.request.setup.contributions)
+        has_forces = bool(shooter.request.resolved.contributions)
         self.stage = replace(shooter.first_stage, accuracy=ROUGH._replace(most_steps=500) if has_forces else ROUGH)
         # What a unit of velocity does to each state alone scales the costates.
         self._gains = mean_primer(shooter, self.stage, np.eye(6)[:5])
@@ -81,18 +81,22 @@ class Search:
         shot[7:] = anchor = targets.nearest(landing)
         goal = targets.at(anchor)[0]
         stage = replace(stage, anchor=anchor, freedom=float(not is_tied))
-        if (slant := 0.0 if is_tied else shooter.slant(stage, shot)) is None:
+        if (transversality_offset := 0.0 if is_tied else shooter.transversality_offset(stage, shot)) is None:
             return None
 
         def stage_at(share: float) -> Stage:
-            return replace(stage, offset=path_between(landing, goal, share, is_polar) - goal, slant=(1 - share) * slant)
+            return replace(
+                stage,
+                offset=path_between(landing, goal, share, is_polar) - goal,
+                transversality_offset=(1 - share) * transversality_offset,
+            )
 
         if (first := Extremal(shooter, stage_at(0.0), shot).resolved()) is None:
             return None
-        if is_walled := stage.wall != NO_WALL:  # a path along a wall is unstable
-            first, stage = first.rest(0.0, _WALL_SEGMENTS), replace(stage, segments=_WALL_SEGMENTS)
+        if has_floor := stage.soft_floor != NO_FLOOR:  # a path along a soft floor is unstable
+            first, stage = first.rest(0.0, _FLOOR_SEGMENTS), replace(stage, segments=_FLOOR_SEGMENTS)
         has_arrived, extremal = first.moved(
-            stage_at, first_step=0.15, least_step=3e-3, most_solves=80 if is_walled else 40
+            stage_at, first_step=0.15, least_step=3e-3, most_solves=80 if has_floor else 40
         )
         if has_arrived and is_tied and len(anchor):
             has_arrived, extremal = _freed(extremal)
@@ -100,7 +104,7 @@ class Search:
 
     def by_continuation(self) -> Iterator[Extremal | None]:
         costates = np.append(self._direction, 0.0)
-        if self.shooter.request.setup.contributions:
+        if self.shooter.request.resolved.contributions:
             unforced = self._led_to_target(
                 replace(self.stage, force_share=0.0), costates, self._guess_s / 5, is_polar=False
             )
@@ -122,12 +126,12 @@ class Search:
         spread = self._random.choice([0.25, 0.7, 2.0]) / math.sqrt(5)
         return np.append((aim / np.linalg.norm(aim) + spread * self._random.normal(size=5)) / self._gains, 0.0)
 
-    def by_walled_restart(self, log_floor: float) -> Extremal | None:
-        """With a very soft wall from the start. Without one, a large turn of the plane is drawn toward e = 1."""
+    def by_restart_over_floor(self, log_floor: float) -> Extremal | None:
+        """With a very soft floor from the start. Without one, a large turn of the plane is drawn toward e = 1."""
         stage = replace(
             self.stage,
-            wall=log_floor,
-            wall_blur=self._random.uniform(0.1, 0.25),
+            soft_floor=log_floor,
+            floor_smoothing=self._random.uniform(0.1, 0.25),
             ceiling=log_ceiling(self.shooter),
             accuracy=ROUGH._replace(most_steps=300),
         )
@@ -167,7 +171,7 @@ class Search:
         primer = float(mean_primer(self.shooter, self.stage, costates[None])[0])
         costates[5] = -primer * self._random.uniform(0.9, 1.3)
         stage = replace(
-            self.stage, end_s=end_s, throttle_blur=SOFT_THROTTLE * primer, accuracy=ROUGH._replace(most_steps=500)
+            self.stage, end_s=end_s, throttle_smoothing=SOFT_THROTTLE * primer, accuracy=ROUGH._replace(most_steps=500)
         )
         return self._led_to_target(stage, costates, end_s, **self._random_way())
 
@@ -200,43 +204,61 @@ def with_shadow(extremal: Extremal) -> Extremal | None:
     is_dark, extremal = roughened(extremal).toward(shadow_depth=1.0)
     if not is_dark:
         return None
-    _, extremal = extremal.toward(blur=_SHARP_SHADOW_RAD, first_step=0.5)
-    return extremal if extremal.stage.blur < 8 * _SHARP_SHADOW_RAD else None
+    _, extremal = extremal.toward(smoothing=_SHARP_SHADOW_RAD, first_step=0.5)
+    return extremal if extremal.stage.smoothing < 8 * _SHARP_SHADOW_RAD else None
 
 
 def above_floor(extremal: Extremal, log_floor: float) -> Extremal | None:
-    """If the perigee dips under the floor, raise a soft wall from below, at which the thrust fades."""
-    is_walled = extremal.stage.wall != NO_WALL
-    if extremal.log_perigee >= log_floor and not (is_walled and extremal.stage.wall_blur > 2.5 * _SOFT_WALL):
+    """If the perigee dips under the floor, raise a soft floor from below, at which the thrust fades."""
+    has_floor = extremal.stage.soft_floor != NO_FLOOR
+    if extremal.log_perigee >= log_floor and not (
+        has_floor and extremal.stage.floor_smoothing > 2.5 * _SOFT_FLOOR_SMOOTHING
+    ):
         return extremal
-    walled: Extremal | None = extremal
-    if not is_walled:
+    bounded: Extremal | None = extremal
+    if not has_floor:
         accuracy = ROUGH._replace(most_steps=max(300, extremal.stage.accuracy.most_steps))
-        first_wall = {"wall": extremal.log_perigee - 0.35, "wall_blur": 0.06, "ceiling": log_ceiling(extremal.shooter)}
-        walled = extremal.rest(0.0, _WALL_SEGMENTS).resolved(**first_wall, accuracy=accuracy)
-    if walled and (walled.stage.wall_blur > _SOFT_WALL or walled.stage.wall < log_floor - 2 * _SOFT_WALL):
-        walled = walled.toward(wall=log_floor - _SOFT_WALL, wall_blur=_SOFT_WALL, first_step=0.15)[1]
-    for _ in range(3):
-        if walled and walled.log_perigee < log_floor and walled.stage.wall_blur <= _SOFT_WALL:
-            walled = walled.toward(wall=walled.stage.wall + log_floor - walled.log_perigee + 1e-4)[1]
-    if walled is None or not walled.log_perigee >= log_floor or walled.stage.wall_blur > 2.5 * _SOFT_WALL:
-        return None
-    if is_walled and walled.log_perigee > walled.stage.wall + 10 * walled.stage.wall_blur:
-        return walled.rest(0.0, 1).resolved(wall=NO_WALL, wall_blur=1.0, ceiling=-NO_WALL) or walled
-    return walled
-
-
-def nearer_to_floor(walled: Extremal, log_floor: float) -> Extremal:
-    """Lower the wall until the perigee nears the floor, and sharpen it, as long as the transfer gains by it."""
-    for blur in (_SOFT_WALL, _SOFT_WALL, _SHARP_WALL, _SHARP_WALL):
-        blur = min(blur, walled.stage.wall_blur)
-        # The path keeps about so many blurs from the wall, and more from a sharper one.
-        distance = (walled.log_perigee - walled.stage.wall) / walled.stage.wall_blur
-        closer = walled.toward(
-            wall=log_floor + blur * (0.1 - min(distance, 6.0)), wall_blur=blur, first_step=0.5, most_solves=12
+        first_floor = {
+            "soft_floor": extremal.log_perigee - 0.35,
+            "floor_smoothing": 0.06,
+            "ceiling": log_ceiling(extremal.shooter),
+        }
+        bounded = extremal.rest(0.0, _FLOOR_SEGMENTS).resolved(**first_floor, accuracy=accuracy)
+    if bounded and (
+        bounded.stage.floor_smoothing > _SOFT_FLOOR_SMOOTHING
+        or bounded.stage.soft_floor < log_floor - 2 * _SOFT_FLOOR_SMOOTHING
+    ):
+        bounded = bounded.toward(
+            soft_floor=log_floor - _SOFT_FLOOR_SMOOTHING, floor_smoothing=_SOFT_FLOOR_SMOOTHING, first_step=0.15
         )[1]
-        walled = closer if closer.log_perigee >= log_floor and closer.cost < walled.cost else walled
-    return walled
+    for _ in range(3):
+        if bounded and bounded.log_perigee < log_floor and bounded.stage.floor_smoothing <= _SOFT_FLOOR_SMOOTHING:
+            bounded = bounded.toward(soft_floor=bounded.stage.soft_floor + log_floor - bounded.log_perigee + 1e-4)[1]
+    if (
+        bounded is None
+        or not bounded.log_perigee >= log_floor
+        or bounded.stage.floor_smoothing > 2.5 * _SOFT_FLOOR_SMOOTHING
+    ):
+        return None
+    if has_floor and bounded.log_perigee > bounded.stage.soft_floor + 10 * bounded.stage.floor_smoothing:
+        return bounded.rest(0.0, 1).resolved(soft_floor=NO_FLOOR, floor_smoothing=1.0, ceiling=-NO_FLOOR) or bounded
+    return bounded
+
+
+def nearer_to_floor(bounded: Extremal, log_floor: float) -> Extremal:
+    """Lower the soft floor until the perigee nears the floor, and sharpen it, as long as the transfer gains by it."""
+    for smoothing in (_SOFT_FLOOR_SMOOTHING, _SOFT_FLOOR_SMOOTHING, _SHARP_FLOOR_SMOOTHING, _SHARP_FLOOR_SMOOTHING):
+        smoothing = min(smoothing, bounded.stage.floor_smoothing)
+        # The path keeps about so many widths from the soft floor, and more from a sharper one.
+        distance = (bounded.log_perigee - bounded.stage.soft_floor) / bounded.stage.floor_smoothing
+        closer = bounded.toward(
+            soft_floor=log_floor + smoothing * (0.1 - min(distance, 6.0)),
+            floor_smoothing=smoothing,
+            first_step=0.5,
+            most_solves=12,
+        )[1]
+        bounded = closer if closer.log_perigee >= log_floor and closer.cost < bounded.cost else bounded
+    return bounded
 
 
 def stretched(fastest: Extremal, end_s: float) -> Extremal | None:
@@ -245,8 +267,11 @@ def stretched(fastest: Extremal, end_s: float) -> Extremal | None:
     first_price, accuracy = -fastest.unknowns[5], ROUGH._replace(most_steps=FAIR.most_steps)
 
     def stage_at(share: float) -> Stage:
-        price, blur = first_price + share * (0.9 * primer - first_price), (0.02 + 0.98 * share) * SOFT_THROTTLE * primer
-        return replace(fastest.stage, price=price, throttle_blur=blur, accuracy=accuracy)
+        price, smoothing = (
+            first_price + share * (0.9 * primer - first_price),
+            (0.02 + 0.98 * share) * SOFT_THROTTLE * primer,
+        )
+        return replace(fastest.stage, price=price, throttle_smoothing=smoothing, accuracy=accuracy)
 
     _, priced = fastest.moved(stage_at, is_enough=lambda unknowns: unknowns[6] > math.log(end_s), first_step=0.3)
     if not priced.stage.is_throttled:
@@ -258,12 +283,12 @@ def stretched(fastest: Extremal, end_s: float) -> Extremal | None:
     return extremal if is_there else None
 
 
-def sharpened(extremal: Extremal, blur: float) -> Extremal:
-    """As near to that blur of the throttle as it will go. On a singular arc it stops short, at the same cost."""
+def sharpened(extremal: Extremal, smoothing: float) -> Extremal:
+    """As near to that smoothing of the throttle as it will go. On a singular arc it stops short, at the same cost."""
     primer = first_primer(extremal)
-    if blur * primer >= extremal.stage.throttle_blur:
+    if smoothing * primer >= extremal.stage.throttle_smoothing:
         return extremal
-    return extremal.toward(throttle_blur=blur * primer)[1]
+    return extremal.toward(throttle_smoothing=smoothing * primer)[1]
 
 
 def roughened(extremal: Extremal) -> Extremal:
@@ -290,11 +315,12 @@ def _polished_over_a_kink(extremal: Extremal) -> Extremal | None:
     primer = first_primer(extremal)
     dense = FAIR._replace(blocks=DENSEST_BLOCKS)
     for softest in (0.1, 0.3):
-        soft = extremal.resolved(primer_blur=softest * primer, accuracy=dense) or (
-            (rounded := extremal.toward(primer_blur=softest * primer)[1]).stage.primer_blur > _KINK_BLUR * primer
+        soft = extremal.resolved(primer_smoothing=softest * primer, accuracy=dense) or (
+            (rounded := extremal.toward(primer_smoothing=softest * primer)[1]).stage.primer_smoothing
+            > _KINK_SMOOTHING * primer
             and rounded.resolved(accuracy=dense)
         )
         if soft:
-            is_sharp, sharp = soft.toward(primer_blur=_KINK_BLUR * primer)
+            is_sharp, sharp = soft.toward(primer_smoothing=_KINK_SMOOTHING * primer)
             return sharp if is_sharp else None
     return None

@@ -12,42 +12,53 @@ from typing import Any
 
 import numpy as np
 
+from symorb.bodies import constants
+from symorb.bodies.catalogue import BODIES
 from symorb.codegen.store import load
-from symorb.earth import constants
-from symorb.jobs.transfers.continuation import follow, newton
 from symorb.jobs.transfers.request import Request
 from symorb.jobs.transfers.targets import Chart, TargetSet
-from symorb.runtime.extremals import SIZE, Accuracy, Flow, Trace
+from symorb.model.orbit import state_of
+from symorb.runtime.averaging.extremals import SIZE, Accuracy, Flow, Trace
 from symorb.runtime.lanes import Array
+from symorb.solvers.continuation import follow, newton
 from symorb.symbolic.transfers import optimal
 
 ROUGH = Accuracy(1e-6, 1, 80)
 _ON_THE_WAY_TOLERANCE = 5e-5  # of the steps, between the ends of a continuation
 FAIR = Accuracy(1e-7, 1, 1200)
 FINE = Accuracy(1e-10, 4, 2500)
-NO_WALL = -1e3
-NO_KINK_BLUR = 1e-9
+NO_FLOOR = -1e3
+NO_KINK_SMOOTHING = 1e-9
 _LARGE_GAP, _LEAST_SIZE = 0.3, 1e-3
 _LOG_DURATION, _FIRST_FREE = 6, 7
-_KNOBS = ("throttle_blur", "primer_blur", "force_share", "shadow_depth", "blur", "wall", "wall_blur", "ceiling")
+_KNOBS = (
+    "throttle_smoothing",
+    "primer_smoothing",
+    "force_share",
+    "shadow_depth",
+    "smoothing",
+    "soft_floor",
+    "floor_smoothing",
+    "ceiling",
+)
 _IDENTITY = np.eye(SIZE)
-_NO_MOVES = _IDENTITY[:0]
+_NO_VARIATIONS = _IDENTITY[:0]
 _OTHER_COSTATES = [np.delete(_IDENTITY[6:11], n, axis=0) for n in range(5)]
 
 
-def _with_all_moves(trace: Trace, skipped: int) -> Trace:
-    """With nothing to limit the thrust, two of the six moves are known without integrating them.
+def _with_all_variations(trace: Trace, skipped: int) -> Trace:
+    """With nothing to limit the thrust, two of the six variations are known without integrating them.
 
     The costate of the velocity spent steers nothing; and scaling all costates only scales them.
     """
-    costates, moves = trace.variables[0, 6:], np.zeros((len(trace.times), 6, SIZE))
-    moves[:, [n for n in range(5) if n != skipped]] = trace.moves
-    moves[:, 5, 11] = trace.rates[0, 5] / trace.rates[:, 5]  # it falls as the acceleration grows
-    moves[:, skipped] = -costates @ moves
-    moves[:, skipped, 6:] += trace.variables[:, 6:]
-    moves[:, skipped] /= costates[skipped]
+    costates, variations = trace.variables[0, 6:], np.zeros((len(trace.times), 6, SIZE))
+    variations[:, [n for n in range(5) if n != skipped]] = trace.variations
+    variations[:, 5, 11] = trace.rates[0, 5] / trace.rates[:, 5]  # it falls as the acceleration grows
+    variations[:, skipped] = -costates @ variations
+    variations[:, skipped, 6:] += trace.variables[:, 6:]
+    variations[:, skipped] /= costates[skipped]
 
-    return trace._replace(moves=moves)
+    return trace._replace(variations=variations)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,17 +70,17 @@ class Stage:
     offset: Array = field(default_factory=lambda: np.zeros(5))  # of the target
     anchor: Array = field(default_factory=lambda: np.zeros(0))  # the free coordinates are tied to it
     freedom: float = 0.0  # from 0, tied fast, to 1, free
-    slant: Array | float = 0.0  # what the conditions on the free coordinates are still short of
+    transversality_offset: Array | float = 0.0  # what the conditions on the free coordinates are still short of
     price: float | None = None  # of velocity at the start, with the time free
     end_s: float | None = None
-    throttle_blur: float = 1e-9
-    primer_blur: float = NO_KINK_BLUR
+    throttle_smoothing: float = 1e-9
+    primer_smoothing: float = NO_KINK_SMOOTHING
     force_share: float = 1.0
     shadow_depth: float = 0.0
-    blur: float = 0.1
-    wall: float = NO_WALL
-    wall_blur: float = 1.0
-    ceiling: float = -NO_WALL
+    smoothing: float = 0.1
+    soft_floor: float = NO_FLOOR
+    floor_smoothing: float = 1.0
+    ceiling: float = -NO_FLOOR
     segments: int = 1
     accuracy: Accuracy = ROUGH
 
@@ -85,20 +96,21 @@ class Shooter:
             # Or the least tilt would put the node, and with it the argument of perigee, anywhere.
             goal = {"i": request.start["i"]} | goal
         self.targets = TargetSet(goal, self.chart)
-        self.drifts = request.settings.target.drifts and bool(request.setup.contributions)
+        self.drifts = request.settings.target.drifts and bool(request.resolved.contributions)
         self.speed = math.sqrt(request.values["mu"] / request.start["a"])
-        margin = constants.SUN_RADIUS_KM / constants.AU_KM * (request.settings.shadow == "conical")
+        is_conical = request.settings.shadow == "conical"
+        margin = constants.SUN_RADIUS_KM / BODIES[str(request.full.body.name)].sun_distance_km if is_conical else 0.0
         self.constants = {
             "speed": self.speed,
             "chart_angle": self.chart.angle,
             "shadow_margin": margin,
             "engine_share": 1.0,
-            "primer_blur": NO_KINK_BLUR,
+            "primer_smoothing": NO_KINK_SMOOTHING,
         }
-        self._module = load(optimal.optimal_module, request.setup.term, request.settings.shadow != "none")
-        self.first_stage = Stage(np.append(self.chart.states(request.orbit._state), 0.0))
-        moving = {symbol.name: 0.0 for symbol in (*optimal.VARIABLES, *optimal.MOVES)}
-        values, fields = self._values(self.first_stage) | moving, request.setup.fields
+        self._module = load(optimal.optimal_module, request.term, request.settings.shadow != "none")
+        self.first_stage = Stage(np.append(self.chart.states(state_of(request.orbit)), 0.0))
+        moving = {symbol.name: 0.0 for symbol in (*optimal.VARIABLES, *optimal.VARIATIONS)}
+        values, fields = self._values(self.first_stage) | moving, request.resolved.fields
         self.flow = Flow(self._module.flow.bind(values, fields), self._module.edges.bind(values, fields), list(moving))
         first = self.first_stage.start[:5]
         self.gap = self.targets.at(self.targets.nearest(first))[0] - first
@@ -116,7 +128,7 @@ class Shooter:
 
     def control(self, stage: Stage, times_s: Array, variables: Array, longitudes: Array) -> dict[str, Array]:
         """The outputs of the control kernel, [time, longitude]. `longitudes` may differ from time to time."""
-        kernel = self._module.control.bind(self._values(stage), self.request.setup.fields)
+        kernel = self._module.control.bind(self._values(stage), self.request.resolved.fields)
         node = longitudes, np.cos(longitudes), np.sin(longitudes), 1 / longitudes.shape[-1], times_s[:, None]
         return kernel.named(dict(zip(kernel.kernel.inputs, (*node, *variables.T[..., None]), strict=True)))
 
@@ -129,7 +141,7 @@ class Shooter:
     def end_s(self, stage: Stage, unknowns: Array) -> float:
         return stage.start_s + math.exp(unknowns[_LOG_DURATION])
 
-    def _segments(self, stage: Stage, unknowns: Array, with_moves: bool, points: int = 0) -> list[Trace] | None:
+    def _segments(self, stage: Stage, unknowns: Array, with_variations: bool, points: int = 0) -> list[Trace] | None:
         self._tune(stage)
         length_s, traces = math.exp(unknowns[_LOG_DURATION]) / stage.segments, []
         for n in range(stage.segments):
@@ -138,53 +150,60 @@ class Shooter:
                 if n == 0
                 else unknowns[self._joints + SIZE * (n - 1) :][:SIZE]
             )
-            moves = _NO_MOVES if not with_moves else _IDENTITY if n else _IDENTITY[6:]
+            variations = _NO_VARIATIONS if not with_variations else _IDENTITY if n else _IDENTITY[6:]
             is_plain = (
-                with_moves and not stage.is_throttled and not stage.shadow_depth and stage.wall == NO_WALL and n == 0
+                with_variations
+                and not stage.is_throttled
+                and not stage.shadow_depth
+                and stage.soft_floor == NO_FLOOR
+                and n == 0
             )
             if is_plain:
                 largest = int(abs(unknowns[:5]).argmax())
-                moves = _OTHER_COSTATES[largest]
+                variations = _OTHER_COSTATES[largest]
             span = stage.start_s + n * length_s, stage.start_s + (n + 1) * length_s
-            if (trace := self.flow.run(first, moves, *span, stage.accuracy, -(-points // stage.segments))) is None:
+            if (trace := self.flow.run(first, variations, *span, stage.accuracy, -(-points // stage.segments))) is None:
                 return None
-            traces.append(_with_all_moves(trace, largest) if is_plain else trace)
+            traces.append(_with_all_variations(trace, largest) if is_plain else trace)
         return traces
 
-    def coast(self, stage: Stage, variables: Array, moves: Array, first_s: float, last_s: float) -> Trace | None:
+    def coast(self, stage: Stage, variables: Array, variations: Array, first_s: float, last_s: float) -> Trace | None:
         self._tune(stage)
         self.flow.set(engine_share=0.0)
         try:
-            return self.flow.run(variables, moves, first_s, last_s, stage.accuracy)
+            return self.flow.run(variables, variations, first_s, last_s, stage.accuracy)
         finally:
             self.flow.set(engine_share=1.0)
 
     def arrival(self, stage: Stage, unknowns: Array) -> Array | None:
         """The states to compare with the target. If that drifts, they are coasted back to the epoch."""
-        if (traces := self._segments(stage, unknowns, with_moves=False)) is None:
+        if (traces := self._segments(stage, unknowns, with_variations=False)) is None:
             return None
         last = (
-            self.coast(stage, traces[-1].variables[-1], _NO_MOVES, self.end_s(stage, unknowns), 0.0)
+            self.coast(stage, traces[-1].variables[-1], _NO_VARIATIONS, self.end_s(stage, unknowns), 0.0)
             if self.drifts
             else traces[-1]
         )
         return None if last is None else last.variables[-1, :5]
 
     def equations(self, stage: Stage, unknowns: Array) -> tuple[Array, Array] | None:
-        if not unknowns[_LOG_DURATION] < 23 or (traces := self._segments(stage, unknowns, with_moves=True)) is None:
+        if (
+            not unknowns[_LOG_DURATION] < 23
+            or (traces := self._segments(stage, unknowns, with_variations=True)) is None
+        ):
             return None
         count, joints, length_s = len(unknowns), self._joints, math.exp(unknowns[_LOG_DURATION]) / stage.segments
         residual, jacobian = np.zeros(count), np.zeros((count, count))
         for n, trace in enumerate(traces):
             # How the segment's end moves with the unknowns.
-            end, moves = trace.variables[-1], np.zeros((SIZE, count))
-            moves[:, slice(joints + SIZE * (n - 1), joints + SIZE * n) if n else slice(6)] = trace.moves[-1].T
-            moves[:, _LOG_DURATION] = length_s * (
-                (n + 1) * trace.rates[-1] - (n * trace.rates[0] @ trace.moves[-1] if n else 0)
+            end, variations = trace.variables[-1], np.zeros((SIZE, count))
+            variations[:, slice(joints + SIZE * (n - 1), joints + SIZE * n) if n else slice(6)] = trace.variations[-1].T
+            variations[:, _LOG_DURATION] = length_s * (
+                (n + 1) * trace.rates[-1] - (n * trace.rates[0] @ trace.variations[-1] if n else 0)
             )
             if n + 1 < len(traces):
                 joint = slice(joints + SIZE * n, joints + SIZE * (n + 1))
-                residual[joint], jacobian[joint] = end - unknowns[joint], moves
+                residual[joint], jacobian[joint] = end - unknowns[joint], variations
                 jacobian[joint, joint] -= _IDENTITY
 
         residual[0], jacobian[0, :5] = (unknowns[:5] @ unknowns[:5] - 1) / 2, unknowns[:5]
@@ -196,29 +215,31 @@ class Shooter:
         elif stage.price is not None:
             residual[1], jacobian[1, 5] = unknowns[5] + stage.price, 1.0
         else:
-            residual[1], jacobian[1] = end[11], moves[11]  # the final mass is free
+            residual[1], jacobian[1] = end[11], variations[11]  # the final mass is free
         if self.drifts:
             if (back := self.coast(stage, end, _IDENTITY, self.end_s(stage, unknowns), 0.0)) is None:
                 return None
-            moves[:, _LOG_DURATION] -= length_s * stage.segments * back.rates[0]
-            end, moves = back.variables[-1], back.moves[-1].T @ moves
+            variations[:, _LOG_DURATION] -= length_s * stage.segments * back.rates[0]
+            end, variations = back.variables[-1], back.variations[-1].T @ variations
 
         free = slice(_FIRST_FREE, joints)
         states, slopes, bends = self.targets.at(unknowns[free], end[6:11])
-        residual[2:7], jacobian[2:7] = end[:5] - states - stage.offset, moves[:5]
+        residual[2:7], jacobian[2:7] = end[:5] - states - stage.offset, variations[:5]
         if joints > _FIRST_FREE:
             # The least of the cost plus a spring to the anchor. With the spring gone it is the transversality
             # condition.
             lengths = np.maximum(np.linalg.norm(slopes, axis=0), 1e-9)
             pull, spring = stage.freedom / lengths, (1 - stage.freedom) * (1 + lengths * (1 / self._size - 1))
-            residual[free] = pull * (end[6:11] @ slopes) + spring * (unknowns[free] - stage.anchor) - stage.slant
-            jacobian[2:7, free], jacobian[free] = -slopes, pull[:, None] * (slopes.T @ moves[6:11])
+            residual[free] = (
+                pull * (end[6:11] @ slopes) + spring * (unknowns[free] - stage.anchor) - stage.transversality_offset
+            )
+            jacobian[2:7, free], jacobian[free] = -slopes, pull[:, None] * (slopes.T @ variations[6:11])
             jacobian[free, free] += pull[:, None] * bends + np.diag(spring)
         residual[2:7] /= self._size
         jacobian[2:7] /= self._size
         return residual, jacobian
 
-    def slant(self, stage: Stage, unknowns: Array) -> Array | None:
+    def transversality_offset(self, stage: Stage, unknowns: Array) -> Array | None:
         """That with which these unknowns meet the conditions on the free coordinates."""
         found = self.equations(stage, unknowns)
         return found and found[0][_FIRST_FREE : self._joints]
@@ -247,9 +268,9 @@ class Extremal:
     def free_coordinates(self) -> Array:
         return self.unknowns[_FIRST_FREE : self.shooter._joints]
 
-    def traces(self, points: int, with_moves: bool = False) -> list[Trace] | None:
+    def traces(self, points: int, with_variations: bool = False) -> list[Trace] | None:
         stage = replace(self.stage, accuracy=self.stage.accuracy._replace(most_steps=FINE.most_steps))
-        return self.shooter._segments(stage, self.unknowns, with_moves, points)
+        return self.shooter._segments(stage, self.unknowns, with_variations, points)
 
     @functools.cached_property
     def path(self) -> Callable[[Array], Array]:
@@ -298,7 +319,7 @@ class Extremal:
         return (True, Extremal(self.shooter, stages(1.0), unknowns)) if share == 1 else (False, self)
 
     def toward(self, first_step: float = 0.34, most_solves: int = 60, **knobs: Any) -> tuple[bool, "Extremal"]:
-        """Turn knobs to new values. Blurs change geometrically."""
+        """Turn knobs to new values. Smoothings change geometrically."""
 
         def stage_at(share: float) -> Stage:
             between = {}
@@ -308,7 +329,7 @@ class Extremal:
                     last
                     if share == 1
                     else first * (last / first) ** share
-                    if "blur" in name
+                    if "smoothing" in name
                     else first + share * (last - first)
                 )
             return replace(self.stage, **between)
@@ -332,7 +353,7 @@ class Extremal:
             start=rows[0, :6],
             start_s=start_s,
             segments=segments,
-            throttle_blur=self.stage.throttle_blur / scale,
+            throttle_smoothing=self.stage.throttle_smoothing / scale,
         )
         unknowns = np.concatenate(
             [rows[0, 6:], [math.log(self.end_s - start_s)], self.free_coordinates, rows[1:].ravel()]
@@ -344,10 +365,10 @@ class Extremal:
 
         None if the test does not apply: with a sharp throttle or on the floor, its matrix is singular to rounding.
         """
-        if self.stage.segments > 1 or (traces := self.traces(points=32, with_moves=True)) is None:
+        if self.stage.segments > 1 or (traces := self.traces(points=32, with_variations=True)) is None:
             return None
         (trace,) = traces
-        matrices = trace.moves[1:, :5, :5].copy()
+        matrices = trace.variations[1:, :5, :5].copy()
         if not self.stage.is_throttled:  # the costates' size has no effect, and the time takes its place
             elapsed = (trace.times[1:] - trace.times[0])[:, None, None]
             matrices += elapsed * self.unknowns[:5, None] * trace.rates[1:, None, :5]

@@ -6,7 +6,7 @@ import numpy as np
 
 from symorb.codegen.store import load
 from symorb.jobs.transfers.request import Request, in_radians
-from symorb.orbit import converter, keplerian
+from symorb.model.elements import converter, keplerian
 from symorb.runtime.lanes import Array
 from symorb.symbolic.transfers import optimal
 
@@ -24,7 +24,7 @@ class Chart:
     """
 
     def __init__(self, request: Request) -> None:
-        self._body = request.model.body
+        self._body = request.full.body
         normals = np.array([normal_of(request.start), normal_of(request.start | request.goal)])
         if normals[:, 2].min() > -0.55 or normals[:, 2].max() < 0.55:
             self.angle = 0.0 if normals[:, 2].sum() >= -1e-9 else math.pi

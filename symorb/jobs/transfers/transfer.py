@@ -7,19 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from symorb import forces, progress
-from symorb.earth.constants import DAY_S
-from symorb.errors import InputError, SolverError
-from symorb.jobs.mean_elements import to_mean
-from symorb.jobs.propagate import checked, refuse_inside
+from symorb import forces
+from symorb.base import progress
+from symorb.base.errors import InputError, SolverError
+from symorb.base.quantities import floats_in
+from symorb.base.settings import OfTheEarth, given_keys
+from symorb.bodies import frames
+from symorb.bodies.constants import DAY_S
+from symorb.jobs.mean.mean_elements import converted
+from symorb.jobs.start import refuse_inside, resolved_for
 from symorb.jobs.transfers import coplanar, coplanar_analytic, optimal, yaw
 from symorb.jobs.transfers.plan import Plan
 from symorb.jobs.transfers.request import Engine, Request, Target, TransferTable, in_radians
 from symorb.jobs.transfers.result import Transfer, TransferCurve
-from symorb.model import Model
-from symorb.orbit import Orbit
-from symorb.quantities import floats_in
-from symorb.settings import OfTheEarth
+from symorb.model.model import Model
+from symorb.model.orbit import Orbit, moved, origin_of, state_of
+from symorb.model.orbit_table import axis_and_eccentricity
+from symorb.model.resolution import ResolvedModel, needs_of
 
 _TEXTBOOK: dict[str, Callable[[Request], Plan]] = {
     "coplanar": coplanar.solve,
@@ -46,7 +50,7 @@ def transfer(
 ) -> Transfer:
     """The least time, or with `duration_days` the least propellant. The model's spacecraft has the engine."""
     keys = {key: value for key, value in locals().items() if key not in ("orbit", "model")}
-    return run(checked(orbit, model), model, TransferTable(**keys))
+    return run(*resolved_for(orbit, model), TransferTable(**keys))
 
 
 def transfer_curve(
@@ -61,21 +65,55 @@ def transfer_curve(
 
     The options are those of `transfer`.
     """
-    return run_curve(checked(orbit, model), model, TransferTable(target=target, **options), durations_days)
+    return run_curve(*resolved_for(orbit, model), TransferTable(target=target, **options), durations_days)
 
 
-def _request(orbit: Orbit, model: Model, settings: TransferTable) -> Request:
-    engine, target, body = Engine.of(model.spacecraft), settings.target, model.body
-    if not body._is_earth and "min_perigee_altitude_km" not in settings.model_fields_set:
-        settings = settings.model_copy(update={"min_perigee_altitude_km": 0.0})
-    if any(isinstance(force, forces.Thrust) for force in model.forces):
-        raise InputError("a transfer steers the engine itself; remove the thrust force")
-    if settings.shadow != "none" and (settings.method != "optimal" or not body._is_earth):
+def _frame(orbit: Orbit, resolved: ResolvedModel, settings: TransferTable) -> str:
+    """That of the target's elements, in which the whole transfer is solved."""
+    target, table = settings.target, origin_of(orbit).table
+    if target.frame is None:
+        if table and (frame := frames.frame_name(table.frame)) in ("equator", "ecliptic"):
+            return frame
+        is_free = settings.method in _TEXTBOOK and not given_keys(target, "i_deg", "raan_deg", "argp_deg")
+        return "equator" if is_free and resolved.body.orientation == "iau" else "gcrf"
+    if (frame := frames.frame_name(target.frame)) in frames.TURNING:
+        raise InputError("a target's elements need axes that do not turn; take the frame 'equator'", "target")
+    return frame
+
+
+def _in_axes(frame: str, orbit: Orbit, resolved: ResolvedModel) -> tuple[Orbit, ResolvedModel]:
+    turn = frames.to_icrf(frame, resolved.centre, orbit.epoch).T
+    if (turn == np.eye(6)).all():
+        return orbit, resolved
+    turned = replace(moved(orbit, turn @ state_of(orbit), 0.0, orbit.mean), epoch=orbit.epoch)
+    return turned, resolved.for_purpose(axes=tuple(turn[:3, :3].ravel().tolist()))
+
+
+def _refuse_what_does_not_fit(resolved: ResolvedModel, settings: TransferTable, frame: str) -> None:
+    if any(isinstance(force, forces.Thrust) for force in resolved.forces) or resolved.term.mass_rate != 0:
+        raise InputError("a transfer steers the engine itself; remove the thrust force, and any that spends mass")
+    if settings.shadow != "none" and (settings.method != "optimal" or resolved.body.name in ("sun", None)):
         raise InputError(
-            "only the method 'optimal' shuns the shadow, and only the Earth's; use it, or remove the key", "shadow"
+            "only the method 'optimal' shuns the shadow, and only the Moon's or a named planet's; "
+            "use it, or remove the key",
+            "shadow",
         )
+    is_tilted = resolved.frame.orientation == "tabulated" and frame != "equator" and "axes" in needs_of(resolved.term)
+    if is_tilted and settings.method.startswith("coplanar") and (resolved.body.name != "earth" or frame == "ecliptic"):
+        raise InputError(
+            f"the method {settings.method!r} counts angles from the body's equator; give the target frame = 'equator'",
+            "target",
+        )
+
+
+def _request(orbit: Orbit, resolved: ResolvedModel, settings: TransferTable) -> Request:
+    engine, target, body = Engine.of(resolved.spacecraft), settings.target, resolved.body
+    if body.name != "earth" and "min_perigee_altitude_km" not in settings.model_fields_set:
+        settings = settings.model_copy(update={"min_perigee_altitude_km": 0.0})
+    orbit, resolved = _in_axes(frame := _frame(orbit, resolved, settings), orbit, resolved)
+    _refuse_what_does_not_fit(resolved, settings, frame)
     try:
-        axis, eccentricity = target._axis_and_eccentricity(body)
+        axis, eccentricity = axis_and_eccentricity(target, body)
     except InputError as error:
         raise InputError(f"in the target, {error}", "target") from None
     goal = in_radians(target.model_dump() | {"a_km": axis, "e": eccentricity})
@@ -83,8 +121,8 @@ def _request(orbit: Orbit, model: Model, settings: TransferTable) -> Request:
         raise InputError("the target must be an ellipse with at least one element, such as a_km", "target")
     if orbit.elements()["e"] >= 1:
         raise InputError("a transfer must start from an ellipse")
-    refuse_inside(model._setup(orbit.epoch), orbit._state)
-    mean = to_mean(orbit, model)
+    refuse_inside(resolved, state_of(orbit))
+    mean = converted(orbit, resolved, to_mean=True)
     start = {name: float(value) for name, value in in_radians(mean.elements()).items()}
     for which, elements in (("initial", start), ("target", goal)):
         perigee_km = elements.get("a", math.inf) * (1 - elements.get("e", 0)) - body.radius_km
@@ -96,11 +134,11 @@ def _request(orbit: Orbit, model: Model, settings: TransferTable) -> Request:
                 "min_perigee_altitude_km",
             )
     goal = {name: float(value) for name, value in goal.items()}
-    return Request(mean, model, engine, settings, start, goal, settings.duration_days or 180.0)
+    return Request(mean, resolved, engine, settings, start, goal, settings.duration_days or 180.0, frame)
 
 
 def _checked(request: Request, plan: Plan) -> Transfer:
-    result, spacecraft = Transfer(request, plan), request.model.spacecraft
+    result, spacecraft = Transfer(request, plan), request.full.spacecraft
     floor_km = request.settings.min_perigee_altitude_km
     if not result.min_perigee_altitude_km >= floor_km - 0.05:
         lowest = f"{result.min_perigee_altitude_km:.1f} km, under the floor of {floor_km:g} km"
@@ -130,18 +168,18 @@ def _planner(request: Request) -> Callable[[Request], Plan]:
     return plan
 
 
-def run(orbit: Orbit, model: Model, settings: TransferTable) -> Transfer:
-    request = _request(orbit, model, settings)
+def run(orbit: Orbit, resolved: ResolvedModel, settings: TransferTable) -> Transfer:
+    request = _request(orbit, resolved, settings)
     return _checked(request, _planner(request)(request))
 
 
 def run_curve(
-    orbit: Orbit, model: Model, settings: TransferTable, durations_days: Sequence[float] | None
+    orbit: Orbit, resolved: ResolvedModel, settings: TransferTable, durations_days: Sequence[float] | None
 ) -> TransferCurve:
     def lasting(days: float | None) -> Request:
         return replace(request, settings=TransferTable(**dict(request.settings) | {"duration_days": days}))
 
-    request = _request(orbit, model, settings)
+    request = _request(orbit, resolved, settings)
     planner, transfers, notes = _planner(request), [], []
     if durations_days is None:
         transfers.append(Transfer(request, fastest := planner(lasting(None))))
@@ -159,4 +197,4 @@ def run_curve(
             notes.append(f"At {asked.settings.duration_days:.6g} days: {error}.")
     if not transfers:
         raise SolverError(notes[0].removesuffix("."))
-    return TransferCurve(transfers, request.notes + notes)
+    return TransferCurve(transfers, request.notes + notes, settings.method)

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from symorb.base.errors import SolverError
+from symorb.bodies.constants import DAY_S
 from symorb.codegen.store import load
-from symorb.earth.constants import DAY_S
-from symorb.errors import SolverError
 from symorb.jobs.results import Columns
 from symorb.jobs.transfers.coplanar_analytic import root
 from symorb.jobs.transfers.coplanar_motion import integrate
 from symorb.jobs.transfers.flying import Flown, follow_the_node
 from symorb.jobs.transfers.plan import Plan, element_columns, staying
 from symorb.jobs.transfers.request import Request, angle_between
+from symorb.runtime.averaging.quadrature import WithIntegrals
 from symorb.runtime.lanes import Array
-from symorb.runtime.quadrature import WithIntegrals
 from symorb.symbolic.transfers import coplanar, steering, yaw
 
 _NEARLY_CIRCULAR = 0.02
@@ -95,7 +95,7 @@ class _Transfer:
         }
         control = {"first_yaw_deg": float(ends["yaw_deg"][0]), "last_yaw_deg": float(ends["yaw_deg"][-1])}
         notes = ["The forces are left out of this method's averaged equations; they act in the flight."] * bool(
-            request.model.forces
+            request.full.forces
         )
         if request.duration_s:
             notes.append(
@@ -111,11 +111,13 @@ class _Transfer:
 
     def _node_rate(self, axis: float, tilt: float) -> float:
         """Under the forces, so that the flight can follow the node between two readings of it."""
-        setup = self.request.setup
-        if not setup.contributions:
+        resolved = self.request.resolved
+        if not resolved.contributions:
             return 0.0
         values = self.request.values | {"i": min(max(tilt, 0.02), math.pi - 0.02)}
-        kernel = WithIntegrals(load(coplanar.coplanar_module, setup.term), "steered", values, setup.fields, 1e-6)
+        kernel = WithIntegrals(
+            load(coplanar.coplanar_module, self.request.term), "steered", values, resolved.fields, 1e-6
+        )
         return float(kernel(np.array([[0, axis, 0, 0, 0, self.node, 0, math.pi, 0]]))[0, 4])
 
 

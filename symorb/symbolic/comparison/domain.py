@@ -12,7 +12,7 @@ import sympy
 from mpmath import iv
 from sympy import Expr, Symbol, cos, sin
 
-from symorb.errors import InputError, quoted
+from symorb.base.errors import InputError, quoted
 from symorb.symbolic import symbols as s
 from symorb.symbolic.algebra import ordered
 from symorb.symbolic.functions import Where

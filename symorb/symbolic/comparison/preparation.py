@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import sympy
 from sympy import Basic, Derivative, Expr, Integral, Symbol
 
-from symorb.errors import InputError, quoted
+from symorb.base.errors import InputError, quoted
 from symorb.symbolic import symbols as s
 from symorb.symbolic.algebra import ordered
 from symorb.symbolic.comparison.domain import Domain, span_of

@@ -18,7 +18,7 @@ from sympy import Basic, Expr, Symbol
 from sympy.core.function import AppliedUndef
 from sympy.logic import boolalg
 
-from symorb.errors import InputError, quoted
+from symorb.base.errors import InputError, quoted
 from symorb.symbolic.comparison.line import Real, bracketed_root, find_cuts, tanh_sinh
 from symorb.symbolic.functions import Clamp, Floor, Where, pairs_of
 from symorb.symbolic.switches import KINKED, branches_of

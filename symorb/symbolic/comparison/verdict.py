@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import sympy
 from sympy import Expr, Integral, Symbol
 
-from symorb.errors import InputError
+from symorb.base.errors import InputError
 from symorb.symbolic.algebra import shortest, tidy
 from symorb.symbolic.comparison.domain import Ranges, checked_ranges
 from symorb.symbolic.comparison.preparation import Problem, Setting, prepared

@@ -24,7 +24,7 @@ from symorb.symbolic.gauss import abbreviations, gauss_equations
 from symorb.symbolic.motion import Equinoctial, cos_L, sin_L
 from symorb.symbolic.perturbed import components
 from symorb.symbolic.pontryagin import Extremals, pontryagin
-from symorb.symbolic.secular import unperturbed_pace
+from symorb.symbolic.secular import unperturbed_angle_rate
 from symorb.symbolic.switches import freeze, side
 from symorb.symbolic.symbols import quantity
 from symorb.symbolic.system import System
@@ -34,19 +34,21 @@ log_p, spent = quantity("log_p", "log km"), quantity("spent")
 STATES = (log_p, s.f, s.g, s.h, s.k, spent)
 COSTATES = tuple(quantity(f"p_{state}") for state in STATES)
 VARIABLES = (*STATES, *COSTATES)
-MOVES = tuple(Symbol(f"move_{variable}", real=True) for variable in VARIABLES)
+VARIATIONS = tuple(Symbol(f"variation_{variable}", real=True) for variable in VARIABLES)
 speed = quantity("speed", "km/s", positive=True)
 chart_angle = quantity("chart_angle", "rad")
 CHART = ImmutableMatrix([[1, 0, 0], [0, cos(chart_angle), -sin(chart_angle)], [0, sin(chart_angle), cos(chart_angle)]])
-throttle_blur = quantity("throttle_blur", positive=True)
+throttle_smoothing = quantity("throttle_smoothing", positive=True)
 engine_share, force_share, shadow_depth = (quantity(name) for name in ("engine_share", "force_share", "shadow_depth"))
-wall, wall_blur = quantity("wall", "log km"), quantity("wall_blur", positive=True)
-ceiling, _CEILING_BLUR = quantity("ceiling", "log km"), sympy.Rational(1, 8)  # on the semi-major axis
+soft_floor, floor_smoothing = quantity("soft_floor", "log km"), quantity("floor_smoothing", positive=True)
+ceiling, _CEILING_SMOOTHING = quantity("ceiling", "log km"), sympy.Rational(1, 8)  # on the semi-major axis
 weight = quantity("weight")  # of a node; a revolution's sum to 1
 DIRECTION = tuple(quantity(f"u_{axis}") for axis in "STW")
 throttle = quantity("delta")
 _NODE = (s.L, cos_L, sin_L, weight, s.t)
-primer_blur = quantity("primer_blur", positive=True)  # under the root, which so has derivatives where it vanishes
+primer_smoothing = quantity(
+    "primer_smoothing", positive=True
+)  # under the root, which so has derivatives where it vanishes
 
 
 def in_elements(term: Term, elements: ElementSet) -> Extremals:
@@ -64,7 +66,7 @@ def in_elements(term: Term, elements: ElementSet) -> Extremals:
 
 def time_density() -> Expr:
     """The time spent per radian of true longitude over its mean, in f, g and w."""
-    dwell = 1 / unperturbed_pace(EQUINOCTIAL)
+    dwell = 1 / unperturbed_angle_rate(EQUINOCTIAL)
     return dwell / average(dwell.xreplace(abbreviations(EQUINOCTIAL)), s.L)
 
 
@@ -78,7 +80,7 @@ def _best_direction(gauss: sympy.Matrix, costates: tuple[Expr, ...], steps: Calc
     primer = steps.let_all(gauss.T * ImmutableMatrix(costates), [f"primer_{axis}" for axis in "STW"])
     square = sum(gain**2 for gain in gains)
     known = {best.costates[state]: 1}
-    guarded = {square: steps.let(sum(part**2 for part in primer) + primer_blur**2)} | dict(
+    guarded = {square: steps.let(sum(part**2 for part in primer) + primer_smoothing**2)} | dict(
         zip(gains, primer, strict=True)
     )
     direction = [steps.let(best.control[part].xreplace(known).xreplace(guarded)) for part in DIRECTION]
@@ -96,7 +98,7 @@ class Steering:
         self.form = Equinoctial(steps, given | {cos(s.L): on_circle[0], sin(s.L): on_circle[1]}, CHART)
         self.gauss = (sympy.diag(1 / semi_latus_rectum, 1, 1, 1, 1) * self.form.gauss()[:5, :3]).applyfunc(steps.let)
         self.direction, self.primer = _best_direction(self.gauss * speed, costates[:5], steps)
-        self.switching = steps.let((self.primer + costates[5]) / throttle_blur, "switching")
+        self.switching = steps.let((self.primer + costates[5]) / throttle_smoothing, "switching")
 
 
 def optimal_module(term: Term, shuns_shadow: bool) -> Module:
@@ -105,24 +107,27 @@ def optimal_module(term: Term, shuns_shadow: bool) -> Module:
     form = steering.form
     form.known[s.m] = steps.let(mass(spent * speed), "m")
     log_perigee = steps.let(log_p - log(1 + sqrt(s.f**2 + s.g**2 + sympy.Float(1e-10))), "log_perigee")
-    beyond = (wall - log_perigee) / wall_blur, (log_p - log(1 - s.f**2 - s.g**2) - ceiling) / _CEILING_BLUR
+    beyond = (
+        (soft_floor - log_perigee) / floor_smoothing,
+        (log_p - log(1 - s.f**2 - s.g**2) - ceiling) / _CEILING_SMOOTHING,
+    )
     available = power = steps.let(engine_share / (1 + sum(exp(Clamp(excess, -200, 200)) for excess in beyond)), "power")
     if shuns_shadow:
-        available *= 1 - shadow_depth * (1 - form.of_state(shadow.sunlit_share("blurred")))
+        available *= 1 - shadow_depth * (1 - form.of_state(shadow.sunlit_share("smoothed")))
     available = steps.let(available, "available")
-    powered = acceleration(spent * speed) / speed * available * throttle_blur * Ramp(0, steering.switching)
+    powered = acceleration(spent * speed) / speed * available * throttle_smoothing * Ramp(0, steering.switching)
     coasting = force_share * ImmutableMatrix(COSTATES[:5]).dot(steering.gauss * ImmutableMatrix(form.stw(term)))
     density = steps.let(weight * time_density().xreplace({s.w: form.w}), "time_share")
     hamiltonian = steps.let(density * (powered + coasting), "hamiltonian")
 
     slopes = steps.gradient(hamiltonian, VARIABLES)
     rates = [*slopes[6:], *(-slope for slope in slopes[:6])]
-    changes = steps.tangent(rates, dict(zip(VARIABLES, MOVES, strict=True)))
-    flow = {f"d{x}_dt": rate for x, rate in zip((*VARIABLES, *MOVES), (*rates, *changes), strict=True)}
+    changes = steps.tangent(rates, dict(zip(VARIABLES, VARIATIONS, strict=True)))
+    flow = {f"d{x}_dt": rate for x, rate in zip((*VARIABLES, *VARIATIONS), (*rates, *changes), strict=True)}
 
     edges = {"throttle_opens": steering.switching + 1, "throttle_is_full": steering.switching - 1}
-    if shuns_shadow or any(part.has(shadow.blur) for part in term.parts):
-        edge = form.of_state(shadow.blurred_edge())
+    if shuns_shadow or any(part.has(shadow.smoothing) for part in term.parts):
+        edge = form.of_state(shadow.smoothed_edge())
         edges |= {"light_begins": edge + 1, "light_is_full": edge - 1}
     thawed: dict[Symbol, Expr] = {}
     for number, function in enumerate(freeze(term.parts)[1]):
@@ -143,7 +148,9 @@ def optimal_module(term: Term, shuns_shadow: bool) -> Module:
     return Module(
         "The averaged Hamiltonian system of optimal low-thrust transfer.",
         (
-            steps.routine("flow", "Summed over a revolution: the rates, and their change along a move.", _NODE, flow),
+            steps.routine(
+                "flow", "Summed over a revolution: the rates, and their change along a variation.", _NODE, flow
+            ),
             steps.routine("edges", "Functions at whose zeros the integrand is least smooth.", _NODE, edges),
             steps.routine("control", "The steering at one true longitude.", (*_NODE, *VARIABLES), control),
         ),

@@ -5,10 +5,10 @@ from sympy import Expr, ImmutableMatrix, Piecewise, cos, sin, sqrt
 
 from symorb.symbolic import forces, shadow
 from symorb.symbolic import symbols as s
+from symorb.symbolic.body_frame import norm
 from symorb.symbolic.calculation import Calculation, Module
 from symorb.symbolic.conversions import CARTESIAN
 from symorb.symbolic.elements import equinoctial_axes, orbital_frame
-from symorb.symbolic.figure import norm
 from symorb.symbolic.forces import Term
 from symorb.symbolic.functions import Ramp
 from symorb.symbolic.motion import Cartesian
@@ -60,7 +60,7 @@ def optimal_law(is_throttled: bool, shadow_kind: str) -> Term:
     along, across = _RADIAL.dot(axes[:, 0]), _RADIAL.dot(axes[:, 1])
     steps, length = Calculation(), sqrt(along**2 + across**2)
     steering = optimal.Steering(steps, states, costates, (steps.let(along / length), steps.let(across / length)))
-    *direction, switching = steps._in_full([*steering.direction, steering.switching])
+    *direction, switching = steps.in_full([*steering.direction, steering.switching])
     throttle = (
         Piecewise((1, switching >= 1), (Ramp(1, switching), switching >= -1), (0, True))
         if is_throttled

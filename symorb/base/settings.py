@@ -1,0 +1,128 @@
+"""The base of everything that a user fills in, from Python or as a table of a scenario: one check, one kind of
+message.
+"""
+
+import re
+import typing
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+import pydantic
+from pydantic import ConfigDict, Field
+
+from symorb.base import quantities
+from symorb.base.errors import InputError, quoted, unknown
+
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Inclination = Annotated[float, Field(ge=0, le=180)]
+LONGEST_DAYS = 365_250.0
+Days = Annotated[float, Field(ge=-LONGEST_DAYS, le=LONGEST_DAYS)]
+
+
+def plain_name(name: str) -> str:
+    """A name without its letter case and separators, so that NRLMSISE-00 is nrlmsise00."""
+    return "".join(c for c in name.lower() if c not in " -_")
+
+
+def _choices(annotation: Any) -> list[Any]:
+    if typing.get_origin(annotation) is Literal:
+        return list(typing.get_args(annotation))
+    return [choice for inner in typing.get_args(annotation) for choice in _choices(inner)]
+
+
+def _takes_bool(annotation: Any) -> bool:
+    return annotation in (bool, Any) or any(map(_takes_bool, typing.get_args(annotation)))
+
+
+def _normalised(value: Any, choices: Mapping[str, str], takes_bool: bool) -> Any:
+    if isinstance(value, str):
+        return choices.get(plain_name(value), value)
+    if isinstance(value, bool):
+        return value if takes_bool else str(value).lower()  # as text it is refused; as it is, it would pass for 0 or 1
+    if hasattr(value, "tolist") and not hasattr(value, "free_symbols") and not quantities.is_date(value):
+        value = value.tolist()
+    return [_normalised(item, choices, takes_bool) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _in_our_units(key: str, value: Any) -> Any:
+    if key == "parameters" and isinstance(value, Mapping):
+        return {name: quantities.in_unit(item, quantities.BASE, str(name)) for name, item in value.items()}
+    if key in ("potential", "xyz", "stw"):
+        return quantities.in_unit(value, quantities.BASE, key)
+    if key == "table" and isinstance(value, list | tuple):
+        pairs = (row if isinstance(row, list | tuple) and len(row) == 2 else None for row in value)
+        return [
+            [quantities.in_unit(x, unit, key) for x, unit in zip(pair, ("km", "kg/m**3"), strict=True)] if pair else row
+            for pair, row in zip(pairs, value, strict=True)
+        ]
+    return quantities.in_unit(value, quantities.unit_of(key), key)
+
+
+class OfTheEarth(float):
+    """A default that holds only about the Earth. A function can tell it from the same number given on purpose."""
+
+
+class Settings(pydantic.BaseModel):
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+    _spellings: typing.ClassVar[dict[str, tuple[dict[str, str], bool]]]
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        cls._spellings = {
+            name: (
+                {plain_name(c): c for c in _choices(field.annotation) if isinstance(c, str)},
+                _takes_bool(field.annotation),
+            )
+            for name, field in cls.model_fields.items()
+        }
+
+    def __init__(self, /, **values: Any) -> None:
+        values = {key: value for key, value in values.items() if not isinstance(value, OfTheEarth)}
+        for key, value in values.items():
+            if key not in self._spellings:
+                meanings = {name: field.description or "" for name, field in type(self).model_fields.items()}
+                raise InputError(unknown("key", key, meanings, meanings), key)
+            if type(value) is not float:
+                value = _in_our_units(key, value)
+                values[key] = _normalised(value, *self._spellings[key])
+        try:
+            super().__init__(**values)
+        except pydantic.ValidationError as error:
+            raise self._explained(error.errors()[0]) from None
+        self._check()
+
+    def _check(self) -> None:
+        """Raise InputError if the values do not fit together."""
+
+    @classmethod
+    def _explained(cls, error: Any) -> InputError:
+        key = str(error["loc"][0])
+        if error["type"] == "missing" and len(error["loc"]) == 1:
+            return InputError(f"the key {key!r} is missing; add it. {cls.model_fields[key].description or ''}".strip())
+        if error["type"] == "literal_error":
+            return InputError(unknown(key, error["input"], cls._spellings[key][0].values()), key)
+        need = (
+            "needs more items"
+            if error["type"] == "missing"
+            else error["msg"].partition(" ")[2].partition(", unable")[0]
+        )
+        need = need.replace("valid tuple", "list").replace("valid dictionary", "table")
+        need = re.sub(r" after validation.*| or instance of.*", "", need)
+        need = re.sub(r"0\.0000\d+", lambda limit: f"{float(limit[0]):g}", need)
+        return InputError(f"{key} {need}, but is {quoted(error['input'])}", key)
+
+    def _given(self, *keys: str) -> list[str]:
+        return given_keys(self, *keys)
+
+
+def given_keys(table: Settings, *keys: str) -> list[str]:
+    """Those of the keys that have a value."""
+    return [key for key in keys if getattr(table, key) is not None]

@@ -1,0 +1,1 @@
+"""The solar system: identities, time, orientation, ephemerides, gravity fields and atmospheres."""

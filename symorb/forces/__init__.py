@@ -1,0 +1,13 @@
+"""The forces of a model. The same keys fill a [[force]] table. For one of your own, subclass `Force`."""
+
+from symorb.forces.custom import Custom
+from symorb.forces.drag import Drag
+from symorb.forces.gravity import Gravity
+from symorb.forces.radiation import Radiation
+from symorb.forces.third_body import ThirdBody
+from symorb.forces.thrust import Thrust
+from symorb.forces.zonal import Zonal
+from symorb.model.force import Force
+
+__all__ = ["Custom", "Drag", "Force", "Gravity", "Radiation", "ThirdBody", "Thrust", "Zonal"]
+BUILT_IN: tuple[type[Force], ...] = (Zonal, Gravity, Drag, ThirdBody, Radiation, Thrust, Custom)

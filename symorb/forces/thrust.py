@@ -1,0 +1,60 @@
+"""The engine under a law of steering."""
+
+from typing import Any, Literal
+
+import sympy
+from pydantic import Field
+
+from symorb.base.errors import InputError
+from symorb.model.context import Context, derived
+from symorb.model.force import Force
+from symorb.model.spacecraft import engine_numbers
+from symorb.symbolic import forces as physics
+from symorb.symbolic.forces import Term
+
+
+class Thrust(Force):
+    """The spacecraft's engine, steered by angles or by a direction. Each value is a number or an expression."""
+
+    pitch_deg: Any = None
+    """In the orbit's plane, outward from `relative_to`; 0 if left out."""
+    yaw_deg: Any = None
+    """Out of the plane, toward the orbit's normal; 0 if left out."""
+    relative_to: Literal["velocity", "transverse"] = "velocity"
+    """Where the thrust points when both angles are 0."""
+    xyz: tuple[Any, Any, Any] | None = None
+    """A direction in inertial axes, in place of angles. Its length does not matter."""
+    stw: tuple[Any, Any, Any] | None = None
+    """A direction in radial, transverse and normal axes, in place of angles."""
+    throttle: Any = 1
+    """The share of full thrust, kept from 0 to 1."""
+    when: Any = True
+    """A condition, such as "a < 7200 and t > 600". The engine runs while it holds."""
+    parameters: dict[Any, float] = Field(default_factory=dict)
+    """Named constants for the expressions."""
+    tables: dict[str, Any] = Field(default_factory=dict)
+    """Functions of one argument, such as push(t): pairs [argument, value], a CSV file, or the keys of a table."""
+    definitions: dict[Any, Any] = Field(default_factory=dict)
+    """Abbreviations; each may use those before it."""
+
+    def _check(self) -> None:
+        if len(vectors := self._given("xyz", "stw")) + bool(self._given("pitch_deg", "yaw_deg")) > 1:
+            raise InputError("steer the thrust by angles, by xyz or by stw, but by only one of them", vectors[0])
+        if isinstance(self.throttle, int | float) and not 0 <= self.throttle <= 1:
+            raise InputError(f"throttle should be from 0 to 1, but is {self.throttle}", "throttle")
+        if vectors and all(part == 0 for part in getattr(self, vectors[0])):
+            raise InputError(f"{vectors[0]} is zero, so it has no direction", vectors[0])
+
+    def acceleration(self, context: Context) -> Term:
+        words = context.vocabulary
+        words.declare(self.parameters, self.tables, self.definitions)
+        if axes := self._given("xyz", "stw"):
+            direction = context.xyz(*self.xyz) if self.xyz else context.stw(*self.stw or ())
+        else:
+            pitch, yaw = (words.translate(key, getattr(self, key) or 0, label=key) for key in ("pitch_deg", "yaw_deg"))
+            direction = derived(physics.by_angles, sympy.rad(pitch), sympy.rad(yaw), self.relative_to == "velocity")
+        throttle = words.translate("throttle", self.throttle, label="throttle")
+        condition = words.translate("when", self.when, is_condition=True)
+        context.contribution.numbers += engine_numbers(context.spacecraft)
+        has_mass_flow = not context.spacecraft.acceleration_m_s2
+        return derived(physics.thrust, direction, throttle, condition, has_mass_flow, not axes)

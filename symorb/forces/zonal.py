@@ -1,0 +1,29 @@
+"""Zonal harmonics with the user's own coefficients."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import Field
+
+from symorb.model.body import Body
+from symorb.model.context import Context, derived
+from symorb.model.force import Force
+from symorb.model.vocabulary import Number
+from symorb.symbolic import forces as physics
+from symorb.symbolic.forces import Term
+
+
+class Zonal(Force):
+    """Zonal harmonics about the body's pole."""
+
+    j: Annotated[tuple[Annotated[float, Field(gt=-1, lt=1)], ...], Field(min_length=1, max_length=119)]
+    """J2, J3, ...: unnormalised, for the body's radius."""
+
+    def _holds(self, body: Body) -> Sequence[str]:
+        return [*(f"J{degree}" for degree, value in enumerate(self.j, 2) if value), "zonal harmonics"]
+
+    def acceleration(self, context: Context) -> Term:
+        gathered = context.contribution
+        gathered.numbers += [Number(physics.zonal_coefficient(n), value, f"J{n}") for n, value in enumerate(self.j, 2)]
+        gathered.description = "zonal J2" + f" to J{len(self.j) + 1}" * (len(self.j) > 1)
+        return derived(physics.zonal, context.frame, len(self.j) + 1)

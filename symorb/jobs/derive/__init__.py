@@ -1,0 +1,1 @@
+"""Jobs on formulas: checking, compiling and generating them."""

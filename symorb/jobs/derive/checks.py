@@ -1,0 +1,158 @@
+"""A user's hand derivation, as a [[check]] table, against the machine's."""
+
+import math
+from typing import Literal
+
+from pydantic import Field
+from sympy import Dummy, Expr, Symbol
+
+from symorb.base.errors import InputError, quoted, unknown
+from symorb.base.settings import Settings
+from symorb.bodies.time import J2000
+from symorb.io.expressions import parse_expression
+from symorb.model.model import Model, resolve
+from symorb.model.orbit import Orbit, state_of
+from symorb.symbolic import symbols as s
+from symorb.symbolic.averaging import mean_on_ellipse
+from symorb.symbolic.comparison.domain import checked_ranges
+from symorb.symbolic.comparison.preparation import Setting
+from symorb.symbolic.comparison.verdict import Comparison, compare_within
+from symorb.symbolic.conversions import in_coordinates
+from symorb.symbolic.elements import CARTESIAN, KEPLERIAN, element_set
+from symorb.symbolic.ellipse import PLACES, meanings_in
+from symorb.symbolic.gauss import gauss_equations
+from symorb.symbolic.perturbed import state_in
+from symorb.symbolic.pontryagin import formulas_of
+from symorb.symbolic.system import Formulas, in_full
+
+
+class Check(Settings):
+    """A formula of your own, and what it should equal."""
+
+    formula: str
+    """Yours, in the symbols that `symorb derive` prints."""
+    of: Literal["equations", "gauss", "averaged", "hamiltonian", "costates", "control", "average"] = "equations"
+    """The model's equations, Gauss's in S, T and W, the averaged ones, a part of a transfer problem, or a plain
+    average.
+    """
+    variable: str | None = None
+    """Whose rate or value it is, such as "Omega" or "p_A"; for "equations" also "S", "T" or "W"; for "average" the
+    angle.
+    """
+    elements: str = "keplerian"
+    """The set of elements."""
+    independent: str = "t"
+    """For "equations" and "gauss": time, or an angle of the set."""
+    method: str = "optimal"
+    """For "hamiltonian", "costates" and "control": the method of transfer."""
+    integrand: str | None = None
+    """For "average": what is averaged over a revolution of the angle."""
+    symbols: tuple[str, ...] = ()
+    """More names to allow."""
+    definitions: dict[str, str] = Field(default_factory=dict)
+    """Your abbreviations; each may use those before it."""
+    ranges: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    """The least and the greatest value of any symbols, as in { e = [0, 0.3] }, if the formula holds only there."""
+    name: str | None = None
+    """What to call the check."""
+
+    def _check(self) -> None:
+        if self.variable is None and self.of != "hamiltonian":
+            raise InputError(f"a check of {self.of!r} needs `variable`", "of")
+        if (self.integrand is None) == (self.of == "average"):
+            raise InputError("`integrand` and of = 'average' go together", "of")
+        if strangers := [name for name in (*self.symbols, *self.definitions) if not name.isidentifier()]:
+            raise InputError(f"{quoted(strangers[0])} cannot be a name; use letters, digits and _", "definitions")
+        checked_ranges(self.ranges)
+
+
+def label_of(check: Check) -> str:
+    return check.name or f"{check.of} {check.variable or ''}".strip()
+
+
+def _formulas(check: Check, model: Model) -> Formulas:
+    if check.of == "equations":
+        system = model.equations(check.elements, check.independent)
+        pushes = {push: system.abbreviations.get(push, 0) for push in s.STW if push.name == check.variable}
+        if not pushes:
+            return system
+        formulas = Formulas(pushes, system.abbreviations)
+        formulas.parameters = system.parameters
+        return formulas
+    if check.of == "gauss":
+        return gauss_equations(element_set(check.elements)).with_independent(check.independent)
+    if check.of == "averaged":
+        return model.averaged(check.elements)
+    if check.of == "average":
+        return Formulas({})
+    extremals = model.extremals(check.method, check.elements)
+    return {
+        "hamiltonian": formulas_of(extremals)[0],
+        "costates": extremals.costate_equations,
+        "control": extremals.control,
+    }[check.of]
+
+
+def _meanings(check: Check) -> dict[str, Expr] | None:
+    """Of the symbols that follow from the set's variables; None if the check has no set."""
+    if check.of == "average" or (check.of in ("hamiltonian", "costates", "control") and check.method != "optimal"):
+        return None
+    if check.elements.lower() == CARTESIAN:
+        return {symbol.name: value for symbol, value in in_coordinates().items()}
+    elements = element_set(check.elements)
+    known = meanings_in(elements)
+    known |= {symbol: value.xreplace(known) for symbol, value in state_in(elements).items()}
+    return {x.name: value for x, value in known.items() if check.of != "averaged" or not value.has(elements.fast)}
+
+
+def compared(check: Check, model: Model, orbit: Orbit | None) -> Comparison:
+    formulas, meanings = _formulas(check, model), _meanings(check)
+    names: dict[str, Expr] = {name: Symbol(name, real=True) for name in check.symbols}
+    names |= {name: x for name, x in vars(s).items() if isinstance(x, Symbol) and x != s.m and name == x.name}
+    for symbol in (*sorted(formulas.free_symbols, key=str), *formulas.parameters):
+        if not isinstance(symbol, Dummy):
+            names[symbol.name] = symbol if symbol.name in (meanings or ()) else in_full(formulas, symbol)
+    own = {symbol.name for symbol in formulas.parameters} - {s.mu.name, s.R.name, s.m.name}
+    own |= set(check.symbols) & {"p", "r", "w", *PLACES} - {check.variable} if check.of == "average" else set()
+    for number in resolve(model, J2000).numbers:  # the long name of a parameter always works
+        if number.shown in formulas.parameters:
+            names.setdefault(number.symbol.name, number.shown)
+
+    def parsed(key: str, text: str) -> Expr:
+        try:
+            return parse_expression(text, names)
+        except InputError as error:
+            advice = str(error).replace("a constant of your own goes in `parameters`", "list others in `symbols`")
+            raise InputError(f"{key}: {advice}", key) from None
+
+    if check.integrand is not None:
+        names.setdefault(str(check.variable), Symbol(str(check.variable), real=True))
+    if strangers := [
+        name for name in check.ranges if not isinstance(names.get(name), Symbol) or name in check.definitions
+    ]:
+        valid = [name for name, value in names.items() if isinstance(value, Symbol) and name not in check.definitions]
+        raise InputError(f"ranges: {unknown('symbol', strangers[0], valid)}", "ranges")
+    # What is declared of our symbols, such as e > 0, must not simplify a formula that is meant for other values.
+    names |= {name: Symbol(name, real=True) for name, (low, _) in check.ranges.items() if low < 0}
+    for name, text in check.definitions.items():
+        names[name] = parsed("definitions", text)
+    if check.integrand is None:
+        derived = formulas[check.variable or "H"]
+    else:
+        angle = Symbol(str(check.variable), real=True)
+        derived = mean_on_ellipse(parsed("integrand", check.integrand), angle, None, own)[0]
+    values = _values(model, orbit) | {symbol.name: value for symbol, value in formulas.parameters.items()}
+    return compare_within(parsed("formula", check.formula), derived, check.ranges, Setting(values, own, meanings))
+
+
+def _values(model: Model, orbit: Orbit | None) -> dict[str, float]:
+    """The scenario's body and orbit, by the names of their symbols."""
+    values = {s.mu.name: model.body.mu_km3_s2, s.R.name: model.body.radius_km}
+    if orbit is None:
+        return values
+    elements = orbit.elements()
+    angles = {"i": "i_deg", "Omega": "raan_deg", "omega": "argp_deg", "theta": "true_anomaly_deg"}
+    values |= {name: math.radians(elements[key]) for name, key in angles.items()}
+    values |= dict(zip(map(str, s.POSITION + s.VELOCITY), state_of(orbit).tolist(), strict=True))
+    semi_latus_rectum = float(KEPLERIAN.semi_latus_rectum.subs({s.a: elements["a_km"], s.e: elements["e"]}))
+    return values | {"a": elements["a_km"], "A": elements["a_km"], "e": elements["e"], "p": semi_latus_rectum}

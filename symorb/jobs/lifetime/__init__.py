@@ -1,0 +1,1 @@
+"""The time to re-entry or impact."""

@@ -1,0 +1,246 @@
+"""How long an orbit lasts, and whether that meets the rules for disposal."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from symorb.base.errors import InputError
+from symorb.base.settings import OfTheEarth, Settings
+from symorb.bodies import atmospheres
+from symorb.bodies.constants import DAY_S, YEAR_DAYS
+from symorb.bodies.time import utc_dates, utc_days
+from symorb.io import plots
+from symorb.jobs.derive import design
+from symorb.jobs.mean.mean_elements import averaging_for, converted, days_per_interval, first_row
+from symorb.jobs.mean.mean_flight import DEFAULT_TOLERANCE, MeanFlight
+from symorb.jobs.results import Columns, Result
+from symorb.jobs.start import Tolerance, initial_notes, refuse_inside, resolved_for, under
+from symorb.model.body import require_radius
+from symorb.model.elements import keplerian
+from symorb.model.model import Model
+from symorb.model.orbit import Orbit, state_of
+from symorb.model.resolution import ResolvedModel
+from symorb.runtime.collocation.integration import NO_TIMES
+from symorb.runtime.lanes import Array
+
+DISPOSAL_RULES_YEARS = (5, 25)
+_REENTRY_KM = OfTheEarth(120.0)
+_AIRLESS = ("sun", "mercury", "moon")
+_ESTIMATE_LARGEST_ECCENTRICITY = 0.01
+_RANGE_DAYS_PER_INTERVAL = {1: 3, 3: 9, 9: 27}  # the ends of the range need no finer weather than this
+
+
+class LifetimeTable(Settings):
+    """When an orbit counts as ended, and how uncertain the drag is."""
+
+    reentry_altitude_km: Annotated[float, Field(ge=0, le=5000)] = 120.0
+    """The geodetic height of re-entry. About another body than the Earth, 0 if left out."""
+    horizon_years: Annotated[float, Field(gt=0, le=1000)] = 100.0
+    """How far to look."""
+    cd_spread: Annotated[float, Field(ge=0, lt=1)] = 0.2
+    """The range takes the drag coefficient this share higher and lower."""
+    solar_spread: Annotated[float, Field(ge=0, lt=1)] = 0.3
+    """The range takes forecast Ap, and forecast flux above the quiet Sun's, this share higher and lower."""
+    tolerance: Tolerance | None = None
+    """The relative error allowed in a step; 1e-8 if left out."""
+
+
+@dataclass(frozen=True)
+class _Case:
+    """One run of the decay."""
+
+    orbit: Orbit
+    resolved: ResolvedModel
+    settings: LifetimeTable
+    days_per_interval: int
+    solar_activity: float = 1.0
+
+    def flown(self, times_s: Array = NO_TIMES, horizon_s: float = math.inf) -> tuple[MeanFlight, float]:
+        averaging = averaging_for(self.resolved, self.days_per_interval, self.solar_activity)
+        flight = MeanFlight(
+            averaging, self.settings.tolerance or DEFAULT_TOLERANCE, self.settings.reentry_altitude_km, times_s
+        )
+        end_s = min(self.settings.horizon_years * YEAR_DAYS * DAY_S, horizon_s)
+        return flight, float(flight.run(first_row(self.orbit, averaging.resolved), self.orbit.mean, end_s)[0][0])
+
+    def days(self) -> float | None:
+        flight, end_s = self.flown()
+        return end_s / DAY_S if flight.has_landed else None
+
+
+def date_after(orbit: Orbit, days: float | None) -> str | None:
+    return None if days is None else (orbit.epoch + days * DAY_S).isoformat(digits=0) + "Z"
+
+
+class Lifetime(Result):
+    """The result of `lifetime`. A lifetime of None means that the orbit outlasts the horizon."""
+
+    _kept_in_a_pickle = ("_notes", "range_days", "textbook_estimate_days")
+
+    def __init__(self, orbit: Orbit, resolved: ResolvedModel, settings: LifetimeTable) -> None:
+        self._orbit, self._resolved, self._settings = orbit, resolved, settings
+        days, self._has_air = 1, resolved.air is not None
+        if resolved.air and resolved.air.follows_weather:
+            # A first, coarse look tells how fine a weather the run can afford.
+            look = _Case(orbit, resolved, LifetimeTable(**dict(settings) | {"tolerance": None}), 27)
+            days = days_per_interval(look.flown(horizon_s=2600 * DAY_S)[1] / DAY_S)
+        self._nominal = _Case(orbit, resolved, settings, days)
+        flight, self._end_s = self._nominal.flown()
+        self._has_landed, self._flight_notes = flight.has_landed, flight.notes
+        self._forces = [item.description for item in flight.averaging.resolved.contributions]
+
+    @property
+    def lifetime_days(self) -> float | None:
+        return self._end_s / DAY_S if self._has_landed else None
+
+    @functools.cached_property
+    def range_days(self) -> dict[str, float | None]:
+        """The shortest ("low"), the nominal and the longest ("high") lifetime."""
+        settings = self._settings
+        lifetimes: list[float | None] = []
+        for sign in (1, -1):
+            if (
+                not self._has_air
+                or settings.cd_spread == settings.solar_spread == 0
+                or (sign < 0 and None in (self.lifetime_days, *lifetimes))
+            ):
+                lifetimes.append(self.lifetime_days)
+                continue
+            spacecraft = self._resolved.spacecraft.model_copy(
+                update={"cd": self._resolved.spacecraft.cd * (1 + sign * settings.cd_spread)}
+            )
+            resolved = replace(self._resolved, spacecraft=spacecraft)
+            days = _RANGE_DAYS_PER_INTERVAL[self._nominal.days_per_interval] if self._end_s > 60 * DAY_S else 1
+            lifetimes.append(_Case(self._orbit, resolved, settings, days, 1 + sign * settings.solar_spread).days())
+        # Under the Sun and the Moon more drag can mean a longer life.
+        ordered = sorted([*lifetimes, self.lifetime_days], key=lambda days: math.inf if days is None else days)
+        return {"low": ordered[0], "nominal": self.lifetime_days, "high": ordered[-1]}
+
+    @property
+    def verdicts(self) -> dict[str, str]:
+        """For each rule: "met" or "not met" over the whole range; else "probably" one of them; or "unknown"."""
+        verdicts = {}
+        for years in DISPOSAL_RULES_YEARS:
+            low, nominal, high = (days is not None and days <= years * YEAR_DAYS for days in self.range_days.values())
+            verdict = "met" if high else "probably met" if nominal else "probably not met" if low else "not met"
+            is_unseen = self.lifetime_days is None and self._settings.horizon_years < years
+            verdicts[f"{years}_years"] = "unknown" if is_unseen else verdict
+        return verdicts
+
+    @functools.cached_property
+    def textbook_estimate_days(self) -> float | None:
+        """The closed form for a circular orbit in an isothermal atmosphere, with the density and scale height at
+        the start.
+        """
+        air, spacecraft, body = self._resolved.air, self._resolved.spacecraft, self._resolved.body
+        if air is None or not spacecraft.drag_area_m2 or not spacecraft.cd or self._orbit.elements()["e"] > 0.1:
+            return None
+        mean = (
+            converted(self._orbit, self._resolved, to_mean=True).elements()
+            if self._end_s > DAY_S
+            else self._orbit.elements()
+        )
+        first_day, height_km = utc_days(self._orbit.epoch), mean["a_km"] - body.radius_km
+        if (profile := air.mean_profile(first_day, first_day + self._end_s / DAY_S)) is None:
+            return None
+        density, scale_height_km = atmospheres.local_exponential(profile, height_km)
+        if mean["e"] > _ESTIMATE_LARGEST_ECCENTRICITY or not 0 < height_km / scale_height_km < 600:
+            return None
+        sigma = spacecraft.cd * spacecraft.drag_area_m2 / (2 * (spacecraft.mass_kg or 1.0))
+        return design.circular_lifetime_days(
+            altitude_km=height_km, sigma_m2_kg=sigma, density_kg_m3=density, scale_height_km=scale_height_km, body=body
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self._notes)
+
+    @functools.cached_property
+    def _notes(self) -> list[str]:
+        notes = initial_notes(self._orbit, self._resolved, self._end_s)
+        if not self._has_air and self._resolved.body.name not in _AIRLESS:
+            notes.append("The model has no drag.")
+        if self._orbit.covariance is not None:
+            notes.append("The orbit's covariance does not enter the range.")
+        return notes + self._flight_notes
+
+    def table(self) -> Columns:
+        """Mean elements against time, up to just before the end."""
+        flight, _ = self._nominal.flown(self._end_s * np.sin(np.linspace(0, math.pi / 2, 1001)[:-1]))
+        rows, mean_rows = np.vstack(flight.samples), np.vstack(flight.mean_samples)
+        elements = keplerian(np.where(np.isfinite(mean_rows), mean_rows, rows)[:, 1:7], self._resolved.body)
+        del elements["true_anomaly_deg"]
+        return {
+            "t_s": rows[:, 0],
+            "t_days": rows[:, 0] / DAY_S,
+            **elements,
+            "date": utc_dates(self._orbit.epoch, rows[:, 0]),
+        }
+
+    @property
+    def _ending(self) -> str:
+        return "re-entry" if self._settings.reentry_altitude_km or self._resolved.body.name == "earth" else "impact"
+
+    def _summary(self) -> dict[str, Any]:
+        summary = {
+            "lifetime_days": self.lifetime_days,
+            "reentry_epoch": date_after(self._orbit, self.lifetime_days),
+            "outlasts_horizon": self.lifetime_days is None,
+            "horizon_years": self._settings.horizon_years,
+            "range_days": self.range_days,
+            "range_epochs": {name: date_after(self._orbit, days) for name, days in self.range_days.items()},
+            "verdicts": self.verdicts,
+            "textbook_estimate_days": self.textbook_estimate_days,
+            "forces": self._forces,
+            "notes": self.notes,
+        }
+        summary |= {"ends_in": self._ending} if self._ending != "re-entry" else {}
+        return summary | ({"name": self._orbit.name} if self._orbit.name else {})
+
+    def _draw(self) -> plots.Sheet:
+        ending = (
+            f"{self._ending} on {str(date_after(self._orbit, self.lifetime_days))[:10]}"
+            if self.lifetime_days
+            else f"no {self._ending} within the horizon"
+        )
+        sheet, columns = plots.Sheet(f"{self._orbit.name or 'Orbit'}: {ending}", panels=1), self.table()
+        labels = {"apogee_altitude_km": "apogee", "perigee_altitude_km": "perigee"}
+        sheet.lines(columns, labels, "mean altitude (km)")
+        return sheet
+
+
+def lifetime(
+    orbit: Orbit,
+    model: Model,
+    *,
+    reentry_altitude_km: float = _REENTRY_KM,
+    horizon_years: float = 100.0,
+    cd_spread: float = 0.2,
+    solar_spread: float = 0.3,
+    tolerance: float | None = None,
+) -> Lifetime:
+    """Propagate mean elements until re-entry or impact. The range is found when it is first asked for."""
+    keys = {key: value for key, value in locals().items() if key not in ("orbit", "model")}
+    return run(*resolved_for(orbit, model), LifetimeTable(**keys))
+
+
+def run(orbit: Orbit, resolved: ResolvedModel, settings: LifetimeTable) -> Lifetime:
+    require_radius(resolved.body, "a lifetime")
+    if resolved.body.name != "earth" and "reentry_altitude_km" not in settings.model_fields_set:
+        settings = settings.model_copy(update={"reentry_altitude_km": 0.0})
+    refuse_inside(resolved, state_of(orbit))
+    if orbit.elements()["e"] >= 1:
+        raise InputError("a lifetime needs an ellipse; to see whether this orbit meets the surface, propagate it")
+    height_km = under(resolved, np.array([[0.0, *state_of(converted(orbit, resolved, to_mean=False))]]))[0, 2]
+    if height_km <= settings.reentry_altitude_km:
+        raise InputError(
+            f"the orbit starts at {height_km:.1f} km, under the height of re-entry; lower reentry_altitude_km",
+            "reentry_altitude_km",
+        )
+    if orbit.elements()["perigee_altitude_km"] >= 1e5 and resolved.body.name == "earth" and resolved.air:
+        raise InputError("no air reaches a perigee of 100000 km, which looks like metres; give kilometres")
+    return Lifetime(orbit, resolved, settings)

@@ -1,0 +1,1 @@
+"""Mean elements, and flights in them."""

@@ -1,0 +1,1 @@
+"""Flights through the full equations of motion."""

@@ -1,0 +1,144 @@
+"""A model's kernels in each formulation, with the conversions between their points and Cartesian rows.
+
+A row is the time, the position, the velocity, the mass if it changes, and then the variations if they are carried.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from sympy import Symbol
+
+from symorb.codegen.store import load
+from symorb.model.elements import converter
+from symorb.model.events import Watch
+from symorb.model.resolution import ResolvedModel
+from symorb.runtime.collocation.integration import Guard, Problem, Scale
+from symorb.runtime.collocation.workspace import NOTHING, RECORD, STOP, SWITCH
+from symorb.runtime.kernel import BoundKernel, Kernel, per_thread
+from symorb.runtime.lanes import Array
+from symorb.symbolic import motion, variations
+
+SURFACE, FITNESS, FIRST_EVENT = range(3)  # guards, counted from the end of the switches
+_LEAST_W_TO_ENTER = 0.05  # well above the guard's limit, so that the formulation does not flicker
+_VARIATION_TOLERANCE_FACTOR = 100.0
+
+
+class Form(NamedTuple):
+    name: str
+    turn: float = 1.0
+
+
+CARTESIAN = Form("cartesian")
+
+
+class Dynamics:
+    """One thread uses it at a time."""
+
+    def __init__(
+        self, resolved: ResolvedModel, watches: tuple[Watch, ...] = (), varied: tuple[Symbol, ...] | None = None
+    ) -> None:
+        """With `varied`, even an empty one, the derivatives by the initial state and by those parameters are
+        carried.
+        """
+        self.resolved, self.watches, self.varied = resolved, watches, varied
+        self.has_mass = bool(resolved.term.mass_rate != 0)
+        self.size = 6 + self.has_mass
+        self.columns = 0 if varied is None else self.size + len(varied)
+        self.values = resolved.values | {
+            number.symbol.name: number.value for watch in watches for number in watch.numbers
+        }
+        self.fields = resolved.fields | {name: field for watch in watches for name, field in watch.fields}
+        self._problems: dict[tuple[Form, float], Problem] = {}
+
+    def first_row(self, state: Array) -> Array:
+        row = np.zeros(1 + self.size * (1 + self.columns))
+        row[1:7] = state
+        if self.has_mass:
+            row[7] = self.values["m"]
+        if self.columns:
+            row[1 + self.size :] = np.eye(self.columns, self.size).ravel()
+        return row
+
+    def retune(self, values: dict[str, float]) -> None:
+        """Change parameters, also in the kernels that are already bound."""
+        self.values |= values
+        for problem in self._problems.values():
+            for bound in (problem.rates, problem.guard):
+                bound.parameters[:] = [
+                    values.get(name, old)
+                    for name, old in zip(bound.kernel.parameters, bound.parameters.tolist(), strict=True)
+                ]
+
+    def bind(self, kernel: Kernel, turn: float = 1.0) -> BoundKernel:
+        return kernel.bind(self.values | {"turn": turn}, self.fields)
+
+    def problem(self, form: Form, direction: float = 1.0) -> Problem:
+        if (form, direction) not in self._problems:
+            self._problems[form, direction] = self._new_problem(form, direction)
+        return self._problems[form, direction]
+
+    def _new_problem(self, form: Form, direction: float) -> Problem:
+        term, frame = self.resolved.term, self.resolved.frame
+        equations = (
+            load(motion.equations_of_motion, term, form.name)
+            if self.varied is None
+            else load(variations.variational_equations, term, self.varied)
+        )
+        gates = [watch.gate for watch in self.watches if watch.gate is not None]
+        functions = (*(watch.function for watch in self.watches), *gates)
+        guard = load(motion.guards, motion.watched(term), form.name, frame, functions, self.size * self.columns).guards
+        guards = [Guard(SWITCH)] * (len(guard.outputs) - FIRST_EVENT - len(functions)) + [
+            Guard(STOP, -1.0, True)
+        ] * FIRST_EVENT
+        gate_numbers = itertools.count(len(guards) + len(self.watches))
+        for watch in self.watches:
+            gate = 0 if watch.gate is None else next(gate_numbers)
+            side = watch.wanted_side * (1.0 if watch.is_limit else direction)
+            guards.append(Guard(STOP if watch.terminal else RECORD, side, watch.is_limit, gate))
+        guards += [Guard(NOTHING)] * len(gates)
+        scales = [Scale(3), Scale(3)] if form == CARTESIAN else [Scale(1), *[Scale(1, floor=1.0)] * 4]
+        scales += [Scale(1)] * self.has_mass
+        scales += [scale._replace(tolerance_factor=_VARIATION_TOLERANCE_FACTOR) for scale in scales] * self.columns
+        deepest_level = 46 if form == CARTESIAN else 36
+        return Problem(
+            self.bind(equations.rates, form.turn), self.bind(guard, form.turn), scales, guards, deepest_level
+        )
+
+    def enter(self, row: Array, allow_elements: bool = True) -> tuple[Form, Array, float]:
+        """The formulation that suits a row, the row as its point, and the angle at which to cut revolutions."""
+        if allow_elements and self.varied is None:
+            _, x, y, _, vx, vy = row[:6].tolist()
+            turn = 1.0 if x * vy >= y * vx else -1.0
+            *elements, longitude, w, eccentricity, apogee = converter("to_equinoctial", self.values["mu"], 0.0, turn)(
+                row[None, 1:7]
+            )[0].tolist()
+            if w > _LEAST_W_TO_ENTER and math.isfinite(longitude):
+                # The rate of time has poles near the apogee, and a step's nodes are densest at its ends.
+                anchor = apogee if eccentricity > 0.02 else longitude
+                return Form("equinoctial", turn), np.array([longitude, row[0], *elements, *row[7:]]), anchor
+        return CARTESIAN, np.concatenate([[0.0], row]), 0.0
+
+    def rows(self, form: Form, points: Array) -> Array:
+        rows = points[:, 1:].copy() if form == CARTESIAN else np.empty((len(points), points.shape[1]))
+        if form != CARTESIAN and len(points):
+            rows[:, 0], rows[:, 7:] = points[:, 1], points[:, 7:]
+            rows[:, 1:7] = converter("from_equinoctial", self.values["mu"], 0.0, form.turn)(points[:, _ELEMENTS])
+        return rows
+
+    def jump(self, point: Array, sides: Array, switch: int) -> Array:
+        """What a switch adds to the variations: a neighbouring orbit meets it sooner, and feels the other force
+        longer.
+        """
+        before = sides.copy()
+        before[switch] *= -1
+        inputs = np.array([[point[0], 0.0, 0.0, *point[1:], *choice] for choice in (before, sides)])
+        rates = self.problem(CARTESIAN).rates(inputs)
+        change = np.diff(rates[:, 1 : 1 + self.size] / rates[:, :1], axis=0)[0]
+        leads = self.bind(load(variations.variational_equations, self.resolved.term, self.varied).leads)(inputs[:1])
+        return np.outer(leads.reshape(-1, self.columns)[switch], change).ravel()
+
+
+dynamics_for = per_thread(Dynamics)
+_ELEMENTS = np.array([2, 3, 4, 5, 6, 0])  # of a point, in the order of the element set

@@ -1,0 +1,148 @@
+"""Fly a row through the full equations, changing the formulation whenever another suits better."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from symorb.base import progress
+from symorb.base.errors import SolverError
+from symorb.bodies.constants import DAY_S
+from symorb.jobs.osculating.dynamics import CARTESIAN, FIRST_EVENT, FITNESS, Dynamics, Form
+from symorb.runtime.collocation import stepping
+from symorb.runtime.collocation.integration import NO_TIMES, Goal, Integration, Problem, integrate_each
+from symorb.runtime.lanes import Array
+
+MOST_STEPS = 200_000_000
+MOST_EVENTS = 1_000_000
+_FIRST_BATCH_STEPS = 2048
+_SECONDS_BETWEEN_RETURNS = 0.1  # so that Ctrl-C is prompt
+_FIRST_CARTESIAN_STEPS = 16
+_MOST_STEPS_IN_A_CROWD = 8192  # a longer flight, or one that reads tables, has no need to share its overhead
+
+
+@dataclass
+class Flight:
+    """Rows are those of `Dynamics`."""
+
+    final: Array
+    stop: int | None = None  # SURFACE, or FIRST_EVENT plus the event's number
+    samples: list[Array] = field(default_factory=list)
+    events: list[tuple[int, bool, Array]] = field(default_factory=list)  # the event's number, whether rising, the row
+    steps: int = 0
+
+
+def fly(dynamics: Dynamics, row: Array, end_s: float, tolerance: float, times_s: Array = NO_TIMES) -> Flight:
+    """`times_s` are sampled on the way, and must be in the order of travel."""
+    flight, start_s = Flight(row), row[0]
+    direction = math.copysign(1.0, end_s - start_s)
+    if end_s == start_s:
+        flight.samples.append(np.tile(row, (len(times_s), 1)))
+        return flight
+    form, point, anchor = dynamics.enter(row)
+    earlier, cartesian_steps = None, _FIRST_CARTESIAN_STEPS
+    while True:
+        goal = Goal(end_s, direction, tolerance, times_s, pause_at_switch=dynamics.columns > 0)
+        integration = Integration(dynamics.problem(form, direction), point, anchor, goal)
+        if earlier:
+            integration.carry_on_from(earlier)
+        status = _run_stretch(dynamics, form, integration, flight, start_s, cartesian_steps)
+        flight.final = dynamics.rows(form, integration.point[None])[0]
+        if len(times_s):
+            flight.samples.append(dynamics.rows(form, integration.samples))
+            times_s = times_s[len(integration.samples) :]
+        flight.steps += int(integration.run["steps"])
+        if status == stepping.FINISHED:
+            return flight
+        guard = int(integration.run["fired"]) - integration.problem.switches
+        if status == stepping.STOPPED and guard != FITNESS:
+            flight.stop = guard
+            return flight
+        has_stalled = status == stepping.STALLED and form != CARTESIAN
+        if status not in (stepping.GOING, stepping.STOPPED) and not has_stalled:
+            raise SolverError(_failure(status, integration, flight.final))
+        # Elements that have just failed get longer and longer rests.
+        cartesian_steps = 2 * cartesian_steps if has_stalled else cartesian_steps
+        form, point, anchor = dynamics.enter(flight.final, allow_elements=not has_stalled)
+        earlier = integration
+
+
+def fly_each(flights: Sequence[tuple[Dynamics, Array, float, float]]) -> list[Array | None]:
+    """The final rows of many flights, each given as for `fly`. None for those that `fly` must take on their own."""
+    groups: dict[object, list[tuple[int, Problem, Array, float, Goal]]] = {}
+    for number, (dynamics, row, end_s, tolerance) in enumerate(flights):
+        form, point, anchor = dynamics.enter(row)
+        goal = Goal(end_s, math.copysign(1.0, end_s), tolerance)
+        if end_s and form != CARTESIAN and not (problem := dynamics.problem(form, goal.direction)).reads_tables:
+            kind = form, problem.rates.address, problem.guard.address, dynamics.values["mu"]
+            groups.setdefault(kind, []).append((number, problem, point, anchor, goal))
+    finals: list[Array | None] = [None] * len(flights)
+    for (form, *_), group in groups.items():  # type: ignore[misc]
+        numbers, problems, points, anchors, goals = zip(*group, strict=True)
+        rows = flights[numbers[0]][0].rows(
+            form, integrate_each(problems, np.array(points), anchors, goals, _MOST_STEPS_IN_A_CROWD)
+        )
+        for number, row, is_done in zip(numbers, rows, np.isfinite(rows[:, 0]).tolist(), strict=True):
+            finals[number] = row if is_done else None
+    return finals
+
+
+def _run_stretch(
+    dynamics: Dynamics, form: Form, integration: Integration, flight: Flight, start_s: float, cartesian_steps: int
+) -> int:
+    """Advance in one formulation. GOING means that elements would now do."""
+    run, is_fallback = integration.run, form == CARTESIAN and not dynamics.columns
+    batch = cartesian_steps if is_fallback else _FIRST_BATCH_STEPS
+    while True:
+        began = time.perf_counter()
+        status = integration.advance(batch)
+        if run["crossed"]:
+            _keep_events(dynamics, form, integration, flight)
+        if status == stepping.SWITCHED:
+            sides = integration.sides[: integration.problem.switches, 0]
+            integration.state[1 + dynamics.size :] += dynamics.jump(integration.point, sides, run["fired"])
+        elif status != stepping.GOING or (is_fallback and dynamics.enter(integration.state)[0] != CARTESIAN):
+            return status
+        if flight.steps + run["steps"] > MOST_STEPS:
+            reached = f"{integration.state[0] / DAY_S:.6g} days"
+            raise SolverError(
+                f"the limit of {MOST_STEPS} steps was reached after {reached}; shorten the run, or use averaged = true"
+            )
+        progress.report("propagating", (integration.state[0] - start_s) / (run["end_time"] - start_s))
+        if not is_fallback and status == stepping.GOING:
+            batch = batch * 2 if time.perf_counter() - began < _SECONDS_BETWEEN_RETURNS / 2 else max(batch // 2, 16)
+
+
+def _keep_events(dynamics: Dynamics, form: Form, integration: Integration, flight: Flight) -> None:
+    crossings = integration.take_crossings()
+    numbers = crossings[:, 0].astype(int) - integration.problem.switches - FIRST_EVENT
+    is_rising = crossings[:, 1] * integration.run["direction"] > 0
+    rows = dynamics.rows(form, crossings[:, 2:])
+    flight.events += [(int(n), bool(up), row) for n, up, row in zip(numbers, is_rising, rows, strict=True) if n >= 0]
+    if len(flight.events) > MOST_EVENTS:
+        raise SolverError(f"there are more events than the limit of {MOST_EVENTS}; shorten the run or watch for fewer")
+
+
+def _failure(status: int, integration: Integration, row: Array) -> str:
+    place = f"at t = {row[0]:.9g} s, r = ({row[1]:.7g}, {row[2]:.7g}, {row[3]:.7g}) km"
+    if status == stepping.CHATTERING:
+        return (
+            f"a force switches on and off without end {place}: "
+            "each side drives the state to the other; smooth the switch or move it"
+        )
+    if status == stepping.NEEDS_ROOM:
+        return f"an event's function changes sign too often to follow {place}; it may be zero but for rounding"
+    if status == stepping.GUARD_NOT_FINITE:
+        guard = integration.run["fired"] - integration.problem.switches
+        culprit = (
+            f"the function of event {guard - FIRST_EVENT + 1}" if guard >= FIRST_EVENT else "a condition in a force"
+        )
+        return f"{culprit} is NaN in the step that begins {place}; check its roots and divisions"
+    if integration.run["not_finite"]:
+        return f"a force is NaN or infinite {place}; check its roots, logarithms, divisions and branches there"
+    return (
+        f"the steps have shrunk to nothing {place}: "
+        "a force grows without bound there, or the tolerance is too tight for it"
+    )

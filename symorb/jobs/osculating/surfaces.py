@@ -1,0 +1,36 @@
+"""The surfaces of third bodies, at which a flight must stop."""
+
+import functools
+import math
+
+from sympy import ImmutableMatrix
+
+from symorb.bodies.catalogue import BODIES
+from symorb.model.events import Watch
+from symorb.model.force import type_name
+from symorb.model.resolution import ResolvedModel
+from symorb.runtime.lanes import Array
+from symorb.symbolic.body_frame import norm, position_of
+from symorb.symbolic.forces import attraction_of
+from symorb.symbolic.symbols import POSITION
+
+_HELD = 0.05  # of the Hill radius: an orbit whose axis is shorter stays with its body, unless it is pushed
+_ATTRACTIONS = {name: attraction_of(name).name for name in BODIES}
+_NATURAL = ("gravity", "zonal", "drag", "radiation", "third_body")
+
+
+@functools.cache
+def _surface(name: str) -> Watch:
+    height = norm(position_of(name) - ImmutableMatrix(POSITION)) / BODIES[name].radius_km - 1
+    return Watch(height, (), -1.0, True, (BODIES[name].title,) * 2, is_limit=True)
+
+
+def other_surfaces(state: Array, resolved: ResolvedModel) -> tuple[Watch, ...]:
+    """Of those that pull. None if the orbit is far too small to reach them, which spares most runs the watch."""
+    pulling = [name for name in BODIES if _ATTRACTIONS[name] in resolved.values]
+    if not pulling:
+        return ()
+    inverse_axis = 2 / math.hypot(*state[:3]) - math.hypot(*state[3:]) ** 2 / resolved.body.mu_km3_s2
+    is_pushed = any(type_name(type(force)) not in _NATURAL for force in resolved.forces)
+    is_held = resolved.body.name != "sun" and inverse_axis * _HELD * BODIES[str(resolved.body.name)].hill_radius_km > 1
+    return () if is_held and not is_pushed else tuple(map(_surface, pulling))

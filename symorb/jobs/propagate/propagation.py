@@ -1,0 +1,231 @@
+"""Propagate an orbit under a model."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+from sympy import Symbol
+
+from symorb.base.errors import InputError
+from symorb.base.settings import Days, Positive, Settings
+from symorb.bodies import frames
+from symorb.bodies.constants import DAY_S
+from symorb.jobs.mean import mean_flight
+from symorb.jobs.mean.mean_elements import averaging_for, converted, days_per_interval, first_row
+from symorb.jobs.osculating.dynamics import FIRST_EVENT, Dynamics, dynamics_for
+from symorb.jobs.osculating.flight import MOST_STEPS, fly
+from symorb.jobs.osculating.surfaces import other_surfaces
+from symorb.jobs.output import refuse_too_many_rows
+from symorb.jobs.propagate.outcome import Outcome
+from symorb.jobs.propagate.trajectory import Trajectory
+from symorb.jobs.start import Tolerance, refuse_inside, resolved_for
+from symorb.model.events import Event, Watch, kind_of, watch_for
+from symorb.model.model import Model
+from symorb.model.orbit import Orbit, state_of
+from symorb.model.resolution import ResolvedModel, needs_of
+from symorb.runtime.collocation.integration import NO_TIMES
+from symorb.runtime.lanes import Array
+from symorb.symbolic.symbols import m
+
+DEFAULT_TOLERANCE = 1e-12
+
+
+class PropagateTable(Settings):
+    """How far and how to propagate."""
+
+    duration_days: Days
+    """Zero or negative too; at most 1000 years."""
+    tolerance: Tolerance | None = None
+    """The relative error allowed in a step: 1e-12 if left out, and 1e-8 when averaged."""
+    averaged: bool = False
+    """Propagate mean elements, in steps of days."""
+    output_step_s: Positive | None = None
+    """Between the rows of a CSV or an OEM; chosen to suit if left out."""
+    output_frame: str = "icrf"
+    """Of the tables and the files that are written: any that [orbit] takes. The summary stays in ICRF axes."""
+    transition_matrix: bool = False
+    """Also give the derivatives of the final state by the initial one."""
+    sensitivities: Annotated[tuple[Any, ...], Field(max_length=24)] = ()
+    """Parameters to differentiate the final state by, such as "cd", "J2" or one of a custom force."""
+
+    def _check(self) -> None:
+        frames.frame_name(self.output_frame)
+        if self.output_step_s:
+            refuse_too_many_rows(self.duration_days * DAY_S, self.output_step_s)
+
+
+def propagate(
+    orbit: Orbit,
+    model: Model,
+    *,
+    duration_days: float,
+    tolerance: float | None = None,
+    averaged: bool = False,
+    events: Iterable[Event | str] = (),
+    transition_matrix: bool = False,
+    sensitivities: Sequence[str | Symbol] = (),
+    output_step_s: float | None = None,
+    output_frame: str = "icrf",
+) -> Trajectory:
+    """Fly an orbit under a model, forward or backward. An event may be given by the name of its type."""
+    settings = PropagateTable(
+        duration_days=duration_days,
+        tolerance=tolerance,
+        averaged=averaged,
+        transition_matrix=transition_matrix,
+        sensitivities=sensitivities,
+        output_step_s=output_step_s,
+        output_frame=output_frame,
+    )
+    given = [events] if isinstance(events, Event | str) else events
+    return run(
+        *resolved_for(orbit, model), settings, tuple(e if isinstance(e, Event) else Event(type=e) for e in given)
+    )
+
+
+def run(orbit: Orbit, resolved: ResolvedModel, settings: PropagateTable, events: tuple[Event, ...]) -> Trajectory:
+    watches = tuple(watch_for(event, f"event{n}", resolved.scene) for n, event in enumerate(events, 1))
+    needs = frozenset().union(*(needs_of(watch.function) for watch in watches))
+    resolved.refuse_unmet(needs, "an event")
+    if settings.output_frame != "icrf":  # one that is not this body's is refused before the work
+        frames.to_icrf(frames.frame_name(settings.output_frame), resolved.centre, orbit.epoch)
+    refuse_inside(resolved, state_of(orbit))
+    start = converted(orbit, resolved, to_mean=False)
+    if not settings.averaged:
+        outcome = _in_full(start, resolved, settings, events, watches)
+    elif watches or settings.transition_matrix or settings.sensitivities:
+        raise InputError(
+            "events and derivatives need the full equations; remove them, or set averaged = false", "averaged"
+        )
+    else:
+        outcome = _averaged(orbit, start, resolved, settings)
+    outcome.event_needs = needs
+    outcome.notes += [note for watch in watches for note in watch.notes]
+    if outcome.stop_reason == "surface":
+        surface = f"The surface{outcome.surface_of and ' of '}{outcome.surface_of}"
+        outcome.notes.append(f"{surface} is reached at {orbit.epoch + outcome.final[0]}; there are no later states.")
+    if len(outcome.final) > 7 and outcome.final[7] <= resolved.values.get("dry_mass", -math.inf) * (1 + 1e-6):
+        limit = (
+            "dry_mass_kg" if resolved.spacecraft.dry_mass_kg else "1 % of the first mass, as there is no dry_mass_kg"
+        )
+        outcome.notes.append(f"The propellant ran out: the engine stopped at {limit}.")
+    return Trajectory(start, resolved, outcome, settings.output_step_s, settings.output_frame)
+
+
+def plain_flight(
+    orbit: Orbit, resolved: ResolvedModel, settings: PropagateTable
+) -> tuple[Dynamics, Array, float, float] | None:
+    """The arguments of `fly`, if the propagation is nothing more than that."""
+    if (
+        orbit.mean
+        or settings.averaged
+        or settings.transition_matrix
+        or settings.sensitivities
+        or orbit.covariance is not None
+        or other_surfaces(state_of(orbit), resolved)
+    ):
+        return None
+    refuse_inside(resolved, state_of(orbit))
+    dynamics = dynamics_for(resolved, (), None)
+    return (
+        dynamics,
+        dynamics.first_row(state_of(orbit)),
+        settings.duration_days * DAY_S,
+        settings.tolerance or DEFAULT_TOLERANCE,
+    )
+
+
+@dataclass(frozen=True)
+class _MeanRun:
+    orbit: Orbit
+    start: Orbit  # osculating
+    resolved: ResolvedModel
+    settings: PropagateTable
+
+    def flown(self, goal_s: float, times_s: Array) -> tuple[mean_flight.MeanFlight, Array, Array | None]:
+        averaging = averaging_for(self.resolved, days_per_interval(self.settings.duration_days))
+        tolerance = self.settings.tolerance or mean_flight.DEFAULT_TOLERANCE
+        flight = mean_flight.MeanFlight(averaging, tolerance, times_s=times_s)
+        return flight, *flight.run(first_row(self.orbit, averaging.resolved), self.orbit.mean, goal_s)
+
+    def __call__(self, times_s: Array, mean: bool = False) -> Array:
+        # Going to the same end takes the same legs.
+        end_s = self.settings.duration_days * DAY_S
+        flight, last, _ = self.flown(end_s if end_s and 0 <= times_s[-1] / end_s <= 1 else times_s[-1], times_s)
+        rows = np.vstack([np.empty((0, len(last))), *(flight.mean_samples if mean else flight.samples)])
+        if not mean:
+            rows[rows[:, 0] == 0, 1:7] = state_of(self.start)
+        return rows
+
+
+def _averaged(orbit: Orbit, start: Orbit, resolved: ResolvedModel, settings: PropagateTable) -> Outcome:
+    replay = _MeanRun(orbit, start, resolved, settings)
+    flight, final, mean = replay.flown(settings.duration_days * DAY_S, NO_TIMES)
+    mean = flight.mean_of(final[None])[0] if mean is None else mean
+    notes = flight.notes + ["The covariance is not propagated with mean elements."] * (orbit.covariance is not None)
+    if not np.isfinite(mean).all():
+        mean = final
+        notes.append("The final orbit has no mean elements; the osculating ones stand in their place.")
+    return Outcome(final, replay, "surface" if flight.has_landed else "duration", notes=notes, mean=mean)
+
+
+@dataclass(frozen=True)
+class _FullRun:
+    orbit: Orbit
+    resolved: ResolvedModel
+    watches: tuple[Watch, ...]
+    varied: tuple[Symbol, ...] | None
+    tolerance: float
+
+    def __call__(self, times_s: Array, mean: bool = False) -> Array:
+        dynamics = dynamics_for(self.resolved, self.watches, self.varied)
+        flight = fly(dynamics, dynamics.first_row(state_of(self.orbit)), times_s[-1], self.tolerance, times_s)
+        return np.vstack(flight.samples)[:, : 1 + dynamics.size]
+
+
+def _in_full(
+    orbit: Orbit,
+    resolved: ResolvedModel,
+    settings: PropagateTable,
+    events: tuple[Event, ...],
+    watches: tuple[Watch, ...],
+) -> Outcome:
+    state, end_s, tolerance = state_of(orbit), settings.duration_days * DAY_S, settings.tolerance or DEFAULT_TOLERANCE
+    least_km = resolved.values["R"] or math.hypot(*state[:3])
+    if abs(end_s) * math.sqrt(resolved.values["mu"] / least_km**3) > math.tau * MOST_STEPS:
+        raise InputError(f"the run could take more than the limit of {MOST_STEPS} steps; shorten it", "duration_days")
+    numbers = [resolved.number(label) for label in settings.sensitivities]
+    varied = None
+    if numbers or settings.transition_matrix or orbit.covariance is not None:
+        is_state = resolved.term.mass_rate != 0
+        varied = tuple(dict.fromkeys(number.symbol for number in numbers if not (is_state and number.symbol == m)))
+    stations = {number: event for number, event in enumerate(events) if kind_of(event) == "elevation"}
+    # A station's passes need both of its crossings, whichever the user wants listed.
+    both_ways = (replace(watches[number], wanted_side=0.0, terminal=False) for number in stations)
+    watches = (*both_ways, *watches, *other_surfaces(state_of(orbit), resolved))
+    dynamics = dynamics_for(resolved, watches, varied)
+    flight = fly(dynamics, dynamics.first_row(state), end_s, tolerance)
+    width = 1 + dynamics.size
+    outcome = Outcome(flight.final[:width], _FullRun(orbit, resolved, watches, varied, tolerance))
+    asked = range(len(stations), len(stations) + len(events))
+    outcome.events = [
+        (watches[n].names[not is_rising], row[:width]) for n, is_rising, row in flight.events if n in asked
+    ]
+    outcome.stations = stations
+    outcome.crossings = [(list(stations)[n], row[0]) for n, _, row in flight.events if n < len(stations)]
+    if flight.stop is not None:
+        outcome.stop_reason = "event" if flight.stop - FIRST_EVENT in asked else "surface"
+        outcome.surface_of = (
+            watches[flight.stop - FIRST_EVENT].names[0] if flight.stop - FIRST_EVENT >= asked.stop else ""
+        )
+    if varied is not None:
+        by_cause = flight.final[width:].reshape(dynamics.columns, dynamics.size)[:, :6]
+        causes = [*[None] * 6, *[m] * dynamics.has_mass, *varied]
+        outcome.derivatives = np.vstack(
+            [by_cause[:6], *(by_cause[causes.index(n.symbol)] * n.scale for n in numbers)]
+        ).T
+        outcome.labels = tuple(map(str, settings.sensitivities))
+    return outcome

@@ -1,0 +1,221 @@
+"""The result of a propagation. It keeps no steps: states are found by flying again, which gives the same steps."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from symorb.base.errors import InputError
+from symorb.bodies import frames
+from symorb.bodies.constants import DAY_S
+from symorb.bodies.time import Epoch, seconds_from
+from symorb.io import plots
+from symorb.io.orbits import ccsds_writing
+from symorb.jobs.output import ephemeris_step_s, ground_columns, message_about, output_times, state_columns
+from symorb.jobs.propagate.outcome import Outcome
+from symorb.jobs.propagate.passes import passes_of
+from symorb.jobs.results import OEM_SUFFIXES, STATE_COLUMNS, Columns, Result, as_rows
+from symorb.jobs.start import initial_notes, under
+from symorb.model.elements import time_scale_s
+from symorb.model.orbit import Orbit, moved, origin_of
+from symorb.model.resolution import ResolvedModel
+from symorb.runtime.lanes import Array
+
+_REVOLUTIONS_DRAWN = 16
+
+
+@dataclass(frozen=True)
+class Occurrence:
+    """One event on the way."""
+
+    name: str
+    t_s: float
+    epoch: Epoch
+    r_km: Array
+    v_km_s: Array
+
+
+class Trajectory(Result):
+    """The result of `propagate`. Vectors are in ICRF axes about the central body; times count from the first epoch."""
+
+    _suffixes = (".csv", ".opm", ".opm.xml", *OEM_SUFFIXES)
+
+    _kept_in_a_pickle = ("_notes", "_forces")
+
+    def __init__(
+        self, initial: Orbit, resolved: ResolvedModel, outcome: Outcome, output_step_s: float | None, frame: str
+    ) -> None:
+        self._initial, self._resolved, self._outcome = initial, resolved, outcome
+        self._step_s, self._frame = output_step_s, frame
+
+    @functools.cached_property
+    def _forces(self) -> list[str]:
+        return self._resolved.descriptions
+
+    @property
+    def _time_scale_s(self) -> float:
+        return time_scale_s(self._initial.elements()["a_km"], self._initial.r_km, self._initial.body.mu_km3_s2)
+
+    @property
+    def duration_days(self) -> float:
+        return float(self._outcome.final[0]) / DAY_S
+
+    @property
+    def stop_reason(self) -> str:
+        """One of "duration", "surface" and "event"; after "event", the last of `events` is the one."""
+        return self._outcome.stop_reason
+
+    @functools.cached_property
+    def final(self) -> Orbit:
+        """The osculating orbit at the end, with its covariance if the initial one had one."""
+        matrix, covariance = self.transition_matrix, self._initial.covariance
+        later = None if matrix is None or covariance is None else matrix @ covariance @ matrix.T
+        return moved(self._initial, self._outcome.final[1:7], float(self._outcome.final[0]), covariance=later)
+
+    @property
+    def final_mean(self) -> Orbit | None:
+        """The mean orbit at the end of an averaged propagation."""
+        row = self._outcome.mean
+        return None if row is None else moved(self._initial, row[1:7], float(row[0]), mean=True)
+
+    @property
+    def mass_kg(self) -> float | None:
+        return float(self._outcome.final[7]) if len(self._outcome.final) > 7 else self._resolved.spacecraft.mass_kg
+
+    @functools.cached_property
+    def events(self) -> list[Occurrence]:
+        epoch = self._initial.epoch
+        return [
+            Occurrence(name, float(row[0]), epoch + row[0], row[1:4], row[4:7]) for name, row in self._outcome.events
+        ]
+
+    @property
+    def transition_matrix(self) -> Array | None:
+        """The derivatives of the final position and velocity by the initial ones, at a fixed time."""
+        return None if self._outcome.derivatives is None else self._outcome.derivatives[:, :6]
+
+    @property
+    def sensitivities(self) -> dict[str, Array]:
+        """The derivatives of the final position and velocity by each parameter asked for, per unit of the parameter."""
+        derivatives = self._outcome.derivatives
+        return {} if derivatives is None else dict(zip(self._outcome.labels, derivatives[:, 6:].T, strict=True))
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed, and what else a reader should know."""
+        return list(self._notes)
+
+    @functools.cached_property
+    def _notes(self) -> list[str]:
+        return list(
+            dict.fromkeys(
+                [
+                    *initial_notes(self._initial, self._resolved, self._outcome.final[0], self._outcome.event_needs),
+                    *self._outcome.notes,
+                ]
+            )
+        )
+
+    def states(self, times_s: Sequence[float] | Array, frame: str = "icrf") -> Array:
+        """Rows of position and velocity at any times, in any order, also before the epoch and after the end.
+
+        A time is seconds from the epoch, a span with its own unit, or a date. `frame` is any that [orbit] takes.
+        """
+        return self._in_frame(frame, self._outcome.rows(seconds_from(self._initial.epoch, times_s)))[:, 1:7]
+
+    def _in_frame(self, frame: str, rows: Array) -> Array:
+        return frames.in_frame(frame, self._resolved.centre, self._initial.epoch, rows)
+
+    def table(self, frame: str | None = None) -> Columns:
+        """The columns of the CSV file, by name. In a frame that turns, the elements stay in ICRF axes."""
+        natural_step_s = DAY_S if self._outcome.mean is not None else self._time_scale_s / 100
+        return self._columns(output_times(self._outcome.final[0], self._step_s, natural_step_s), frame or self._frame)
+
+    def _columns(self, times_s: Array, frame: str) -> Columns:
+        rows, inertial = self._outcome.rows(times_s), "icrf" if frames.frame_name(frame) in frames.TURNING else frame
+        is_averaged = self._outcome.mean is not None
+        mean_rows = self._in_frame(inertial, self._outcome.rows(times_s, mean=True)) if is_averaged else None
+        columns = state_columns(self._in_frame(inertial, rows), self._initial.body, mean_rows)
+        if inertial != frame:
+            columns |= dict(zip(STATE_COLUMNS, self._in_frame(frame, rows)[:, 1:7].T, strict=True))
+        return columns | ground_columns(self._resolved, rows)
+
+    def passes(self) -> Columns:
+        """A row for each pass over the stations of the events "elevation", "rise" and "set"."""
+        if not self._outcome.stations:
+            raise InputError("passes need a station; add an event of type 'elevation', with its latitude and longitude")
+        return {name: values.copy() for name, values in self._passes.items()}
+
+    @functools.cached_property
+    def _passes(self) -> Columns:
+        return passes_of(self._resolved, self._outcome)
+
+    def _summary(self) -> dict[str, Any]:
+        final = self.final
+        summary = {
+            "r_km": final.r_km,
+            "v_km_s": final.v_km_s,
+            "duration_days": self.duration_days,
+            "stop_reason": self.stop_reason,
+            "epoch": str(final.epoch),
+            "elements": final.elements(),
+            "mean": self.final_mean and self.final_mean.elements(),
+            "mass_kg": self.mass_kg if len(self._outcome.final) > 7 else None,
+            "transition_matrix": self.transition_matrix,
+            "sensitivities": self.sensitivities or None,
+            "covariance": final.covariance,
+            "events": [vars(event) | {"epoch": str(event.epoch)} for event in self.events],
+            "passes": as_rows(self._passes) if self._outcome.stations else None,
+            "name": final.name or None,
+            "centre": None if final.body.name == "earth" else final.body.name or "its own",
+            "forces": self._forces,
+            "notes": self.notes,
+        }
+        return {key: value for key, value in summary.items() if value is not None}
+
+    def _write_message(self, path: Path) -> None:
+        if path.name.lower().endswith((".opm", ".opm.xml")):
+            spacecraft = self._resolved.spacecraft.model_dump(exclude_unset=True, exclude_none=True)
+            mass = {"mass_kg": self.mass_kg} if self.mass_kg else {}
+            known = {
+                key: value for key, value in (spacecraft | mass).items() if key not in origin_of(self._initial).assumed
+            }
+            ccsds_writing.write_opm(path, message_about(self.final, self._frame, spacecraft=known))
+            return
+        about = message_about(self._initial, self._frame)
+        end_s = self._outcome.final[0]
+        times = output_times(
+            end_s,
+            self._step_s
+            or ephemeris_step_s(end_s, self._outcome.rows(np.linspace(0, end_s, 200)), self._resolved.body),
+            0.0,
+        )
+        ccsds_writing.write_oem(path, about, times, self.states(times, self._frame))
+
+    def _draw(self) -> plots.Sheet:
+        end_s, is_averaged = self._outcome.final[0], self._outcome.mean is not None
+        columns = self._columns(np.linspace(0, end_s, 6000), self._frame)
+        if is_averaged:
+            columns |= {name: columns[f"mean_{name}"] for name in plots.ELEMENTS}
+        title = (
+            f"{self._initial.name or 'Orbit'}: "
+            f"{'mean' if is_averaged else 'osculating'} elements from {str(self._initial.epoch)[:19]} UTC"
+        )
+        sheet = plots.Sheet(title, panels=9)
+        sheet.curves(columns, plots.ELEMENTS)
+        shown_s = math.copysign(min(abs(end_s), _REVOLUTIONS_DRAWN * self._time_scale_s), end_s)
+        path = self._outcome.rows(np.linspace(0, shown_s, 4000))
+        latitude, longitude, _ = under(self._resolved, path).T
+        part = "" if shown_s == end_s else f", first {abs(shown_s) / DAY_S:.3g} days"
+        sheet.ground_track(np.degrees(longitude), np.degrees(latitude), f"ground track{part}")
+        sheet.space(path[:, 1:4], self._initial.body.radius_km, frames.inertial_name(self._initial.body.name) + part)
+        return sheet
+
+
+def final_row(trajectory: Trajectory) -> Array:
+    """The time, the position, the velocity, and the mass if it changes."""
+    return trajectory._outcome.final

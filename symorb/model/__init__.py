@@ -1,0 +1,1 @@
+"""What users describe, and its resolution into numbers, tables and one symbolic term."""

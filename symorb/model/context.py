@@ -1,0 +1,181 @@
+"""What a force is given to write its acceleration with, and what is gathered from it."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import sympy
+from sympy import Expr, ImmutableMatrix, Symbol
+
+from symorb.base.errors import InputError, quoted, unknown
+from symorb.base.quantities import BASE, in_unit
+from symorb.bodies import thermosphere
+from symorb.bodies.atmospheres import DensityProfile
+from symorb.bodies.catalogue import BODIES
+from symorb.bodies.fields import Axes
+from symorb.bodies.time import Epoch
+from symorb.model.body import Body
+from symorb.model.force import Force, type_name
+from symorb.model.spacecraft import Spacecraft
+from symorb.model.vocabulary import CORE, KNOWN, Number, Vocabulary
+from symorb.runtime import kernel
+from symorb.symbolic import forces as physics
+from symorb.symbolic import symbols as s
+from symorb.symbolic.forces import Term
+from symorb.symbolic.meanings import COORDINATES, Scene
+
+Assumptions = Callable[[Epoch, Epoch], list[str]]  # notes on a run between two instants
+
+
+class Purpose(NamedTuple):
+    """What a model is resolved for. The defaults suit the full equations."""
+
+    air: thermosphere.Resolution = thermosphere.FINE
+    solar_activity: float = 1.0
+    first_order_days: float | None = None  # the span of a theory that averages to first order at a fixed time
+    smooths_shadow: bool = False
+    axes: Axes | None = None  # of the run, if not the ICRF's
+
+
+FULL_EQUATIONS = Purpose()
+
+
+@dataclass(frozen=True)
+class Tesserals:
+    """What averaging needs to keep only the resonant orders of a gravity field."""
+
+    highest_order: int
+    table: Callable[[int, int], kernel.Table]  # for a stride of the orders and an order of derivative
+    strength: Callable[[float], float]  # at a distance in km
+
+
+@dataclass(frozen=True)
+class Air:
+    """What a lifetime needs to know of drag."""
+
+    follows_weather: bool
+    mean_profile: Callable[[float, float], DensityProfile | None]  # between two days of UTC from 2000-01-01
+
+
+@dataclass
+class Contribution:
+    """One force, resolved."""
+
+    term: Term
+    description: str
+    numbers: list[Number] = field(default_factory=list)
+    fields: dict[str, kernel.Field] = field(default_factory=dict)
+    notes: list[str | Assumptions] = field(default_factory=list)
+    simplifications: list[str] = field(default_factory=list)  # for the sake of a first-order theory
+    tesserals: Tesserals | None = None
+    air: Air | None = None
+
+
+@functools.lru_cache(maxsize=256)
+def derived(build: Callable[..., Term], *arguments: Any) -> Term:
+    """A term of the symbolic layer, built once."""
+    return build(*arguments)
+
+
+def _in_icrf(scene: Scene, parts: tuple[Expr, ...]) -> Term:
+    return physics.from_components(xyz=tuple(scene.from_icrf(ImmutableMatrix(parts))))
+
+
+def _in_orbit_axes(parts: tuple[Expr, ...]) -> Term:
+    return physics.from_components(stw=parts)
+
+
+class Context:
+    """The argument of `Force.acceleration`. docs/forces.md lists the members that users can count on."""
+
+    position, velocity = ImmutableMatrix(s.POSITION), ImmutableMatrix(s.VELOCITY)
+
+    def __init__(
+        self,
+        force: Force,
+        prefix: str,
+        body: Body,
+        spacecraft: Spacecraft,
+        epoch: Epoch,
+        scene: Scene,
+        purpose: Purpose,
+    ) -> None:
+        self._force, self._scene = force, scene
+        self.body, self.spacecraft, self.epoch, self.frame, self.purpose = body, spacecraft, epoch, scene.frame, purpose
+        self.vocabulary = Vocabulary(prefix, scene)
+        self.contribution = Contribution(physics.NO_FORCE, type_name(type(force)).replace("_", " "))
+
+    def __getattr__(self, name: str) -> Symbol:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self[name]
+
+    def __getitem__(self, name: str) -> Symbol:
+        """The symbol for a name of an expression, or for a number among the force's keys."""
+        keys = {key: value for key, value in self._force if type(value) in (int, float)}
+        if name in keys and name not in self.vocabulary:
+            return self.parameter(name, keys[name])
+        if name not in CORE and name not in KNOWN and name not in self.vocabulary:
+            raise InputError(unknown("name", name, [*keys, *CORE, *KNOWN]))
+        return CORE.get(name, Symbol(name, real=True))
+
+    def position_of(self, body: str) -> ImmutableMatrix:
+        return self._vector_of(body, COORDINATES[:3])
+
+    def velocity_of(self, body: str) -> ImmutableMatrix:
+        return self._vector_of(body, COORDINATES[3:])
+
+    def _vector_of(self, body: str, coordinates: Iterable[str]) -> ImmutableMatrix:
+        if str(body).lower() not in BODIES:
+            raise InputError(unknown("body", body, BODIES))
+        return ImmutableMatrix([self[f"{body.lower()}_{name}"] for name in coordinates])
+
+    def parameter(self, name: str, value: float) -> Symbol:
+        """A named number: it is printed by name, has sensitivities, and changes with no new compile."""
+        if not isinstance(value := in_unit(value, BASE, name), int | float) or not math.isfinite(value):
+            raise InputError(f"the parameter {name} is {quoted(value)}; give a finite number")
+        self.vocabulary.declare(parameters={name: float(value)})
+        return Symbol(name, real=True)
+
+    def table(self, name: str, points: Any) -> Callable[[Expr], Expr]:
+        """A function of one argument, from anything that the key `tables` takes."""
+        self.vocabulary.declare(tables={name: points})
+        return sympy.Function(name, real=True)
+
+    def note(self, text: str) -> None:
+        """Add a line to the notes of every result."""
+        self.contribution.notes.append(text)
+
+    def xyz(self, x: Any, y: Any, z: Any) -> Term:
+        """An acceleration in ICRF axes. The results of this and the next three methods can be added."""
+        return derived(_in_icrf, self._scene, tuple(self.vocabulary.translate("xyz", part) for part in (x, y, z)))
+
+    def stw(self, radial: Any, transverse: Any, normal: Any) -> Term:
+        parts = tuple(self.vocabulary.translate("stw", part) for part in (radial, transverse, normal))
+        return derived(_in_orbit_axes, parts)
+
+    def potential(self, potential: Any) -> Term:
+        """The acceleration that is its gradient, with a plus sign."""
+        return derived(physics.from_potential, self.vocabulary.translate("potential", potential))
+
+    def mass_rate(self, rate_kg_s: Any) -> Term:
+        return derived(physics.from_mass_rate, self.vocabulary.translate("mass_rate", rate_kg_s))
+
+    def gathered(self) -> Contribution:
+        """Ask the force for its acceleration, and add what its expressions need."""
+        given, result = self._force.acceleration(self), self.contribution
+        if not isinstance(given, Term):
+            parts = list(given) if hasattr(given, "__len__") and not isinstance(given, str) else []
+            if len(parts) != 3:
+                raise InputError(
+                    f"{type(self._force).__name__}.acceleration gave {quoted(given)}; "
+                    "return three components, or what context.stw or context.potential gives"
+                )
+            given = self.xyz(*parts)
+        result.term = given
+        result.numbers += self.vocabulary.numbers
+        result.fields |= self.vocabulary.fields
+        result.notes += self.vocabulary.notes
+        return result

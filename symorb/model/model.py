@@ -1,0 +1,133 @@
+"""A model: the central body, the spacecraft and the forces on it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from sympy import Expr, Symbol
+
+from symorb.base.errors import InputError, quoted, unknown
+from symorb.bodies.time import J2000, Epoch
+from symorb.model.body import EARTH, Body, as_body
+from symorb.model.force import Force, refuse_double_counting, with_best_mu
+from symorb.model.naming import users_symbols
+from symorb.model.resolution import OnError, ResolvedModel
+from symorb.model.spacecraft import NO_SPACECRAFT, Spacecraft
+from symorb.runtime.kernel import Field
+from symorb.symbolic import perturbed, secular
+from symorb.symbolic.elements import CARTESIAN, ElementSet, element_set, with_private_names
+from symorb.symbolic.pontryagin import Extremals, formulas_of
+from symorb.symbolic.system import Formulas, System, rename
+from symorb.symbolic.transfers import coplanar, optimal, yaw
+
+_EPOCHS_KEPT = 4
+
+
+class Model:
+    """The forces on a spacecraft about a body. The central attraction is always there."""
+
+    def __init__(
+        self, forces: Iterable[Force] = (), *, body: Body | str = EARTH, spacecraft: Spacecraft = NO_SPACECRAFT
+    ) -> None:
+        self._forces = (forces,) if isinstance(forces, Force) else tuple(forces)
+        self._body, self._spacecraft = as_body(body), spacecraft
+        for given, kind in ((spacecraft, Spacecraft), *((force, Force) for force in self._forces)):
+            if not isinstance(given, kind):
+                raise InputError(
+                    f"{quoted(given)} is not a {kind.__name__}; make one with the classes of symorb and symorb.forces"
+                )
+        refuse_double_counting(self._forces, self._body)
+        self._resolved: dict[Epoch, ResolvedModel] = {}
+        self._resolved_body: Body | None = None
+
+    @property
+    def forces(self) -> tuple[Force, ...]:
+        return self._forces
+
+    @property
+    def body(self) -> Body:
+        """With the mu of the gravity field, unless the user gave one."""
+        if self._resolved_body is None:
+            self._resolved_body = with_best_mu(self._body, self._forces)
+        return self._resolved_body
+
+    @property
+    def spacecraft(self) -> Spacecraft:
+        return self._spacecraft
+
+    def __repr__(self) -> str:
+        return f"Model({list(self.forces)!r}, body={self.body!r}, spacecraft={self.spacecraft!r})"
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_resolved": {}}
+
+    def equations(self, elements: ElementSet | str = "keplerian", independent: Symbol | str = "t") -> System:
+        """The equations of motion, against time or against one of the set's angles. The pole is on z."""
+        term = (resolved := resolve(self, J2000)).simplified_term(has_pole_on_z=True)
+        if str(elements).lower() == CARTESIAN:
+            system, theirs = perturbed.cartesian_equations(term), dict[Symbol, Symbol]()
+        else:
+            chosen, theirs = with_private_names(element_set(elements))
+            system = perturbed.element_equations(term, chosen)
+        _show_in_users_symbols([system], resolved, theirs)
+        return system.with_independent(independent)
+
+    def averaged(self, elements: ElementSet | str = "keplerian") -> System:
+        """The rates of the slow elements, averaged over a revolution to first order. The pole is on z."""
+        resolved = resolve(self, J2000).for_purpose(first_order_days=1.0)
+        notes = resolved.simplifications
+        chosen, theirs = with_private_names(element_set(elements))
+        system = secular.averaged_equations(resolved.simplified_term(has_pole_on_z=True), chosen)
+        fast = theirs.get(chosen.fast, chosen.fast)
+        system.notes = (*(note.replace(f"over {chosen.fast} ", f"over {fast} ") for note in system.notes), *notes)
+        _show_in_users_symbols([system], resolved, theirs)
+        return system
+
+    def extremals(self, method: str = "optimal", elements: ElementSet | str = "equinoctial") -> Extremals:
+        """The Hamiltonian, the best control and the costate equations of a method of transfer under these forces.
+
+        `elements` is for "optimal", whose equations are given before averaging; the textbook's are averaged.
+        """
+        resolved = resolve(self, J2000).for_purpose(first_order_days=1.0)
+        term = resolved.simplified_term(has_pole_on_z=True)
+        chosen, theirs = with_private_names(element_set(elements if method == "optimal" else "equinoctial"))
+        problems = {
+            "optimal": lambda: optimal.in_elements(term, chosen),
+            **dict.fromkeys(("coplanar", "coplanar_analytic"), lambda: coplanar.whole_transfer(term)),
+            **dict.fromkeys(("optimal_yaw", "constant_yaw"), yaw.best_yaw),
+        }
+        if method not in problems:
+            raise InputError(unknown("method", method, problems))
+        extremals = problems[method]()
+        replacements = _show_in_users_symbols(formulas_of(extremals), resolved, theirs)
+        costates = {x.xreplace(replacements): p.xreplace(replacements) for x, p in extremals.costates.items()}
+        return replace(extremals, costates=costates)
+
+    def tables(self, epoch: Epoch | str = J2000) -> dict[str, Field]:
+        """The gravity field, ephemerides and atmosphere, as keyword arguments for a kernel that was generated for
+        it.
+        """
+        return dict(resolve(self, Epoch.parse(epoch)).fields)
+
+
+def resolve(model: Model, epoch: Epoch, on_error: OnError = lambda index, error: error) -> ResolvedModel:
+    """The model at an epoch, for the full equations. The last few are remembered, and so are their kernels."""
+    if (resolved := model._resolved.get(epoch)) is None:
+        resolved = ResolvedModel(model.forces, model.body, model.spacecraft, epoch)
+        resolved.resolve_forces(on_error)
+        model._resolved = dict([*model._resolved.items(), (epoch, resolved)][-_EPOCHS_KEPT:])
+    return resolved
+
+
+def _show_in_users_symbols(
+    parts: Sequence[Formulas], resolved: ResolvedModel, of_elements: dict[Symbol, Symbol]
+) -> dict[Symbol, Expr]:
+    """Rename the symbols of the parts, and give them their parameters. Return the replacements."""
+    replacements, notes = users_symbols(parts, resolved.numbers, of_elements)
+    present = set().union(*(part.free_symbols for part in parts))
+    constants = present - next(set(part) for part in parts if isinstance(part, System))
+    shown = {replacements.get(n.symbol, n.symbol): n.value for n in resolved.numbers if n.symbol in constants}
+    for part in parts:
+        rename(part, replacements)
+        part.parameters = {symbol: value for symbol, value in shown.items() if symbol.is_Symbol}
+    parts[-1].notes += notes
+    return replacements

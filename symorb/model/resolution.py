@@ -1,0 +1,199 @@
+"""A model resolved at an epoch: one symbolic term, with the numbers and the tables of its kernels.
+
+Jobs take this, and never go back to the model.
+"""
+
+import functools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sympy import Basic, Symbol
+
+from symorb.base.errors import InputError, unknown
+from symorb.bodies import constants, ephemerides
+from symorb.bodies.catalogue import BODIES
+from symorb.bodies.fields import fields_about
+from symorb.bodies.rotation import Centre
+from symorb.bodies.time import J2000, Epoch
+from symorb.model.body import Body, body_assumptions, centre_of, require_radius
+from symorb.model.context import FULL_EQUATIONS, Air, Context, Contribution, Purpose
+from symorb.model.force import Force
+from symorb.model.spacecraft import Spacecraft, required
+from symorb.model.vocabulary import Number
+from symorb.runtime.kernel import Field
+from symorb.symbolic import body_frame
+from symorb.symbolic import forces as physics
+from symorb.symbolic import symbols as s
+from symorb.symbolic.body_frame import BodyFrame
+from symorb.symbolic.forces import Term
+from symorb.symbolic.functions import Tabulated
+from symorb.symbolic.meanings import TURN, Scene
+
+_MOST_YEARS_FROM_J2000 = 1000
+_VERY_FLAT = 0.01
+OnError = Callable[[int, InputError], InputError]  # from the number of the force, counted from 0
+
+
+@functools.lru_cache(maxsize=512)
+def needs_of(expressions: Term | Basic) -> frozenset[str]:
+    """The names of the symbols in them, and of the tables that they read."""
+    parts = expressions.parts if isinstance(expressions, Term) else (expressions,)
+    tables = {table.field for part in parts for table in part.atoms(Tabulated)}
+    return frozenset({symbol.name for part in parts for symbol in part.free_symbols} | tables)
+
+
+@functools.lru_cache(maxsize=256)
+def _total(terms: tuple[Term, ...]) -> Term:
+    return sum(terms, Term())
+
+
+@functools.lru_cache(maxsize=256)
+def _simplified(term: Term, has_pole_on_z: bool, zeros: tuple[Symbol, ...]) -> Term:
+    return (term.replaced(body_frame.POLE_ON_Z) if has_pole_on_z else term).replaced(dict.fromkeys(zeros, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class ResolvedModel:
+    """What follows from these is worked out once. A pickle leaves it behind, and so opens without the files."""
+
+    forces: tuple[Force, ...]
+    body: Body
+    spacecraft: Spacecraft
+    epoch: Epoch
+    purpose: Purpose = FULL_EQUATIONS
+    extra: Term | None = None  # a law of steering, whose numbers the flight sets
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def for_purpose(self, **changes: Any) -> "ResolvedModel":
+        return replace(self, purpose=self.purpose._replace(**changes))
+
+    @functools.cached_property
+    def centre(self) -> Centre:
+        return centre_of(self.body)
+
+    @functools.cached_property
+    def frame(self) -> BodyFrame:
+        kind = self.body.orientation
+        return BodyFrame("tabulated" if kind == "iau" or self.purpose.axes else kind, self.body.flattening > _VERY_FLAT)
+
+    @property
+    def scene(self) -> Scene:
+        shadow = "none" if self.body.name == "sun" else "smoothed" if self.purpose.smooths_shadow else "conical"
+        return Scene(self.frame, shadow, self.purpose.axes is not None)
+
+    @functools.cached_property
+    def contributions(self) -> tuple[Contribution, ...]:
+        return self.resolve_forces(lambda index, error: error)
+
+    def resolve_forces(self, on_error: OnError) -> tuple[Contribution, ...]:
+        contributions, scene = [], self.scene
+        for index, force in enumerate(self.forces):
+            context = Context(force, f"force{index + 1}", self.body, self.spacecraft, self.epoch, scene, self.purpose)
+            try:
+                contributions.append(context.gathered())
+                self.refuse_unmet(needs_of(contributions[-1].term), "this force")
+            except InputError as error:
+                raise on_error(index, error) from None
+        self.__dict__["contributions"] = tuple(contributions)
+        return self.contributions
+
+    def refuse_unmet(self, needs: frozenset[str], user: str) -> None:
+        """`needs` are those of a force or an event."""
+        if s.m.name in needs:
+            required(self.spacecraft, "the symbol `mass`", "mass_kg")
+        if s.R.name in needs:
+            require_radius(self.body, user)
+        if self.body.name is None and (others := needs & BODIES.keys()):
+            raise InputError(
+                f"{user} needs the place of {BODIES[min(others)].title}, which is known only from a body that has a "
+                "name; give the body its `name`"
+            )
+        years = abs(self.epoch - J2000) / (constants.YEAR_DAYS * constants.DAY_S)
+        if body_frame.epoch.name in needs and years > _MOST_YEARS_FROM_J2000:
+            raise InputError(
+                f"the epoch {str(self.epoch)[:10]} is over {_MOST_YEARS_FROM_J2000} years from 2000, "
+                "where the series for the bodies' axes and places fail; choose a nearer one"
+            )
+
+    @functools.cached_property
+    def term(self) -> Term:
+        return _total((*(item.term for item in self.contributions), *filter(None, [self.extra])))
+
+    def simplified_term(self, has_pole_on_z: bool) -> Term:
+        """Without what a zero flattening or a still atmosphere removes."""
+        zeros = tuple(x for x in (body_frame.flattening, physics.corotation) if self.values.get(x.name) == 0)
+        return _simplified(self.term, has_pole_on_z, zeros)
+
+    @functools.cached_property
+    def numbers(self) -> list[Number]:
+        body, mass_kg = self.body, self.spacecraft.mass_kg
+        common = [
+            Number(s.mu, body.mu_km3_s2, "mu_km3_s2"),
+            Number(s.R, body.radius_km, "radius_km"),
+            Number(body_frame.flattening, body.flattening),
+            Number(body_frame.spin, body.rotation_rad_s),
+            Number(body_frame.epoch, self.epoch - J2000),
+            Number(body_frame.sun_radius, constants.SUN_RADIUS_KM),
+        ]
+        if self.frame.orientation != "uniform":
+            common.append(Number(body_frame.meridian, self.centre.meridian_rad(self.epoch)))
+            common.append(Number(body_frame.meridian_rate, self.centre.meridian_rate_rad_s))
+        if mass_kg:
+            common.append(Number(s.m, mass_kg, "mass_kg"))
+        common += map(Number, TURN, self.purpose.axes) if self.purpose.axes else []
+        return [*common, *(number for item in self.contributions for number in item.numbers)]
+
+    @functools.cached_property
+    def values(self) -> dict[str, float]:
+        return {number.symbol.name: number.value for number in self.numbers}
+
+    @functools.cached_property
+    def fields(self) -> dict[str, Field]:
+        own = {name: field for item in self.contributions for name, field in item.fields.items()}
+        return fields_about(self.centre, self.purpose.axes) | own
+
+    @property
+    def air(self) -> Air | None:
+        return next((item.air for item in self.contributions if item.air), None)
+
+    @property
+    def descriptions(self) -> list[str]:
+        return [item.description for item in self.contributions]
+
+    @property
+    def simplifications(self) -> list[str]:
+        return [note for item in self.contributions for note in item.simplifications]
+
+    def number(self, label: str | Symbol) -> Number:
+        """By the name that the user knows; `force2.k` tells apart two of one name."""
+        labelled: dict[str, list[Number]] = {number.label: [] for number in self.numbers if number.label}
+        for index, item in enumerate(self.contributions, 1):
+            labelled |= {
+                f"force{index}.{n.label}": [n] for n in item.numbers if n.label and str(label).startswith("force")
+            }
+        for number in {number.symbol: number for number in self.numbers if number.label}.values():
+            labelled[number.label].append(number)
+        if str(label) not in labelled:
+            is_key = any(str(label) in type(force).model_fields for force in self.forces)
+            advice = f"; in a class of your own, write context.{label} for self.{label}" * is_key
+            raise InputError(unknown("parameter", str(label), labelled) + advice, "sensitivities")
+        if len(labelled[str(label)]) > 1:
+            raise InputError(
+                f"several forces have a parameter {str(label)!r}; name one as force1.{label}", "sensitivities"
+            )
+        return labelled[str(label)][0]
+
+    def assumptions(self, duration_s: float, more_needs: Iterable[str] = ()) -> list[str]:
+        """Notes on a run of this length. `more_needs` are those of its events."""
+        first, last = sorted([self.epoch, self.epoch + duration_s])
+        needs, notes = needs_of(self.term).union(more_needs), body_assumptions(self.body)
+        if needs & {"orientation", "axes"}:
+            notes += self.centre.assumptions(first, last)
+        for item in self.contributions:
+            notes += [line for note in item.notes for line in ([note] if isinstance(note, str) else note(first, last))]
+        if others := needs & BODIES.keys():
+            notes += ephemerides.assumptions(others, str(self.body.name), self.centre.kernels, first, last)
+        return list(dict.fromkeys(notes))

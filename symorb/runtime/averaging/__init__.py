@@ -1,0 +1,1 @@
+"""Averages over a revolution, and the integration of averaged equations."""

@@ -1,0 +1,299 @@
+"""Integrate an averaged Hamiltonian system, and variations of its start, with the average taken by quadrature.
+
+The inputs of both kernels are the angle, its cosine and sine, the node's weight and the time. The variables, and one
+variation of them, are among their parameters. A smooth integrand gets the trapezoidal rule, which is best for periodic
+ones; otherwise Gauss panels end at the zeros of the edge functions.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from symorb.base.errors import SolverError
+from symorb.runtime.averaging import runge_kutta
+from symorb.runtime.averaging.runge_kutta import RESULT, step_factor, stepper
+from symorb.runtime.collocation.rule import RULE, SAMPLES
+from symorb.runtime.collocation.step import place
+from symorb.runtime.compiling import entry_point, helper, inlined
+from symorb.runtime.kernel import BoundKernel, call
+from symorb.runtime.lanes import NODES, WIDTH, Array, load, put, spread, start_of, store, total
+
+SIZE = 12  # states and costates
+_WEIGHT, _TIME = 3, 4  # rows of the inputs
+_TURN = 2 * math.pi
+_PANEL_NODES = 16
+DENSEST_BLOCKS = 12  # for a smooth integrand
+_MOST_BLOCKS = 48
+_MOST_ROOTS = 24
+_MOST_TRACED = 3000
+_DONE, _FAILED, _NEEDS_DATA = range(3)
+_PANEL = np.array(legendre.leggauss(_PANEL_NODES)) / 2 + [[0.5], [0.0]]
+
+_SETTINGS = np.dtype(
+    [
+        (name, np.int64)
+        for name in ("flow_kernel", "edge_kernel", "first_edge", "edges", "blocks", "most_steps", "traced")
+    ]
+    + [(name, np.float64) for name in ("tolerance", "longest_step")]
+)
+
+
+class _Flow(NamedTuple):
+    settings: Any
+    kernels: Any  # the parameters and the fields of each
+    places: Array  # among the parameters of each, of the variables and the variation; -1 if it has none
+    rule: Array
+    panel: Array
+    inputs: Array
+    outputs: Array
+    nodes: Array  # angles, and weights
+    scans: Array
+    roots: Array
+
+
+@inlined
+def _pass_on(parameters: Array, places: Array, first: int, y: Array, offset: int) -> None:
+    for row in range(SIZE):
+        if places[first + row] >= 0:
+            parameters[places[first + row]] = y[offset + row]
+
+
+@helper
+def _edges_between(flow: _Flow, low: float, high: float) -> None:
+    place(start_of(flow.inputs), start_of(flow.rule), SAMPLES, low, high - low)
+    call(
+        flow.settings.edge_kernel,
+        start_of(flow.inputs),
+        start_of(flow.outputs),
+        start_of(flow.kernels[2]),
+        start_of(flow.kernels[3]),
+    )
+
+
+@helper
+def _find_roots(flow: _Flow) -> int:
+    settings, count = flow.settings, 0
+    for half in range(2 if settings.first_edge < settings.edges else 0):
+        _edges_between(flow, half * math.pi, (half + 1) * math.pi)
+        for edge in range(settings.edges):
+            for node in range(NODES):
+                flow.scans[edge, node] = flow.outputs[edge, node]
+        for interval in range(1, NODES):
+            is_suspect, middle = False, min(interval, NODES - 2)
+            for edge in range(settings.first_edge, settings.edges):
+                scan = flow.scans[edge]
+                bend = abs(scan[middle - 1] - 2.0 * scan[middle] + scan[middle + 1])
+                is_suspect |= (
+                    scan[interval - 1] * scan[interval] <= 0.0
+                    or min(abs(scan[interval - 1]), abs(scan[interval])) < 0.5 * bend
+                )
+            if not is_suspect:
+                continue
+            _edges_between(
+                flow,
+                (half + flow.rule[SAMPLES, interval - 1]) * math.pi,
+                (half + flow.rule[SAMPLES, interval]) * math.pi,
+            )
+            for node in range(1, NODES):
+                for edge in range(settings.first_edge, settings.edges):
+                    left, right = flow.outputs[edge, node - 1], flow.outputs[edge, node]
+                    if (left < 0.0) != (right < 0.0) and count < _MOST_ROOTS:
+                        root = flow.inputs[0, node - 1] + (flow.inputs[0, node] - flow.inputs[0, node - 1]) * left / (
+                            left - right
+                        )
+                        position = count
+                        while position > 0 and flow.roots[position - 1] > root:
+                            flow.roots[position] = flow.roots[position - 1]
+                            position -= 1
+                        flow.roots[position] = root
+                        count += 1
+    return count
+
+
+@helper
+def _lay_nodes(flow: _Flow, blocks: int) -> int:
+    """Return how many blocks of nodes were laid."""
+    angles, weights, roots, count = flow.nodes[0], flow.nodes[1], _find_roots(flow), 0
+    if roots == 0:
+        for node in range(blocks * NODES):
+            # Off the round angles, at which a symmetric primer vector vanishes.
+            angles[node], weights[node] = (node + 0.37) * _TURN / (blocks * NODES), 1.0 / (blocks * NODES)
+        return blocks
+    for arc in range(roots):
+        low = flow.roots[arc]
+        length = (flow.roots[arc + 1] if arc + 1 < roots else flow.roots[0] + _TURN) - low
+        panels = int(length * blocks * 2.5 / _TURN) + 1
+        for panel in range(panels):
+            for node in range(_PANEL_NODES):
+                angles[count] = low + length * (panel + flow.panel[0, node]) / panels
+                weights[count] = flow.panel[1, node] * length / (panels * _TURN)
+                count += 1
+    while count % NODES:
+        angles[count], weights[count] = angles[0], 0.0
+        count += 1
+    return count // NODES
+
+
+@helper
+def _rates(flow: _Flow, t: float, y: Array, rates: Array) -> bool:
+    inputs, outputs = start_of(flow.inputs), start_of(flow.outputs)
+    for node in range(0, NODES, WIDTH):
+        store(inputs, _TIME, node, t)
+    _pass_on(flow.kernels[0], flow.places[0], 0, y, 0)
+    _pass_on(flow.kernels[2], flow.places[1], 0, y, 0)
+    for row in range(len(rates)):
+        rates[row] = 0.0
+    # Variables 1 and 2 are the eccentricity vector. The integrands peak ever more as its length nears 1.
+    peak = math.hypot(y[1], y[2])
+    if not peak < 0.995:
+        return False
+    blocks = min(flow.settings.blocks * (1 if peak < 0.8 else 2 if peak < 0.94 else 4), DENSEST_BLOCKS)
+    for block in range(_lay_nodes(flow, blocks)):
+        place(inputs, start_of(flow.nodes), block, 0.0, 1.0)
+        for node in range(NODES):
+            put(inputs, _WEIGHT, node, flow.nodes[1, block * NODES + node])
+        for variation in range(max(len(y) // SIZE - 1, 1)):
+            offset = SIZE * (variation + 1)
+            if offset < len(y):
+                _pass_on(flow.kernels[0], flow.places[0], SIZE, y, offset)
+            call(flow.settings.flow_kernel, inputs, outputs, start_of(flow.kernels[0]), start_of(flow.kernels[1]))
+            for row in range(SIZE if variation else 0, 2 * SIZE if offset < len(y) else SIZE):
+                lanes = spread(0.0)
+                for node in range(0, NODES, WIDTH):
+                    lanes += load(outputs, row, node)
+                rates[row + (offset - SIZE if row >= SIZE else 0)] += total(lanes)
+    return math.isfinite(rates[0] + rates[SIZE // 2]) and not (flow.kernels[1][0] or flow.kernels[3][0])
+
+
+_attempt = stepper(_rates)
+
+
+@entry_point
+def _integrate(
+    settings: Any,
+    kernels: Any,
+    memory: Any,
+    table: Array,
+    stages: Array,
+    y: Array,
+    start: float,
+    end: float,
+    trace: Array,
+) -> int:
+    """`trace` gets a row of the time, the variables and the rates of the first SIZE for every step, or just both
+    ends.
+    """
+    places, rule, panel, inputs, outputs, nodes, scans, roots, weights = memory
+    flow = _Flow(settings[0], kernels, places, rule, panel, inputs, outputs, nodes, scans, roots)
+    t, step, is_new = start, (end - start) / 3, True
+    flow.settings.traced = 0
+    for _ in range(flow.settings.most_steps):
+        if is_new:
+            if not _rates(flow, t, y, stages[0]):
+                break
+            row = trace[min(flow.settings.traced, len(trace) - 1)]
+            flow.settings.traced += 1
+            row[0] = t
+            for n in range(len(y)):
+                row[1 + n] = y[n]
+            for n in range(SIZE):
+                row[1 + len(y) + n] = stages[0, n]
+            if t == end:
+                return _DONE
+            size = 1.0
+            for n in range(SIZE // 2, SIZE):
+                size = max(size, abs(y[n]))
+            for n in range(SIZE):
+                weights[n] = 1.0 / (flow.settings.tolerance * (1.0 if n < SIZE // 2 else size))
+        step = math.copysign(min(abs(step), flow.settings.longest_step), step)
+        is_last = abs(end - t) <= 1.01 * abs(step)
+        step = end - t if is_last else step
+        error = _attempt(flow, table, stages, t, y, step, weights)
+        if kernels[1][0] or kernels[3][0] or abs(step) < 1e-11 * abs(end - start):
+            break
+        is_new = error <= 1.0
+        if is_new:
+            t = end if is_last else t + step
+            for n in range(len(y)):
+                y[n] = stages[RESULT, n]
+        step *= step_factor(error)
+    return _NEEDS_DATA if kernels[1][0] or kernels[3][0] else _FAILED
+
+
+class Accuracy(NamedTuple):
+    tolerance: float
+    blocks: int  # of NODES nodes, for a smooth integrand
+    most_steps: int
+
+
+class Trace(NamedTuple):
+    """A row for each point."""
+
+    times: Array
+    variables: Array
+    variations: Array  # [point, variation, variable]
+    rates: Array
+
+
+class Flow:
+    """The two kernels with their memory. One thread uses it at a time."""
+
+    def __init__(self, flow: BoundKernel, edges: BoundKernel, names: Sequence[str]) -> None:
+        """`names` are those of the variables and then of their variations."""
+        self._bound = flow, edges
+        self._kernels = flow.parameters, flow.fields, edges.parameters, edges.fields
+        self._places = [{name: n for n, name in enumerate(bound.kernel.parameters)} for bound in self._bound]
+        self._settings = np.zeros(1, _SETTINGS)
+        self._record = self._settings[0]
+        self._record["flow_kernel"], self._record["edge_kernel"] = flow.address, edges.address
+        self._record["edges"] = count = len(edges.kernel.outputs)
+        buffers = [(_TIME + 1, NODES), (max(2 * SIZE, count), NODES), (2, _MOST_BLOCKS * NODES), (count, NODES)]
+        places = np.array([[places.get(name, -1) for name in names] for places in self._places])
+        self._memory = places, RULE, _PANEL, *map(np.zeros, buffers), np.zeros(_MOST_ROOTS), np.zeros(SIZE)
+
+    def set(self, first_edge: int | None = None, **parameters: float) -> None:
+        """Edge functions before `first_edge` are passed over."""
+        if first_edge is not None:
+            self._record["first_edge"] = first_edge
+        for bound, places in zip(self._bound, self._places, strict=True):
+            for name, value in parameters.items():
+                if name in places:
+                    bound.parameters[places[name]] = value
+
+    def run(
+        self, start: Array, variations: Array, first_s: float, last_s: float, accuracy: Accuracy, points: int = 0
+    ) -> Trace | None:
+        """None if it fails. With no `points` the trace holds only both ends; otherwise at least so many."""
+        record, initial = self._record, np.concatenate([start, variations.ravel()])
+        record["tolerance"], record["blocks"] = accuracy[:2]
+        record["most_steps"] = min(accuracy.most_steps + 2 * points, _MOST_TRACED)
+        record["longest_step"] = abs(last_s - first_s) / max(points, 1)
+        stages = np.empty((runge_kutta.STAGE_ROWS, len(initial)))
+        rows = np.empty((record["most_steps"] if points else 2, 1 + len(initial) + SIZE))
+        for _ in range(2000):
+            status = _integrate(
+                self._settings,
+                self._kernels,
+                self._memory,
+                runge_kutta.tableau(),
+                stages,
+                initial.copy(),
+                first_s,
+                last_s,
+                rows,
+            )
+            if status != _NEEDS_DATA:
+                rows = rows[: record["traced"]]
+                trace = Trace(
+                    rows[:, 0],
+                    rows[:, 1 : 1 + SIZE],
+                    rows[:, 1 + SIZE : -SIZE].reshape(len(rows), len(variations), SIZE),
+                    rows[:, -SIZE:],
+                )
+                return trace if status == _DONE else None
+            for bound in self._bound:
+                bound.refill()
+        raise SolverError("the transfer spans more years than the tables of the Sun and the Moon hold")

@@ -1,0 +1,101 @@
+"""Python's side of the integrator for mean elements."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from symorb.base.errors import SolverError
+from symorb.runtime.averaging import mean_stepping, revolution_average, runge_kutta
+from symorb.runtime.collocation import workspace
+from symorb.runtime.collocation.integration import Guard, Problem, Scale
+from symorb.runtime.collocation.rule import RULE
+from symorb.runtime.kernel import BoundKernel
+from symorb.runtime.lanes import Array
+
+_QUADRATURE_TOLERANCE = 1e-10
+_MOST_REFILLS = 400
+
+
+class Intervals(NamedTuple):
+    """Stretches of time within which the rates are smooth. Steps end where they meet."""
+
+    length_s: float = 1e30
+    origin_s: float = -5e29
+
+
+class MeanProblem:
+    """The kernels of a revolution's average with their memory. One thread uses it at a time."""
+
+    def __init__(self, rates: BoundKernel, guard: BoundKernel, scales: Sequence[Scale], intervals: Intervals) -> None:
+        self.rates, self.guard, self.intervals = rates, guard, intervals
+        problem = Problem(rates, guard, scales, [Guard(workspace.RECORD)] * len(guard.kernel.outputs), 0)
+        self.size, self.switches = problem.states, problem.guards - revolution_average.FITNESS - 1
+        more_inputs = self.switches + revolution_average.EXTRA_INPUTS
+        problem.run["switches"], problem.run["tolerance"] = more_inputs, _QUADRATURE_TOLERANCE
+        self._state = np.zeros(1, revolution_average.REVOLUTION)
+        self._state["switches"] = self.switches
+        self._sums = np.zeros((revolution_average.SUM_ROWS, self.size))
+        rows = workspace.new_rows(self.size, more_inputs, problem.guards)
+        cuts = np.zeros((2, revolution_average.MOST_PANELS))
+        self.memory = problem.run, (RULE, problem.kernels, problem.run_tables, rows), self._state, self._sums, cuts
+
+    @property
+    def s_per_rad(self) -> float:
+        """The time per radian at the last survey."""
+        return float(self._sums[revolution_average.RATE, 0])
+
+    def new_course(self) -> np.ndarray:
+        self._state["parts"] = 1
+        courses = np.zeros(1, mean_stepping.COURSE)
+        courses["interval_s"], courses["interval_origin"] = self.intervals
+        return courses
+
+    def refill(self) -> None:
+        self.rates.refill()
+        self.guard.refill()
+
+    def describe(self, slow: Array) -> tuple[Array, Array]:
+        """See `mean_stepping.describe`. Rows for which averaging fails are NaN."""
+        points, means = np.empty((len(slow), 1 + self.size)), np.empty((len(slow), self.size))
+        arguments = self.memory, self.new_course(), np.ascontiguousarray(slow), points, means, np.empty(self.size)
+        done = stalls = 0
+        while (reached := mean_stepping.describe(*arguments, done)) < len(slow):
+            stalls, done = stalls + 1 if reached == done else 0, reached
+            if stalls > _MOST_REFILLS:
+                raise SolverError("a table could not be filled for one revolution of this orbit")
+            self.refill()
+        return points, means
+
+
+class MeanIntegration:
+    """One stretch of mean motion. `slow` is the time and then the slow state."""
+
+    def __init__(self, problem: MeanProblem, slow: Array, end_s: float, times_s: Array, **settings: float) -> None:
+        """`settings` are the fields tolerance, floor_km, step, least_s_per_rad and greatest_s_per_rad of COURSE."""
+        self.problem, self._courses = problem, problem.new_course()
+        self.course = self._courses[0]
+        for name, value in (settings | {"t": slow[0], "end_time": end_s}).items():
+            self.course[name] = value
+        self.course["step"] = math.copysign(self.course["step"], end_s - slow[0])
+        self._vectors = np.zeros((mean_stepping.VECTOR_ROWS, problem.size))
+        self._vectors[mean_stepping.STATE] = slow[1:]
+        self._stages = np.zeros((runge_kutta.STAGE_ROWS, problem.size))
+        self._times, self._samples = times_s, np.empty((len(times_s), problem.size))
+
+    @property
+    def slow(self) -> Array:
+        return np.concatenate([[self.course["t"]], self._vectors[mean_stepping.STATE]])
+
+    @property
+    def samples(self) -> Array:
+        return np.column_stack([self._times, self._samples])[: self.course["sampled"]]
+
+    def advance(self, steps: int) -> int:
+        arrays = runge_kutta.tableau(), self._stages, self._vectors, self._times, self._samples
+        status: int = mean_stepping.advance(self.problem.memory, self._courses, *arrays, steps)
+        if status != mean_stepping.NEEDS_DATA:
+            return status
+        self.problem.refill()
+        return mean_stepping.BREAKS_DOWN if self.course["misses"] > 4 * _MOST_REFILLS else mean_stepping.GOING

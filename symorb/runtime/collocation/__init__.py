@@ -1,0 +1,1 @@
+"""The integrator: Gauss-Legendre collocation with events and dense output."""

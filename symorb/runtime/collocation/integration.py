@@ -1,0 +1,178 @@
+"""Python's side of the integrator: it owns the memory, and serves the compiled loop between calls."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from symorb.runtime.collocation import stepping
+from symorb.runtime.collocation import workspace as columns
+from symorb.runtime.collocation.rule import RULE
+from symorb.runtime.kernel import BoundKernel
+from symorb.runtime.lanes import NODES, Array
+
+_MOST_CROSSINGS_IN_A_STEP = 4096
+NO_TIMES = np.empty(0)
+
+
+class Scale(NamedTuple):
+    """How to measure the error of consecutive states that form one vector."""
+
+    states: int
+    floor: float = 1e-100  # errors are relative to the vector's size, or to this if it is larger
+    tolerance_factor: float = 1.0  # a factor on the tolerance
+
+
+class Guard(NamedTuple):
+    """What to do when an output of the guard kernel changes sign. Switches come first."""
+
+    action: int
+    wanted_side: float = 0.0  # only crossings to this side count; 0 for both
+    starts_positive: bool = False  # a limit: it fires even at the very start
+    gate: int = 0  # if not 0, a crossing counts only where the guard of this number is positive
+
+
+class Problem:
+    """Differential equations and their guards. State 0 is the time; `scales` covers the others."""
+
+    def __init__(
+        self,
+        rates: BoundKernel,
+        guard: BoundKernel,
+        scales: Sequence[Scale],
+        guards: Sequence[Guard],
+        deepest_level: int,
+    ) -> None:
+        self.rates, self.guard = rates, guard
+        self.states, self.guards = len(rates.kernel.outputs), len(guards)
+        self.switches = sum(item.action == columns.SWITCH for item in guards)
+        self.run_tables = np.zeros((self.states + self.guards + columns.ORDER + 1, NODES))
+        first = 1
+        for count, floor, tolerance_factor in scales:
+            self.run_tables[first : first + count, columns.GROUP_FIRST : columns.CHANGE] = (
+                first,
+                first + count,
+                floor,
+                tolerance_factor,
+            )
+            first += count
+        watch = self.run_tables[self.states : self.states + self.guards]
+        watch[:, columns.ACTION : columns.SIDE] = guards
+        watch[:, columns.SIDE] = 1.0
+        self.run = np.zeros(1, columns.RUN)
+        fixed = {
+            "states": self.states,
+            "switches": self.switches,
+            "guards": self.guards,
+            "deepest_level": deepest_level,
+        }
+        fixed |= {"rates_kernel": rates.address, "guard_kernel": guard.address, "contraction": 1}
+        for name, value in fixed.items():
+            self.run[name] = value
+        self.reads_tables = bool(rates.tables or guard.tables)
+        self.kernels = (rates.parameters, rates.fields, guard.parameters, guard.fields)
+
+
+class Goal(NamedTuple):
+    end_time: float
+    direction: float
+    tolerance: float
+    times: Array = NO_TIMES  # for output, in the order of travel
+    pause_at_switch: bool = False
+
+
+def _anchor_and_phase(variable: float, anchor: float, direction: float) -> tuple[float, float]:
+    phase = (variable - anchor) * direction / math.tau % 1.0
+    return (anchor, phase) if 1e-6 < phase < 1 - 1e-6 else (variable, 0.0)
+
+
+def integrate_each(
+    problems: Sequence[Problem], points: Array, anchors: Sequence[float], goals: Sequence[Goal], steps: int
+) -> Array:
+    """Final points, in one call that never takes the GIL; NaN for a run that needed Python on the way.
+
+    The problems may differ only in their parameters.
+    """
+    first = problems[0]
+    runs, run_tables = np.repeat(first.run, len(problems)), np.repeat(first.run_tables[None], len(problems), axis=0)
+    runs["end_time"], runs["direction"], runs["tolerance"] = np.array([goal[:3] for goal in goals]).T
+    runs["anchor"], runs["phase"] = np.array(
+        list(map(_anchor_and_phase, points[:, 0].tolist(), anchors, runs["direction"].tolist()))
+    ).T
+    runs["step_limit"], run_tables[:, : first.states, columns.START] = steps, points[:, 1:]
+    rates, guards = (np.array([problem.kernels[n] for problem in problems]) for n in (0, 2))
+    records = NO_TIMES, np.empty((0, 1 + first.states)), np.empty((0, 3 + first.states))
+    rows, statuses = columns.new_rows(first.states, first.switches, first.guards), np.empty(len(problems), np.int64)
+    stepping.advance_each(
+        runs, RULE, (rates, first.kernels[1], guards, first.kernels[3]), run_tables, rows, records, statuses
+    )
+    finals = np.column_stack(
+        [runs["anchor"] + runs["direction"] * math.tau * runs["phase"], run_tables[:, : first.states, columns.START]]
+    )
+    finals[statuses != stepping.FINISHED] = math.nan
+    return finals
+
+
+class Integration:
+    """One stretch of a run. A point is a row: the independent variable, then the states."""
+
+    def __init__(self, problem: Problem, point: Array, anchor: float, goal: Goal) -> None:
+        """Every revolution has a step boundary at the angle `anchor`."""
+        self.problem = problem
+        self._runs, self._run_tables = problem.run.copy(), problem.run_tables.copy()
+        self._rows = columns.new_rows(problem.states, problem.switches, problem.guards)
+        self.run = run = self._runs[0]
+        run["anchor"], run["phase"] = _anchor_and_phase(point[0], anchor, goal.direction)
+        run["direction"] = goal.direction
+        run["end_time"], run["tolerance"], run["pause_at_switch"] = goal.end_time, goal.tolerance, goal.pause_at_switch
+        self.state = self._run_tables[: problem.states, columns.START]
+        self.state[:] = point[1:]
+        self._times = goal.times
+        self._samples = np.empty((len(goal.times), 1 + problem.states))
+        self._crossings = np.empty((16, 3 + problem.states))
+
+    @property
+    def point(self) -> Array:
+        point = np.empty(1 + len(self.state))
+        point[0] = self.run["anchor"] + self.run["direction"] * math.tau * self.run["phase"]
+        point[1:] = self.state
+        return point
+
+    @property
+    def sides(self) -> Array:
+        """The side of each guard, and how far beyond zero it must go to leave it."""
+        return self._run_tables[self.problem.states :, columns.SIDE : columns.SLACK + 1][: self.problem.guards]
+
+    def carry_on_from(self, earlier: "Integration") -> None:
+        """Take over the guards from the stretch before, so that a crossing at the joint counts once."""
+        continued = self._run_tables[self.problem.states :, columns.FROM_START][: self.problem.guards] == 0
+        self.sides[continued] = earlier.sides[continued]
+        self.run["started"] = earlier.run["started"]
+
+    @property
+    def samples(self) -> Array:
+        return self._samples[: self.run["sampled"]]
+
+    def take_crossings(self) -> Array:
+        """Rows of the guard's number, the side that it crossed to, and the point. They are given once."""
+        found = self._crossings[: self.run["crossed"]].copy()
+        self.run["crossed"] = 0
+        return found
+
+    def advance(self, steps: int) -> int:
+        """Take at most so many steps. Return a status of `stepping`. Python, and so Ctrl-C, runs between calls."""
+        run, problem = self.run, self.problem
+        run["step_limit"] = run["steps"] + run["rejections"] + steps
+        while True:
+            records = (self._times, self._samples, self._crossings)
+            status: int = stepping.advance(self._runs, RULE, problem.kernels, self._run_tables, self._rows, records)
+            if status == stepping.NEEDS_DATA:
+                problem.rates.refill()
+                problem.guard.refill()
+            elif status != stepping.NEEDS_ROOM:
+                return status
+            elif len(self._crossings) < _MOST_CROSSINGS_IN_A_STEP:
+                self._crossings = np.concatenate([self._crossings] * 4)
+            else:
+                return stepping.GOING if run["crossed"] else status

@@ -1,0 +1,145 @@
+"""Where steps begin and end, and the guess that each starts from.
+
+Steps are a revolution halved `level` times, so every revolution is cut at the same longitudes. A step then has the
+same nodes as its forerunners on earlier revolutions, and extrapolating their shapes leaves little to iterate. A slot
+whose step failed is split for some revolutions, longer each time.
+"""
+
+import math
+
+from symorb.runtime.collocation.rule import HALF
+from symorb.runtime.collocation.workspace import (
+    BLOCKED_UNTIL,
+    DEPTH,
+    DIFFERENCES,
+    LAST_VISIT,
+    ORDER,
+    PATIENCE,
+    SLOTS,
+    WEIGHT,
+    Run,
+    Work,
+)
+from symorb.runtime.compiling import inlined
+from symorb.runtime.lanes import NODES, WIDTH, get, larger, largest, load, put, skip, spread, store
+
+_LEVELS = SLOTS.bit_length() - 1
+NO_SLOT = 0
+
+
+@inlined
+def _slot(phase: float, level: int) -> int:
+    return (1 << level) + int(phase * (1 << level)) if level < _LEVELS else NO_SLOT
+
+
+@inlined
+def _on_boundary(phase: float, level: int) -> bool:
+    position = phase * (1 << level)
+    return position == math.floor(position)
+
+
+@inlined
+def _blocked(run: Run, work: Work, level: int) -> bool:
+    return level < _LEVELS and get(work.mesh, BLOCKED_UNTIL, _slot(run.phase, level)) > run.revolution
+
+
+@inlined
+def plan(run: Run, work: Work) -> tuple[float, int]:
+    """The phase at which the next step ends, and its slot if it fills a whole one."""
+    while _blocked(run, work, run.level):
+        run.level += 1
+    parts = float(1 << run.level)
+    slot = _slot(run.phase, run.level) if _on_boundary(run.phase, run.level) else NO_SLOT
+    return (math.floor(run.phase * parts) + 1.0) / parts, slot
+
+
+@inlined
+def refine(run: Run, work: Work, end_phase: float) -> None:
+    """After a failure, make the next step shorter."""
+    run.rejections += 1
+    run.streak = 0
+    slot = _slot(run.phase, run.level)
+    if slot != NO_SLOT:
+        patience = min(4.0 * max(get(work.mesh, PATIENCE, slot), 4.0), 256.0)
+        put(work.mesh, PATIENCE, slot, patience)
+        put(work.mesh, BLOCKED_UNTIL, slot, run.revolution + patience)
+    run.level += 1
+    while run.level <= run.deepest_level and plan(run, work)[0] == end_phase:
+        run.level += 1
+
+
+@inlined
+def move_on(run: Run, work: Work, end_phase: float, error: float) -> None:
+    """After a success, start at its end, with a longer step if one may do."""
+    run.phase = end_phase
+    if end_phase >= 1.0:
+        run.phase = 0.0
+        run.revolution += 1
+    run.streak += 1
+    if run.level > _LEVELS:
+        if _on_boundary(run.phase, run.level - 1) and run.streak >= (2 if error < 1e-2 else 16):
+            run.level -= 1
+        return
+    while run.level > 0 and _on_boundary(run.phase, run.level - 1) and not _blocked(run, work, run.level - 1):
+        run.level -= 1
+
+
+@inlined
+def _has_history(run: Run, work: Work, slot: int) -> bool:
+    return (
+        slot != NO_SLOT and get(work.mesh, DEPTH, slot) > 0 and get(work.mesh, LAST_VISIT, slot) == run.revolution - 1
+    )
+
+
+@inlined
+def predict(run: Run, work: Work, slot: int) -> None:
+    """Guess `work.shifts` as the sum of backward differences over the revolutions; zero if there are none."""
+    order = int(get(work.mesh, ORDER, slot)) if _has_history(run, work, slot) else 0
+    for row in range(run.states):
+        table = skip(work.history, (slot * run.states + row) * DIFFERENCES * NODES)
+        first = second = third = fourth = spread(0.0)
+        for k in range(order):
+            first += load(table, k, 0)
+            second += load(table, k, WIDTH)
+            third += load(table, k, 2 * WIDTH)
+            fourth += load(table, k, 3 * WIDTH)
+        store(work.shifts, row, 0, first)
+        store(work.shifts, row, WIDTH, second)
+        store(work.shifts, row, 2 * WIDTH, third)
+        store(work.shifts, row, 3 * WIDTH, fourth)
+
+
+@inlined
+def remember(run: Run, work: Work, slot: int) -> None:
+    """Add the solved step to its slot's differences, and choose how many of them to trust next time."""
+    if slot == NO_SLOT:
+        return
+    known = min(int(get(work.mesh, DEPTH, slot)), DIFFERENCES - 1) if _has_history(run, work, slot) else 0
+    tables = skip(work.history, slot * run.states * DIFFERENCES * NODES)
+    for row in range(run.states):
+        table = skip(tables, row * DIFFERENCES * NODES)
+        for node in range(0, NODES, HALF):
+            first, second = load(work.shifts, row, node), load(work.shifts, row, node + WIDTH)
+            for k in range(known):
+                old_first, old_second = load(table, k, node), load(table, k, node + WIDTH)
+                store(table, k, node, first)
+                store(table, k, node + WIDTH, second)
+                first, second = first - old_first, second - old_second
+            store(table, known, node, first)
+            store(table, known, node + WIDTH, second)
+
+    # Difference k is the error that k terms would have made on this step. Stop where they cease to fall.
+    order, least = known + 1, math.inf
+    for k in range(1, known + 1):
+        sizes = spread(0.0)
+        for row in range(1, run.states):
+            size = abs(load(tables, row * DIFFERENCES + k, 2 * WIDTH))
+            sizes = larger(sizes, size * get(work.ledger, row, WEIGHT))
+        size = largest(sizes)
+        if size >= least:
+            order = k - 1
+            break
+        least = size
+    put(work.mesh, DEPTH, slot, min(known + 1, order + 2))
+    put(work.mesh, ORDER, slot, order)
+    put(work.mesh, LAST_VISIT, slot, run.revolution)

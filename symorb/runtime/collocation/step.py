@@ -1,0 +1,201 @@
+"""One step of Gauss-Legendre collocation, solved by Picard iteration, and its error."""
+
+import math
+
+from symorb.runtime.collocation.rule import FOLDED, FRACTIONS, HALF, TAILS, WEIGHTS
+from symorb.runtime.collocation.workspace import (
+    CHANGE,
+    FIRST_STATE,
+    FLOOR,
+    GROUP_END,
+    GROUP_FIRST,
+    INCREMENT,
+    START,
+    TOLERANCE_FACTOR,
+    WEIGHT,
+    Run,
+    Work,
+)
+from symorb.runtime.compiling import helper, inlined
+from symorb.runtime.elementary import sincos
+from symorb.runtime.kernel import call
+from symorb.runtime.lanes import (
+    NODES,
+    WIDTH,
+    Lanes,
+    Pointer,
+    get,
+    larger,
+    largest,
+    load,
+    put,
+    reverse,
+    spread,
+    store,
+    total,
+)
+
+FAILED = math.inf
+_MOST_PASSES = 48
+_ROUNDING = 1e-15
+# An error at the end of a step is carried on and grows along the track. One inside the step is not.
+_CARRIED_SHARE = 1e-3  # of the tolerance, for what the iteration leaves
+_END_SHARE = 3e-2  # for the truncation at the end, whose estimate is itself cautious
+_INSIDE_SHARE = 10.0
+
+
+@inlined
+def place(inputs: Pointer, fractions: Pointer, row: int, start: float, span: float) -> None:
+    """Fill the rows of the independent variable."""
+    for node in range(0, NODES, WIDTH):
+        variable = start + span * load(fractions, row, node)
+        sine, cosine = sincos(variable)
+        store(inputs, 0, node, variable)
+        store(inputs, 1, node, cosine)
+        store(inputs, 2, node, sine)
+
+
+@inlined
+def _folded(rates: Pointer, row: int, node: int) -> tuple[Lanes, Lanes]:
+    near, mirrored = load(rates, row, node), reverse(load(rates, row, NODES - WIDTH - node))
+    return near + mirrored, near - mirrored
+
+
+@inlined
+def _update(work: Work, row: int, node: int, shift: Lanes, start: float) -> Lanes:
+    change = abs(shift - load(work.shifts, row, node))
+    store(work.shifts, row, node, shift)
+    store(work.inputs, FIRST_STATE + row, node, start + shift)
+    return change
+
+
+@inlined
+def integrate_row(work: Work, row: int, span: float) -> float:
+    """New values of one state at the nodes, from its rates. Return its increment over the step.
+
+    The nodes are symmetric, so the even and odd parts of the rates integrate apart, for half the multiplications.
+    """
+    even_outer, odd_outer = _folded(work.rates, row, 0)
+    even_inner, odd_inner = _folded(work.rates, row, WIDTH)
+    store(work.scratch, 0, 0, even_outer)
+    store(work.scratch, 0, WIDTH, even_inner)
+    store(work.scratch, 0, HALF, odd_outer)
+    store(work.scratch, 0, HALF + WIDTH, odd_inner)
+    mean = total(even_outer * load(work.rule, WEIGHTS, 0) + even_inner * load(work.rule, WEIGHTS, WIDTH))
+
+    swing_outer = swing_inner = level_outer = level_inner = spread(0.0)
+    for k in range(HALF):
+        even, odd = get(work.scratch, 0, k), get(work.scratch, 0, HALF + k)
+        swing_outer += even * load(work.rule, FOLDED + k, 0)
+        swing_inner += even * load(work.rule, FOLDED + k, WIDTH)
+        level_outer += odd * load(work.rule, FOLDED + k, HALF)
+        level_inner += odd * load(work.rule, FOLDED + k, HALF + WIDTH)
+    level_outer += 0.5 * mean
+    level_inner += 0.5 * mean
+
+    start = get(work.ledger, row, START)
+    first = _update(work, row, 0, span * (level_outer + swing_outer), start)
+    second = _update(work, row, WIDTH, span * (level_inner + swing_inner), start)
+    third = _update(work, row, HALF, span * reverse(level_inner - swing_inner), start)
+    fourth = _update(work, row, HALF + WIDTH, span * reverse(level_outer - swing_outer), start)
+    store(work.ledger, row, CHANGE, larger(larger(first, second), larger(third, fourth)))
+    put(work.ledger, row, INCREMENT, span * mean)
+    return span * mean
+
+
+@inlined
+def weigh(run: Run, ledger: Pointer, span: float) -> None:
+    """Errors are relative to the size of a state's vector; those of time are relative to the time per radian."""
+    put(ledger, 0, WEIGHT, abs(span / get(ledger, 0, INCREMENT)))
+    for row in range(1, run.states):
+        size = get(ledger, row, FLOOR)
+        for member in range(int(get(ledger, row, GROUP_FIRST)), int(get(ledger, row, GROUP_END))):
+            start = get(ledger, member, START)
+            size = max(size, abs(start), abs(start + get(ledger, member, INCREMENT)))
+        put(ledger, row, WEIGHT, 1.0 / (size * get(ledger, row, TOLERANCE_FACTOR)))
+
+
+@inlined
+def truncation(run: Run, work: Work, span: float) -> float:
+    """The estimated error of the polynomial over its limit: above 1, the step is too long."""
+    inside_limit = _INSIDE_SHARE * run.tolerance
+    end_limit = max(_END_SHARE * run.tolerance, _ROUNDING)
+    worst = 0.0
+    for row in range(run.states):
+        even_outer, odd_outer = _folded(work.rates, row, 0)
+        even_inner, odd_inner = _folded(work.rates, row, WIDTH)
+        scale = abs(span) * get(work.ledger, row, WEIGHT)
+        last = scale * _amplitude(work.rule, TAILS, even_outer, even_inner, odd_outer, odd_inner)
+        # The integral of the first term left out peaks at 1/460 of its coefficient. The quadrature is exact to twice
+        # the degree, where the terms have fallen by the fourth power of the decay seen; count on the square.
+        at_end = 0.2 * last / end_limit
+        if at_end > 1e-3:
+            earlier = scale * _amplitude(work.rule, TAILS + 2, even_outer, even_inner, odd_outer, odd_inner)
+            at_end *= min(1.0, last / earlier) ** 2
+        worst = max(worst, last / (200.0 * inside_limit), at_end)
+    return worst
+
+
+@inlined
+def _amplitude(
+    rule: Pointer, row: int, even_outer: Lanes, even_inner: Lanes, odd_outer: Lanes, odd_inner: Lanes
+) -> float:
+    even = total(even_outer * load(rule, row, 0) + even_inner * load(rule, row, WIDTH))
+    odd = total(odd_outer * load(rule, row + 1, 0) + odd_inner * load(rule, row + 1, WIDTH))
+    return max(abs(even), abs(odd))
+
+
+@inlined
+def prepare(run: Run, work: Work, start: float, span: float) -> None:
+    """Fill `work.inputs` from the guess in `work.shifts`."""
+    if start != run.nodes_start or span != run.nodes_span:
+        place(work.inputs, work.rule, FRACTIONS, start, span)
+        run.nodes_start, run.nodes_span = start, span
+    for row in range(run.states):
+        for node in range(0, NODES, WIDTH):
+            store(work.inputs, FIRST_STATE + row, node, get(work.ledger, row, START) + load(work.shifts, row, node))
+
+
+@helper
+def solve_step(run: Run, work: Work, start: float, span: float) -> float:
+    """Iterate from the guess in `work.shifts`. Return the error over its limit, or FAILED."""
+    prepare(run, work, start, span)
+    previous = math.inf
+    for count in range(1, _MOST_PASSES + 1):
+        call(run.rates_kernel, work.inputs, work.rates, work.rate_parameters, work.rate_fields)
+        # The states are still those of the last pass, so the caller can look for a switch that explains a NaN.
+        check = spread(0.0)
+        for row in range(run.states):
+            for node in range(0, NODES, HALF):
+                check += load(work.rates, row, node) + load(work.rates, row, node + WIDTH)
+        run.not_finite = not math.isfinite(total(check))
+        if run.not_finite or work.rate_fields[0]:
+            return FAILED
+        for row in range(run.states):
+            integrate_row(work, row, span)
+        if not get(work.ledger, 0, INCREMENT) * span > 0.0:
+            return FAILED
+        if count <= 3 or count % 4 == 0:
+            weigh(run, work.ledger, span)
+
+        changes = spread(0.0)
+        for row in range(1, run.states):
+            changes = larger(changes, get(work.ledger, row, WEIGHT) * load(work.ledger, row, CHANGE))
+        change = largest(changes)
+        contraction = run.contraction if count == 1 else change / previous
+        # The time is a pass behind the other states, but nothing feeds on its error except time-dependent forces.
+        time_settled = (
+            largest(load(work.ledger, 0, CHANGE)) * get(work.ledger, 0, WEIGHT) * _CARRIED_SHARE <= run.tolerance
+        )
+        if change <= run.tolerance and time_settled:
+            at_rounding = change <= _ROUNDING or (count > 2 and contraction > 0.7)
+            if at_rounding or change * contraction <= _CARRIED_SHARE * run.tolerance:
+                if not at_rounding:
+                    run.contraction = contraction
+                return truncation(run, work, span)
+        if count == 3 and change < 1e-3 and truncation(run, work, span) > 1e3 + change / run.tolerance:
+            return FAILED  # more passes would not mend it
+        if count > 6 and change > previous and change > 1.0:
+            return FAILED
+        previous = max(change, 1e-300)
+    return FAILED

@@ -1,0 +1,343 @@
+"""The compiled loop: solve a step, look for crossings, give output, move on.
+
+It returns to Python whenever it needs something, with the run as it was before the unfinished step.
+"""
+
+import math
+from typing import Any
+
+from symorb.runtime.collocation.dense import (
+    PLACES,
+    TARGETS,
+    expand,
+    guess_part,
+    interpolate,
+    interpolate_at,
+    locate_times,
+)
+from symorb.runtime.collocation.mesh import NO_SLOT, move_on, plan, predict, refine, remember
+from symorb.runtime.collocation.roots import NO_ROOT, find_next_root, may_cross
+from symorb.runtime.collocation.rule import FRACTIONS
+from symorb.runtime.collocation.step import FAILED, place, prepare, solve_step
+from symorb.runtime.collocation.workspace import (
+    ACTION,
+    CARRY,
+    END_SLACK,
+    FIRST_STATE,
+    FROM_START,
+    GATE,
+    INCREMENT,
+    NEXT_ROOT,
+    NEXT_SLOPE,
+    NOTHING,
+    SIDE,
+    SLACK,
+    START,
+    STOP,
+    SWITCH,
+    TRIAL_SIDE,
+    TRIAL_SLACK,
+    WANTED,
+    Run,
+    Work,
+    lay_out,
+)
+from symorb.runtime.compiling import entry_point, helper, inlined
+from symorb.runtime.kernel import call
+from symorb.runtime.lanes import NODES, WIDTH, Array, get, put, store
+
+# Why `advance` returned.
+GOING, FINISHED, STOPPED, SWITCHED, NEEDS_DATA, NEEDS_ROOM, STALLED, CHATTERING, GUARD_NOT_FINITE = range(9)
+
+_TURN = 2 * math.pi
+_SAME_PLACE_RAD = 1e-9
+_MOST_MISSES = 64  # a diverging guess can ask for more pieces than a table holds
+_MOST_RAPID_SWITCHES = 200
+_MOST_CUTS = 8
+
+
+@inlined
+def variable_at(run: Run, phase: float) -> float:
+    return run.anchor + run.direction * _TURN * phase
+
+
+@inlined
+def _span(run: Run, end_phase: float) -> float:
+    return run.direction * _TURN * (end_phase - run.phase)
+
+
+@helper
+def _show_sides(run: Run, work: Work) -> None:
+    for switch in range(run.switches):
+        for node in range(0, NODES, WIDTH):
+            store(work.inputs, FIRST_STATE + run.states + switch, node, get(work.watch, switch, SIDE))
+            store(work.probes, FIRST_STATE + run.states + switch, node, get(work.watch, switch, SIDE))
+
+
+@helper
+def _take_sides(run: Run, work: Work) -> None:
+    """Set the side of each guard at the start. A switch may depend on the sides of those before it."""
+    place(work.probes, work.rule, FRACTIONS, variable_at(run, run.phase), 0.0)
+    for row in range(run.states):
+        for node in range(0, NODES, WIDTH):
+            store(work.probes, FIRST_STATE + row, node, get(work.ledger, row, START))
+    for _ in range(run.switches + 1):
+        _show_sides(run, work)
+        call(run.guard_kernel, work.probes, work.guards, work.guard_parameters, work.guard_fields)
+        for guard in range(run.guards):
+            if not get(work.watch, guard, FROM_START):
+                put(work.watch, guard, SIDE, -1.0 if get(work.guards, guard, 0) < 0.0 else 1.0)
+
+
+@helper
+def _phase_past_a_switch(run: Run, work: Work, end_phase: float) -> float:
+    """The phase of the first node that lies beyond a switch, or `end_phase`.
+
+    The step will end at the switch anyway, and beyond it the frozen branch may be rough or NaN.
+    """
+    call(run.guard_kernel, work.inputs, work.guards, work.guard_parameters, work.guard_fields)
+    for node in range(NODES):
+        for switch in range(run.switches):
+            if get(work.watch, switch, SIDE) * get(work.guards, switch, node) < -get(work.watch, switch, SLACK):
+                return run.phase + get(work.rule, FRACTIONS, node) * (end_phase - run.phase)
+    return end_phase
+
+
+@inlined
+def _solve(run: Run, work: Work, end_phase: float, slot: int) -> tuple[float, int, float]:
+    """Solve the planned step, or its part up to just past a switch. Return the end, the slot and the error."""
+    start, error = variable_at(run, run.phase), FAILED
+    predict(run, work, slot)
+    for attempt in range(_MOST_CUTS):
+        if run.switches:
+            if attempt == 0:
+                prepare(run, work, start, _span(run, end_phase))
+            shorter = _phase_past_a_switch(run, work, end_phase)
+            if run.phase < shorter < end_phase:
+                end_phase, slot = shorter, NO_SLOT
+                predict(run, work, slot)
+            elif attempt > 0:
+                break
+        error = solve_step(run, work, start, _span(run, end_phase))
+        if error <= 1.0 or work.rate_fields[0] or not run.switches:
+            break
+    return end_phase, slot, error
+
+
+@helper
+def _copy_probe(run: Run, work: Work, column: int, rows: Array, index: int, offset: int) -> None:
+    rows[index, offset] = get(work.probes, 0, column)
+    for row in range(run.states):
+        rows[index, offset + 1 + row] = get(work.probes, FIRST_STATE + row, column)
+
+
+@helper
+def _cross(run: Run, work: Work, start: float, span: float, limit: float, crossings: Array) -> tuple[float, int, int]:
+    """Walk the crossings in order, up to the first that ends the step.
+
+    Return the fraction reached, the guard that ended the step or -1, and the number of rows of `crossings` needed.
+    """
+    for guard in range(run.guards):
+        if get(work.watch, guard, NEXT_ROOT) != NO_ROOT:
+            find_next_root(run, work, guard, start, span, 0.0, limit)
+    count = run.crossed
+    while count <= len(crossings) and not work.guard_fields[0]:
+        guard = 0
+        for other in range(1, run.guards):
+            if get(work.watch, other, NEXT_ROOT) < get(work.watch, guard, NEXT_ROOT):
+                guard = other
+        fraction = get(work.watch, guard, NEXT_ROOT)
+        if fraction == NO_ROOT:
+            break
+        side = -get(work.watch, guard, TRIAL_SIDE)
+        put(work.watch, guard, TRIAL_SIDE, side)
+        slack_rad = max(_SAME_PLACE_RAD, 100.0 * run.tolerance)
+        put(work.watch, guard, TRIAL_SLACK, slack_rad * get(work.watch, guard, NEXT_SLOPE))
+        action = get(work.watch, guard, ACTION)
+        if action == SWITCH:
+            return fraction, guard, count
+        at_outset = (
+            run.started < 2 and abs(fraction * span) < _SAME_PLACE_RAD and not get(work.watch, guard, FROM_START)
+        )
+        counts = side * get(work.watch, guard, WANTED) >= 0.0 and not at_outset
+        if counts and get(work.watch, guard, GATE):
+            interpolate_at(run, work, start, span, fraction)
+            call(run.guard_kernel, work.probes, work.guards, work.guard_parameters, work.guard_fields)
+            counts = get(work.guards, int(get(work.watch, guard, GATE)), 0) > 0.0
+        if counts:
+            if count < len(crossings):
+                interpolate_at(run, work, start, span, fraction)
+                crossings[count, 0], crossings[count, 1] = guard, side
+                _copy_probe(run, work, 0, crossings, count, 2)
+            count += 1
+            if action == STOP:
+                return fraction, guard, count
+        find_next_root(run, work, guard, start, span, fraction, limit)
+    return limit, -1, count
+
+
+@helper
+def _give_output(run: Run, work: Work, start: float, span: float, until: float, times: Array, samples: Array) -> int:
+    """Fill `samples` for the times up to `until`. Return how many are now filled."""
+    done = run.sampled
+    while True:
+        count = 0
+        while count < NODES and done + count < len(times) and (until - times[done + count]) * run.direction >= 0.0:
+            put(work.scratch, TARGETS, count, times[done + count])
+            count += 1
+        if count == 0:
+            return done
+        locate_times(work, count)
+        interpolate(run, work, start, span, count)
+        for column in range(count):
+            _copy_probe(run, work, column, samples, done + column, 0)
+            samples[done + column, 1] = times[done + column]
+        done += count
+
+
+@inlined
+def _take_increments(run: Run, work: Work) -> None:
+    for row in range(run.states):
+        # Compensated: on a long run the time outgrows its increments by many digits.
+        start, increment = get(work.ledger, row, START), get(work.ledger, row, INCREMENT) + get(work.ledger, row, CARRY)
+        end = start + increment
+        put(work.ledger, row, START, end)
+        put(work.ledger, row, CARRY, increment - (end - start))
+    run.started, run.misses = 2, 0
+    run.steps += 1
+
+
+@helper
+def _finish_eventful(run: Run, work: Work, end_phase: float, slot: int, error: float, records: Any) -> int:
+    """Complete a solved step that holds the end, an output time or a possible crossing."""
+    times, samples, crossings = records
+    start, span = variable_at(run, run.phase), _span(run, end_phase)
+    expand(run, work, span)
+    until = get(work.ledger, 0, START) + get(work.ledger, 0, INCREMENT)
+    limit, status = 1.0, GOING
+    if (until - run.end_time) * run.direction >= 0.0:
+        put(work.scratch, TARGETS, 0, run.end_time)
+        locate_times(work, 1)
+        limit, until, status = get(work.scratch, PLACES, 0), run.end_time, FINISHED
+    fraction, guard, crossed = _cross(run, work, start, span, limit, crossings)
+    if work.guard_fields[0]:
+        return NEEDS_DATA
+    if crossed > len(crossings):
+        return NEEDS_ROOM
+    if guard >= 0:
+        interpolate_at(run, work, start, span, fraction)
+        until = get(work.probes, FIRST_STATE, 0)
+        status = STOPPED if get(work.watch, guard, ACTION) == STOP else SWITCHED
+    sampled = _give_output(run, work, start, span, until, times, samples)
+
+    if status == GOING:
+        remember(run, work, slot)
+    else:
+        end_phase = run.phase + fraction * (end_phase - run.phase)
+        solved = False
+        if status == SWITCHED and abs(fraction * span) > _SAME_PLACE_RAD:
+            # The run goes on from here, and a step is far more exact at its end than inside.
+            guess_part(run, work, start, span, fraction)
+            solved = solve_step(run, work, start, _span(run, end_phase)) != FAILED
+            if work.rate_fields[0]:
+                return NEEDS_DATA
+        if not solved:
+            interpolate_at(run, work, start, span, fraction)
+            put(work.probes, FIRST_STATE, 0, until)
+            for row in range(run.states):
+                put(work.ledger, row, INCREMENT, 0.0)
+                put(work.ledger, row, CARRY, 0.0)
+                put(work.ledger, row, START, get(work.probes, FIRST_STATE + row, 0))
+    started = run.started
+    _take_increments(run, work)
+    if status == SWITCHED and abs(fraction * span) <= _SAME_PLACE_RAD:
+        run.started = started  # still at the outset
+    move_on(run, work, end_phase, error)
+    run.sampled, run.crossed, run.fired = sampled, crossed, guard
+    for other in range(run.guards):
+        put(work.watch, other, SIDE, get(work.watch, other, TRIAL_SIDE))
+        put(work.watch, other, SLACK, get(work.watch, other, END_SLACK if status == GOING else TRIAL_SLACK))
+    if status != SWITCHED:
+        return status
+    _show_sides(run, work)
+    rapid = abs(fraction * span) < max(1e-5, 1e4 * run.tolerance)
+    run.rapid_switches = run.rapid_switches + 1 if rapid else 0
+    if run.rapid_switches > _MOST_RAPID_SWITCHES:
+        return CHATTERING
+    return SWITCHED if run.pause_at_switch else GOING
+
+
+@inlined
+def _finish(run: Run, work: Work, end_phase: float, slot: int, error: float, records: Any) -> int:
+    call(run.guard_kernel, work.inputs, work.guards, work.guard_parameters, work.guard_fields)
+    if work.guard_fields[0]:
+        return NEEDS_DATA
+    times = records[0]
+    next_time = times[run.sampled] if run.sampled < len(times) else run.end_time
+    eventful = (get(work.ledger, 0, START) + get(work.ledger, 0, INCREMENT) - next_time) * run.direction >= 0.0
+    for guard in range(run.guards):
+        if math.isnan(get(work.guards, guard, 0)):
+            run.fired = guard
+            return GUARD_NOT_FINITE
+        put(work.watch, guard, TRIAL_SIDE, get(work.watch, guard, SIDE))
+        suspect = get(work.watch, guard, ACTION) != NOTHING and may_cross(work, guard)
+        if not suspect:
+            put(work.watch, guard, SLACK, 0.0)
+        put(work.watch, guard, TRIAL_SLACK, get(work.watch, guard, SLACK))
+        put(work.watch, guard, END_SLACK, 0.0)
+        put(work.watch, guard, NEXT_ROOT, 0.0 if suspect else NO_ROOT)
+        eventful |= suspect
+    if eventful:
+        return _finish_eventful(run, work, end_phase, slot, error, records)
+    remember(run, work, slot)
+    _take_increments(run, work)
+    move_on(run, work, end_phase, error)
+    return GOING
+
+
+@entry_point
+def advance(runs: Any, rule: Array, kernels: Any, run_tables: Array, rows: Array, records: Any) -> int:
+    """Step until `run.step_limit` or until something needs Python."""
+    run = runs[0]
+    work = lay_out(run, rule, kernels, run_tables, rows)
+    if not run.started:
+        _take_sides(run, work)
+        if work.guard_fields[0]:
+            return NEEDS_DATA
+        run.started = 1
+    _show_sides(run, work)
+
+    while run.steps + run.rejections < run.step_limit:
+        if run.level > run.deepest_level:
+            return STALLED
+        planned_end, slot = plan(run, work)
+        contraction = run.contraction  # to be put back, so that results do not depend on what the tables held
+        end_phase, slot, error = _solve(run, work, planned_end, slot)
+        if work.rate_fields[0] or work.guard_fields[0]:
+            run.misses, run.contraction = run.misses + 1, contraction
+            if run.misses > _MOST_MISSES:
+                run.misses = 0
+                refine(run, work, planned_end)
+            return NEEDS_DATA
+        if not error <= 1.0:
+            refine(run, work, planned_end)
+            continue
+        status = _finish(run, work, end_phase, slot, error, records)
+        if status in (NEEDS_DATA, NEEDS_ROOM):
+            run.contraction = contraction
+        if status != GOING:
+            return status
+    return GOING
+
+
+@entry_point
+def advance_each(
+    runs: Any, rule: Array, kernels: Any, run_tables: Array, rows: Array, records: Any, statuses: Any
+) -> None:
+    """`advance` for many runs in one call. Each has its own run_tables and its own row of parameters."""
+    for n in range(len(runs)):
+        kernels[1][0] = kernels[3][0] = 0
+        statuses[n] = advance(
+            runs[n : n + 1], rule, (kernels[0][n], kernels[1], kernels[2][n], kernels[3]), run_tables[n], rows, records
+        )
+    kernels[1][0] = kernels[3][0] = 0

@@ -1,0 +1,62 @@
+"""A piecewise polynomial in one argument as a table. The first and last pieces go on for ever."""
+
+import numpy as np
+
+from symorb.runtime.compiling import inlined
+from symorb.runtime.kernel import Table
+from symorb.runtime.lanes import WIDTH, Array, Pointer, skip
+
+
+def spline_table(starts: Array, coefficients: Array) -> Table:
+    """`coefficients` has a row for each piece, highest power first, in the distance from the piece's start."""
+    return Table(_evaluate, np.concatenate([coefficients.shape, starts, coefficients.ravel()]))
+
+
+@inlined
+def _bisected(starts: Pointer, count: int, x: float) -> int:
+    piece = 0
+    while count > 1:
+        half = count // 2
+        piece += half if starts[piece + half] <= x else 0
+        count -= half
+    return piece
+
+
+@inlined
+def _horner(coefficients: Pointer, terms: int, x: float) -> float:
+    value = 0.0
+    for term in range(terms):
+        value = value * x + coefficients[term]
+    return value
+
+
+def _evaluate(data: Pointer, arguments: Pointer, results: Pointer) -> int:
+    pieces, terms, starts = int(data[0]), int(data[1]), skip(data, 2)
+    for lane in range(WIDTH):
+        piece = _bisected(starts, pieces, arguments[lane])
+        results[lane] = _horner(skip(starts, pieces + piece * terms), terms, arguments[lane] - starts[piece])
+    return 0
+
+
+def labelled_table(starts: Array, coefficients: Array) -> Table:
+    """As `spline_table`, but a first argument chooses the piece, which goes on smoothly past its ends."""
+    return Table(_evaluate_labelled, spline_table(starts, coefficients).data)
+
+
+def _evaluate_labelled(data: Pointer, arguments: Pointer, results: Pointer) -> int:
+    pieces, terms, starts = int(data[0]), int(data[1]), skip(data, 2)
+    for lane in range(WIDTH):
+        piece = int(min(arguments[lane], pieces - 1)) if arguments[lane] > 0 else 0
+        results[lane] = _horner(skip(starts, pieces + piece * terms), terms, arguments[WIDTH + lane] - starts[piece])
+    return 0
+
+
+def piece_table(starts: Array) -> Table:
+    """The number of the piece that holds a second argument."""
+    return Table(_find_piece, np.append(len(starts), starts))
+
+
+def _find_piece(data: Pointer, arguments: Pointer, results: Pointer) -> int:
+    for lane in range(WIDTH):
+        results[lane] = _bisected(skip(data, 1), int(data[0]), arguments[WIDTH + lane])
+    return 0

@@ -1,0 +1,1 @@
+"""From tables to objects: files, defaults, the schema, and sweeps over them."""

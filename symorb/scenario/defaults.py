@@ -1,0 +1,64 @@
+"""Sensible forces for an orbit file that comes with no scenario."""
+
+from typing import Any
+
+from symorb.base.errors import InputError
+from symorb.bodies import gravity
+from symorb.model.model import Model, resolve
+from symorb.model.orbit import Orbit, origin_of
+from symorb.model.spacecraft import Spacecraft
+
+_TOP_OF_DRAG_KM = 2000.0
+_LOW_ORBIT_KM = 3000.0
+_REMEDY = "give --mass-kg and --area-m2"
+
+
+def for_orbit(
+    orbit: Orbit, known: Spacecraft, given: set[str]
+) -> tuple[dict[str, float], list[dict[str, Any]], list[str]]:
+    """What to add to [spacecraft], the [[force]] tables, and notes. `given` are the keys that the user set."""
+    if orbit.body.name != "earth":
+        return {}, *_about_another_body(orbit, known)
+    assumed, notes = {}, []
+    perigee_km = orbit.elements()["perigee_altitude_km"]
+    forces: list[dict[str, Any]] = [
+        {"type": "gravity", "degree": 20 if perigee_km < _LOW_ORBIT_KM else 8},
+        {"type": "third_body"},
+    ]
+    if perigee_km < _TOP_OF_DRAG_KM:
+        if known.mass_kg and known.drag_area_m2 is not None:
+            forces.append({"type": "drag"})
+        elif unused := sorted(given & {"drag_area_m2", "cd"}):
+            raise InputError(f"{unused[0]} is not enough to tell the drag; {_REMEDY}")
+        elif (drag_m2_kg := origin_of(orbit).drag_m2_kg) > 0:
+            mass_kg = known.mass_kg or 1.0
+            assumed = {"mass_kg": mass_kg, "drag_area_m2": drag_m2_kg * mass_kg, "cd": 1.0}
+            forces.append({"type": "drag"})
+            notes.append(
+                f"Cd A/m = {drag_m2_kg:.3g} m^2/kg comes from B*, which can be off by a factor of two; {_REMEDY}."
+            )
+        else:
+            notes.append(f"Drag is left out, as the mass and the area are not both known; {_REMEDY}.")
+    if known.mass_kg and known.srp_area_m2 is not None:
+        forces.append({"type": "radiation"})
+    return assumed, forces, notes
+
+
+def _about_another_body(orbit: Orbit, known: Spacecraft) -> tuple[list[dict[str, Any]], list[str]]:
+    name, field = orbit.body.name, gravity.built_in(orbit.body.name)
+    is_low = orbit.elements()["perigee_altitude_km"] < orbit.body.radius_km / 2
+    forces: list[dict[str, Any]] = [{"type": "third_body"}]
+    if field and name != "sun":
+        forces.insert(0, {"type": "gravity", "degree": min(field.degree, 100 if is_low else 20)})
+    if known.mass_kg and known.srp_area_m2 is not None:
+        forces.append({"type": "radiation"})
+    has_air = is_low and name not in ("sun", "mercury", "moon")
+    return forces, ["Drag is left out, as no atmosphere is built in for this body; add it in a scenario."] * has_air
+
+
+def lacks_drag(orbit: Orbit, model: Model) -> bool:
+    return (
+        orbit.body.name == "earth"
+        and resolve(model, orbit.epoch).air is None
+        and orbit.elements()["perigee_altitude_km"] < _TOP_OF_DRAG_KM
+    )

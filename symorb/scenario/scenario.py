@@ -1,0 +1,84 @@
+"""A scenario: an orbit, a model and the settings of the jobs, from a file or from plain tables."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from symorb.base.errors import InputError
+from symorb.jobs.derive.checks import compared, label_of
+from symorb.jobs.lifetime import lifetime
+from symorb.jobs.propagate import propagation
+from symorb.jobs.propagate.trajectory import Trajectory
+from symorb.jobs.transfers import transfer
+from symorb.jobs.transfers.result import Transfer, TransferCurve
+from symorb.model.model import Model
+from symorb.model.orbit import Orbit
+from symorb.scenario import defaults
+from symorb.scenario.checked import CheckedScenario
+from symorb.scenario.raw import RawScenario, with_plain_forces
+from symorb.symbolic.comparison.verdict import Comparison
+
+
+class Scenario:
+    """Everything that a job needs. Make one with `from_file` or `from_dict`; every table is checked at once."""
+
+    def __init__(self, checked: CheckedScenario) -> None:
+        self._checked = checked
+
+    @classmethod
+    def from_file(cls, path: str | Path, changes: Mapping[str, Any] | None = None) -> "Scenario":
+        """From a TOML scenario, or from an orbit file, which gets sensible forces.
+
+        `changes` are as for `changed`. Paths in a scenario count from its folder.
+        """
+        return cls(CheckedScenario(RawScenario.read(Path(path)).changed(changes or {})))
+
+    @classmethod
+    def from_dict(cls, tables: Mapping[str, Any]) -> "Scenario":
+        """From the tables of a scenario file, as `tomllib` would give them. A force may also be an object."""
+        return cls(CheckedScenario(RawScenario(copy.deepcopy(with_plain_forces(tables)), Path.cwd())))
+
+    def changed(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with other values, by dotted key: "orbit.a_km", "force.2.parameters.k". None removes a key."""
+        return Scenario(CheckedScenario(self._checked.raw.changed(changes), self._checked))
+
+    @property
+    def orbit(self) -> Orbit:
+        return self._checked.given_orbit
+
+    @property
+    def model(self) -> Model:
+        return self._checked.model
+
+    def propagate(self) -> Trajectory:
+        return self._checked.run("propagate", propagation.run, self._checked.events)
+
+    def lifetime(self) -> lifetime.Lifetime:
+        if self._checked.raw.needs_forces and defaults.lacks_drag(self.orbit, self.model):
+            fault = "a lifetime needs drag, and the file does not tell how much; give --mass-kg and --area-m2"
+            raise self._checked.raw.source.refusal(InputError(fault), "")
+        return self._checked.run("lifetime", lifetime.run)
+
+    def transfer(self) -> Transfer:
+        return self._checked.run("transfer", transfer.run)
+
+    def transfer_curve(self, durations_days: Sequence[float] | None = None) -> TransferCurve:
+        """The least propellant for several durations; from the least time to three times it if none are given."""
+        return self._checked.run("transfer", transfer.run_curve, durations_days)
+
+    def verify(self) -> list[tuple[str, Comparison]]:
+        """Each [[check]] by its name, with how its formula compares."""
+        if not self._checked.checks:
+            raise self._checked.absent("[check]")
+        return [
+            (
+                label_of(check),
+                self._checked.within("check", index, compared, check, self._checked.model, self._checked.orbit),
+            )
+            for index, check in enumerate(self._checked.checks)
+        ]
+
+
+def checked_tables(scenario: Scenario) -> CheckedScenario:
+    return scenario._checked

@@ -1,0 +1,1 @@
+"""Newton's method, continuation and shooting, for any system."""
