@@ -17,6 +17,7 @@ import peers
 from common import CASES, best_seconds, in_turns, table
 
 import symorb
+from symorb.model.model import resolve
 
 HEADLINE = ("leo_j2", "gto_zonal", "leo_drag", "molniya_moon")
 UNLIKE = ("geo_moon", "stw_thrust", "retrograde_equatorial", "backward", "spiral_to_escape", "hyperbolic_flyby")
@@ -101,7 +102,7 @@ def vectorisation() -> None:
 
     def rows() -> Iterator[list[object]]:
         for case in map(Case, HEADLINE):
-            term = case.scenario.model._setup(case.scenario.orbit.epoch).term
+            term = resolve(case.scenario.model, case.scenario.orbit.epoch).term
             # Cached machine code cannot be inspected, so compile it again.
             kernel = numba.cfunc(KERNEL_SIGNATURE, **_OPTIONS)(
                 load(equations_of_motion, term, "equinoctial").rates.function

@@ -5,7 +5,17 @@ import sys
 
 from common import machine
 
-PARTS = ("accuracy", "propagation", "error_plot", "gravity", "mean_elements", "transfers", "sweeps", "start_up")
+PARTS = (
+    "accuracy",
+    "propagation",
+    "error_plot",
+    "gravity",
+    "systems",
+    "mean_elements",
+    "transfers",
+    "sweeps",
+    "start_up",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -11,6 +11,7 @@ import random_transfers
 from common import CASES, best_seconds, table
 
 import symorb
+from symorb.scenario.scenario import checked_tables
 
 BESIDE_QLAW = {"petropoulos_a": [1, 1, 1, 0, 0], "petropoulos_b": [1] * 5, "mfmax_min_time": [1] * 5}  # the weights
 
@@ -25,7 +26,7 @@ def qlaw(name: str) -> tuple[float, float, int]:
 
     scenario = scenario_of(name)
     craft, start = scenario.model.spacecraft, scenario.orbit.elements()
-    target = {"i_deg": 0, "raan_deg": 0, "argp_deg": 0} | scenario._raw.tables["transfer"]["target"]
+    target = {"i_deg": 0, "raan_deg": 0, "argp_deg": 0} | checked_tables(scenario).raw.tables["transfer"]["target"]
     length_km = target["a_km"]
     time_s = math.sqrt(length_km**3 / scenario.model.body.mu_km3_s2)
     thrust = craft.thrust_n / craft.mass_kg / 1e3 * time_s**2 / length_km

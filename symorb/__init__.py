@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from symorb.jobs.propagate.propagation import propagate
     from symorb.jobs.propagate.trajectory import Trajectory
     from symorb.jobs.sweeps.table import Sweep
+    from symorb.jobs.systems.integration import Solution, integrate
+    from symorb.jobs.systems.optimum import Optimum, shoot
     from symorb.jobs.transfers.request import Target
     from symorb.jobs.transfers.result import Transfer, TransferCurve
     from symorb.jobs.transfers.transfer import transfer, transfer_curve
@@ -57,6 +59,8 @@ _HOMES = {
     "jobs.mean.mean_elements": "to_mean to_osculating",
     "jobs.propagate.propagation": "propagate",
     "jobs.propagate.trajectory": "Trajectory",
+    "jobs.systems.integration": "Solution integrate",
+    "jobs.systems.optimum": "Optimum shoot",
     "jobs.transfers.request": "Target",
     "jobs.transfers.result": "Transfer TransferCurve",
     "jobs.transfers.transfer": "transfer transfer_curve",
@@ -81,8 +85,10 @@ __all__ = [
     "InputError",
     "Lifetime",
     "Model",
+    "Optimum",
     "Orbit",
     "Scenario",
+    "Solution",
     "SolverError",
     "Spacecraft",
     "Sweep",
@@ -99,10 +105,12 @@ __all__ = [
     "compiled",
     "controls",
     "forces",
+    "integrate",
     "lifetime",
     "orbital_frame",
     "pontryagin",
     "propagate",
+    "shoot",
     "sweep",
     "symbols",
     "textbook",

@@ -11,7 +11,7 @@ from sympy.logic import boolalg
 
 from symorb.base.errors import InputError, quoted
 from symorb.symbolic.calculation import Local, Routine
-from symorb.symbolic.functions import Clamp, Floor, Legendre, Ramp, Tabulated, Where, pairs_of
+from symorb.symbolic.functions import Clamp, Floor, Legendre, Ramp, Tabulated, Where, ZeroAsOne, pairs_of
 from symorb.symbolic.switches import as_branches
 
 COPY = "{0}"
@@ -137,6 +137,8 @@ class _Lowering:
             stem = _stem(angle)
             sine, cosine = self.emit("sincos({0})", angle, names=(f"sin_{stem}", f"cos_{stem}") if stem else ("", ""))
             return sine if isinstance(node, sympy.sin) else cosine
+        if isinstance(node, ZeroAsOne):
+            return self.one("where({0} == 0.0, 1.0, {0})", self._atom(node.args[0]))
         if isinstance(node, Clamp):
             value, low, high = map(self.lower, node.args)
             value = value if low == -sympy.oo else self.one("maximum({0}, {1})", value, low)

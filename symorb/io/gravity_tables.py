@@ -34,7 +34,7 @@ def _shadr(path: Path, line: int, first: str, lines: Lines) -> GravityFile:
             raise InputError("the table has its own normalisation or origin; give a fully normalised one")
     # Some of JPL's tables put GM first. Of the two orders, only one gives the density of a body.
     to_metres = 1.0 if min(radius, mu) > _LARGEST_RADIUS_KM else 1e3
-    if radius > 0 and mu > 0 and not 1e-8 < mu / radius**3 < 3e-6 and 1e-8 < radius / mu**3 < 3e-6:
+    if radius > 0 and mu > 0 and not 1e-7 < mu / radius**3 < 3e-6 and 1e-7 < radius / mu**3 < 3e-6:
         radius, mu = mu, radius
     header = {
         "gravity_constant": mu * to_metres**3,

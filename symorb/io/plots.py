@@ -35,6 +35,7 @@ LABELS = {
 ELEMENTS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg", "perigee_altitude_km")
 _UNITS = {"km_s": "km/s", "m_s2": "m/s²", "kg_m3": "kg/m³", "km3_s2": "km³/s²", "rad_s": "rad/s", "m2": "m²", "n": "N"}
 _UNIT_AT_THE_END = re.compile(rf"(.+?)_({'|'.join(_UNITS)}|km|kg|deg|days|years|s)")
+_MOST_PANELS = 24
 _MOST_DAYS_ON_AN_AXIS = 1000
 
 
@@ -188,3 +189,14 @@ class Sheet:
     def save(self, path: Path) -> None:
         with files.replacing(path) as scratch:
             self.figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=110)
+
+
+def sheet_of_columns(title: str, table: Mapping[str, Array]) -> Sheet:
+    """Each column against the first. The names are a user's, and mean nothing here."""
+    (x_name, x), *others = table.items()
+    sheet = Sheet(title, panels=len(others[:_MOST_PANELS]))
+    for name, values in others[:_MOST_PANELS]:
+        axes = sheet.panel("", "")
+        axes.set(xlabel=literal(x_name), ylabel=literal(name))
+        axes.plot(x, values, linewidth=1.2)
+    return sheet

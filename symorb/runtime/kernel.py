@@ -150,6 +150,11 @@ class BoundKernel:
         pairs = [address for table in tables for address in (table.address, table.data.ctypes.data)]
         self.fields = np.array([0, *pairs], dtype=np.int64)
 
+    def set(self, values: Mapping[str, float]) -> None:
+        """Change parameters. Names that this kernel does not use are passed over."""
+        pairs = zip(self.kernel.parameters, self.parameters.tolist(), strict=True)
+        self.parameters[:] = [values.get(name, old) for name, old in pairs]
+
     def refill(self) -> None:
         for table in self.tables:
             table.refill()

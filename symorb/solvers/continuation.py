@@ -1,40 +1,13 @@
-"""Newton's method, and following a solution while a problem changes."""
+"""Follow a solution while its problem changes: a secant predictor, with a step set by the corrector's work.
+
+See Allgower and Georg, Numerical Continuation Methods, chapters 2 and 6.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from symorb.runtime.lanes import Array
-
-Equations = Callable[[Array], tuple[Array, Array] | None]  # the residual and its Jacobian, or None if there are none
-
-
-def newton(
-    equations: Equations, guess: Array, tolerance: float, patience: int = 7, reach: float = 0.6
-) -> tuple[Array, int] | None:
-    """The root and the iterations that it took. It gives up early, because a shorter step of the caller's is
-    cheaper.
-    """
-    unknowns, best = guess, np.inf
-    for count in range(patience):
-        if (found := equations(unknowns)) is None:
-            return None
-        residual, jacobian = found
-        size = abs(residual).max()
-        if not size < (2 * best if count < 2 or patience > 10 else 0.9 * best) or not np.isfinite(jacobian).all():
-            return None
-        best = min(best, size)
-        try:
-            step = np.linalg.solve(jacobian, residual)
-        except np.linalg.LinAlgError:
-            step = np.full(len(residual), np.inf)
-        if not abs(step).max() < 1e4 * size:  # as when a symmetry leaves an unknown undetermined
-            step = np.linalg.lstsq(jacobian, residual, rcond=1e-9)[0]
-        if size < tolerance:
-            # Nearly singular, the last step could do more harm than good.
-            return (unknowns - step if abs(step).max() < 30 * size else unknowns), count
-        unknowns = unknowns - step * min(1.0, reach / max(abs(step).max(), 1e-300))
-    return None
 
 
 def follow(

@@ -134,6 +134,16 @@ class Floor(Function):
         return True
 
 
+class ZeroAsOne(Function):
+    """Its argument, but 1 for exactly 0. A switching function that comes to rest on zero has then clearly crossed."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sympy.S.One
+
+    def _eval_is_real(self) -> bool:
+        return True
+
+
 class Where(Function):
     """Where(condition, if_true, if_false): a Piecewise that sympy leaves alone.
 

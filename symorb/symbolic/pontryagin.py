@@ -14,6 +14,7 @@ from symorb.symbolic.names import Namer, as_real, giving_way, matched_by_name, s
 from symorb.symbolic.switches import as_branches, switching_functions
 from symorb.symbolic.system import Formulas, System, all_symbols, as_expression, as_system, in_full, rename
 
+JUMPS = "these hold between the switches; where a rate or the cost jumps with the state, the costates jump too"
 # Labels that no symbol of a user's can equal.
 _PLAIN, _MAXIMISED = sympy.Dummy("H"), sympy.Dummy("H_max")
 
@@ -146,7 +147,7 @@ def _jumps(system: System, cost: Expr) -> tuple[str, ...]:
     switches = (f for part in parts for node in part.atoms(*kinds) for f in switching_functions(node))
     if not any(function.has(*system, *system.abbreviations) for function in switches):
         return ()
-    return ("these hold between the switches; where a rate or the cost jumps with the state, the costates jump too",)
+    return (JUMPS,)
 
 
 def _with_integrals_named(

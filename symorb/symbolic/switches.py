@@ -12,13 +12,12 @@ from sympy import Basic, Expr, Piecewise, Symbol, pi, sin
 from sympy.core.relational import GreaterThan, LessThan, StrictGreaterThan, StrictLessThan
 
 from symorb.symbolic.algebra import ordered
-from symorb.symbolic.functions import Clamp, Floor, Where
+from symorb.symbolic.functions import Clamp, Floor, Where, ZeroAsOne
 from symorb.symbolic.lookup import frozen_piece, is_piece
 from symorb.symbolic.symbols import STATE
 
 _INEQUALITIES = GreaterThan | LessThan | StrictGreaterThan | StrictLessThan
 _LARGEST_TO_FOLD = 30  # operations
-_LEAST_POSITIVE = sympy.Float(1e-200)
 KINKED = (
     sympy.Abs,
     sympy.sign,
@@ -119,25 +118,30 @@ def _vanishes_at(base: Expr, thresholds: set[Expr]) -> bool:
     return any(value in thresholds or -value in thresholds for value in values)
 
 
-def _never_just_negative(frozen: Expr, base: Expr) -> Expr:
+def _never_just_negative(frozen: Expr, base: Expr, moving: Sequence[Symbol]) -> Expr:
     """A step can begin a rounding error short of its switch, where a root that starts there would be NaN."""
     terms = sympy.Add.make_args(base.args[0].expr if isinstance(base, Piecewise) else base)
-    rounding = (1 + sum(sympy.Abs(term) for term in terms if not term.has(*STATE))) / 10**9
+    rounding = (1 + sum(sympy.Abs(term) for term in terms if not term.has(*moving))) / 10**9
     return Where(sympy.Lt(sympy.Abs(frozen + rounding, evaluate=False), rounding, evaluate=False), 0, frozen)
 
 
-def freeze(expressions: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
-    """The expressions with their choices made by `side` symbols, and the switching functions, inner ones first."""
+def freeze(expressions: Sequence[Expr], moving: Sequence[Symbol] = STATE) -> tuple[list[Expr], list[Expr]]:
+    """The expressions with their choices made by `side` symbols, and the switching functions, inner ones first.
+
+    Only choices that depend on the `moving` symbols are frozen, and none inside an integral.
+    """
     numbers: dict[Expr, int] = {}
     known: dict[Basic, Basic] = {}
 
     def side_of(function: Expr) -> Symbol:
-        # A branch that is exactly zero must count as positive, even if the function comes to it from below.
-        function += _LEAST_POSITIVE if function.has(*map(side, range(len(numbers)))) else 0
         return side(numbers.setdefault(function, len(numbers)))
 
+    def side_of_test(function: Expr) -> Symbol:
+        has_branches = function.has(*map(side, range(len(numbers))))
+        return side_of(ZeroAsOne(function) if has_branches else function)
+
     def frozen(node: Basic) -> Basic:
-        if node.is_Atom or not node.has(*STATE):
+        if node.is_Atom or not node.has(*moving) or isinstance(node, sympy.Integral):
             return node
         if node not in known:
             known[node] = rebuilt(node)
@@ -146,9 +150,10 @@ def freeze(expressions: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
     def rebuilt(node: Basic) -> Basic:
         if isinstance(node, _INEQUALITIES):
             excess = frozen(node.gts) - frozen(node.lts)
-            if not excess.has(*STATE):
+            if not excess.has(*moving):
                 return node.func(*map(frozen, node.args))
-            return side_of(-excess) < 0 if isinstance(node, StrictGreaterThan | StrictLessThan) else side_of(excess) > 0
+            is_strict = isinstance(node, StrictGreaterThan | StrictLessThan)
+            return side_of_test(-excess) < 0 if is_strict else side_of_test(excess) > 0
         if is_piece(node):
             return frozen_piece(node, frozen(node.args[1]), side_of)
         if isinstance(node, Floor):
@@ -157,7 +162,7 @@ def freeze(expressions: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
             odd = (1 - side_of(sin(pi * x))) / 2
             return 2 * Floor((x - odd) / 2 + sympy.Rational(1, 4)) + odd
         if node.is_Pow and node.exp.is_positive and not node.exp.is_integer and _vanishes_at(node.base, thresholds):
-            return _never_just_negative(frozen(node.base), node.base) ** frozen(node.exp)
+            return _never_just_negative(frozen(node.base), node.base, moving) ** frozen(node.exp)
         return node.func(*map(frozen, node.args))
 
     thresholds = {test.lhs - test.rhs for item in expressions for test in item.atoms(*_INEQUALITIES.__args__)}

@@ -65,11 +65,8 @@ class Dynamics:
         """Change parameters, also in the kernels that are already bound."""
         self.values |= values
         for problem in self._problems.values():
-            for bound in (problem.rates, problem.guard):
-                bound.parameters[:] = [
-                    values.get(name, old)
-                    for name, old in zip(bound.kernel.parameters, bound.parameters.tolist(), strict=True)
-                ]
+            problem.rates.set(values)
+            problem.guard.set(values)
 
     def bind(self, kernel: Kernel, turn: float = 1.0) -> BoundKernel:
         return kernel.bind(self.values | {"turn": turn}, self.fields)
@@ -127,17 +124,9 @@ class Dynamics:
             rows[:, 1:7] = converter("from_equinoctial", self.values["mu"], 0.0, form.turn)(points[:, _ELEMENTS])
         return rows
 
-    def jump(self, point: Array, sides: Array, switch: int) -> Array:
-        """What a switch adds to the variations: a neighbouring orbit meets it sooner, and feels the other force
-        longer.
-        """
-        before = sides.copy()
-        before[switch] *= -1
-        inputs = np.array([[point[0], 0.0, 0.0, *point[1:], *choice] for choice in (before, sides)])
-        rates = self.problem(CARTESIAN).rates(inputs)
-        change = np.diff(rates[:, 1 : 1 + self.size] / rates[:, :1], axis=0)[0]
-        leads = self.bind(load(variations.variational_equations, self.resolved.term, self.varied).leads)(inputs[:1])
-        return np.outer(leads.reshape(-1, self.columns)[switch], change).ravel()
+    @property
+    def leads(self) -> BoundKernel:
+        return self.bind(load(variations.variational_equations, self.resolved.term, self.varied).leads)
 
 
 dynamics_for = per_thread(Dynamics)

@@ -101,8 +101,7 @@ def _run_stretch(
         if run["crossed"]:
             _keep_events(dynamics, form, integration, flight)
         if status == stepping.SWITCHED:
-            sides = integration.sides[: integration.problem.switches, 0]
-            integration.state[1 + dynamics.size :] += dynamics.jump(integration.point, sides, run["fired"])
+            integration.cross_switch(dynamics.leads, dynamics.size)
         elif status != stepping.GOING or (is_fallback and dynamics.enter(integration.state)[0] != CARTESIAN):
             return status
         if flight.steps + run["steps"] > MOST_STEPS:

@@ -16,7 +16,8 @@ from symorb.jobs.transfers.plan import Plan, staying
 from symorb.jobs.transfers.request import Request
 from symorb.runtime.averaging.quadrature import WithIntegrals
 from symorb.runtime.lanes import Array
-from symorb.solvers.continuation import follow, newton
+from symorb.solvers.continuation import follow
+from symorb.solvers.newton import by_differences, newton
 
 _TOLERANCE = 1e-10  # in A over A0, q and k
 _NUDGE = 1e-6  # for the Jacobian; the three nudged shots share the steps of the first
@@ -58,21 +59,22 @@ class Extremals:
     def equations(self, unknowns: Array, duration_s: float | None) -> tuple[Array, Array] | None:
         if not abs(unknowns[1]) < 25:
             return None
-        firsts, lengths = map(
-            np.array,
-            zip(*(self._start(unknowns + nudge, duration_s) for nudge in _NUDGE * np.eye(4, 3, -1)), strict=True),
-        )
         kernel = self._kernel(duration_s)
 
-        def rates(share: float, flat: Array) -> Array:
-            return (kernel(np.column_stack([share * lengths, flat.reshape(4, -1)]))[:, :9] * lengths[:, None]).ravel()
+        def misses(trials: Array) -> Array:
+            firsts, lengths = map(np.array, zip(*(self._start(trial, duration_s) for trial in trials), strict=True))
+
+            def rates(share: float, flat: Array) -> Array:
+                rows = np.column_stack([share * lengths, flat.reshape(len(trials), -1)])
+                return (kernel(rows)[:, :9] * lengths[:, None]).ravel()
+
+            lasts = integrate(rates, firsts.ravel(), 0.0, 1.0, rtol=1e-11, atol=1e-12).y[:, -1].reshape(len(trials), -1)
+            return np.array([self._motion.miss(last, length) for last, length in zip(lasts, lengths, strict=True)])
 
         try:
-            lasts = integrate(rates, firsts.ravel(), 0.0, 1.0, rtol=1e-11, atol=1e-12).y[:, -1].reshape(4, -1)
+            return by_differences(misses, unknowns, _NUDGE)
         except SolverError:
             return None
-        misses = np.array([self._motion.miss(last, length) for last, length in zip(lasts, lengths, strict=True)])
-        return misses[0], (misses[1:] - misses[0]).T / _NUDGE
 
     def solve(self, guess: Array, duration_s: float | None, patience: int = 7) -> tuple[Array, int] | None:
         return newton(
@@ -122,8 +124,7 @@ def _one_sign(motion: Motion, programme: Programme, is_least_time: bool) -> Plan
         return motion.miss(motion.under(trial.arcs, trial.breaks_s)(np.array([trial.duration_s]))[0], trial.duration_s)
 
     def equations(unknowns: Array) -> tuple[Array, Array]:
-        misses = np.array([miss(unknowns + nudge) for nudge in 1e-5 * np.eye(4, 3, -1)])
-        return misses[0], (misses[1:] - misses[0]).T / 1e-5
+        return by_differences(lambda trials: np.array(list(map(miss, trials))), unknowns, 1e-5)
 
     if (found := newton(equations, np.zeros(3), _TOLERANCE, patience=12)) is None or (
         final := adjusted(found[0])

@@ -5,7 +5,6 @@ While both arcs exist this is the book's (2.13). Beyond that, one arc does the w
 
 import cmath
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +16,7 @@ from symorb.jobs.transfers.coplanar_motion import Motion
 from symorb.jobs.transfers.plan import Plan, staying
 from symorb.jobs.transfers.request import LONGEST_TRANSFER_DAYS, Request
 from symorb.runtime.lanes import Array
+from symorb.solvers.newton import root
 from symorb.symbolic.transfers import coplanar
 
 
@@ -50,15 +50,6 @@ class Programme:
             if self.jump_s is None
             else {"programme": "two stages", "jump_days": self.jump_s / DAY_S}
         )
-
-
-def root(function: Callable[[float], float], low: float, high: float) -> float:
-    from scipy.optimize import brentq
-
-    values = function(low), function(high)
-    if values[0] * values[1] >= 0:  # it lies on an end, within rounding
-        return low if abs(values[0]) < abs(values[1]) else high
-    return float(brentq(function, low, high, xtol=1e-14 * max(abs(low), abs(high)), rtol=1e-14))
 
 
 class Analytic:

@@ -77,8 +77,8 @@ def _deviation(flown: Flown, plan: Extremal) -> Array | None:
     return (states - plan.path(times)[:, :6]).mean(axis=0)
 
 
-def _replanned(plan: Extremal, **knobs: Array) -> Extremal:
-    is_there, moved = plan.toward(first_step=1.0, most_solves=16, **knobs)
+def _replanned(plan: Extremal, **parameters: Array) -> Extremal:
+    is_there, moved = plan.toward(first_step=1.0, most_solves=16, **parameters)
     is_sound = (is_there or moved is not plan) and np.isfinite(moved.path(np.array([moved.end_s]))).all()
     return moved if is_sound else plan
 

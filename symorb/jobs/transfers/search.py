@@ -1,7 +1,7 @@
 """Find the extremals of an optimal transfer with no guess, and bring in the shadow, the floor and the throttle.
 
-Any shot, however aimed, is an exact extremal to where it lands. Each start is such a shot, whose landing point is then
-led to the target: first a short one in the likeliest direction, then seeded random ones.
+Each start integrates from trial costates. The result is optimal for the state that it reaches, so it can start a
+continuation that moves that state to the target. The first trial is short and aims at the target; the rest are random.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The boundary-value problem of an optimal transfer, with every knob that continuation turns.
+"""The boundary-value problem of an optimal transfer, with every parameter that continuation changes.
 
 The unknowns are the six initial costates, the logarithm of the duration, the target's free coordinates, and the twelve
 variables at each joint if the trajectory is shot in several segments.
@@ -20,7 +20,9 @@ from symorb.jobs.transfers.targets import Chart, TargetSet
 from symorb.model.orbit import state_of
 from symorb.runtime.averaging.extremals import SIZE, Accuracy, Flow, Trace
 from symorb.runtime.lanes import Array
-from symorb.solvers.continuation import follow, newton
+from symorb.solvers.continuation import follow
+from symorb.solvers.newton import newton
+from symorb.solvers.shooting import Layout, Segment, joined
 from symorb.symbolic.transfers import optimal
 
 ROUGH = Accuracy(1e-6, 1, 80)
@@ -31,7 +33,7 @@ NO_FLOOR = -1e3
 NO_KINK_SMOOTHING = 1e-9
 _LARGE_GAP, _LEAST_SIZE = 0.3, 1e-3
 _LOG_DURATION, _FIRST_FREE = 6, 7
-_KNOBS = (
+_PARAMETERS = (
     "throttle_smoothing",
     "primer_smoothing",
     "force_share",
@@ -116,15 +118,15 @@ class Shooter:
         self.gap = self.targets.at(self.targets.nearest(first))[0] - first
         # The miss of a small transfer counts against its own size.
         self._size = min(max(float(np.linalg.norm(self.gap)) / _LARGE_GAP, _LEAST_SIZE), 1.0)
-        self._joints = _FIRST_FREE + len(self.targets.free)
+        self.first_joint = _FIRST_FREE + len(self.targets.free)
         self._tuned: Stage | None = None
 
     @staticmethod
-    def _knobs(stage: Stage) -> dict[str, float]:
-        return {name: getattr(stage, name) for name in _KNOBS}
+    def _parameters(stage: Stage) -> dict[str, float]:
+        return {name: getattr(stage, name) for name in _PARAMETERS}
 
     def _values(self, stage: Stage) -> dict[str, float]:
-        return self.request.values | self.constants | self._knobs(stage)
+        return self.request.values | self.constants | self._parameters(stage)
 
     def control(self, stage: Stage, times_s: Array, variables: Array, longitudes: Array) -> dict[str, Array]:
         """The outputs of the control kernel, [time, longitude]. `longitudes` may differ from time to time."""
@@ -135,20 +137,22 @@ class Shooter:
     def _tune(self, stage: Stage) -> None:
         if stage is not self._tuned:
             has_light = stage.shadow_depth > 0 or self.request.settings.shadow == "none"
-            self.flow.set(first_edge=0 if stage.is_throttled else 2 if has_light else 1 << 20, **self._knobs(stage))
+            self.flow.set(
+                first_edge=0 if stage.is_throttled else 2 if has_light else 1 << 20, **self._parameters(stage)
+            )
             self._tuned = stage
 
     def end_s(self, stage: Stage, unknowns: Array) -> float:
         return stage.start_s + math.exp(unknowns[_LOG_DURATION])
 
-    def _segments(self, stage: Stage, unknowns: Array, with_variations: bool, points: int = 0) -> list[Trace] | None:
+    def traces(self, stage: Stage, unknowns: Array, with_variations: bool, points: int = 0) -> list[Trace] | None:
         self._tune(stage)
         length_s, traces = math.exp(unknowns[_LOG_DURATION]) / stage.segments, []
         for n in range(stage.segments):
             first = (
                 np.concatenate([stage.start, unknowns[:6]])
                 if n == 0
-                else unknowns[self._joints + SIZE * (n - 1) :][:SIZE]
+                else unknowns[self.first_joint + SIZE * (n - 1) :][:SIZE]
             )
             variations = _NO_VARIATIONS if not with_variations else _IDENTITY if n else _IDENTITY[6:]
             is_plain = (
@@ -177,7 +181,7 @@ class Shooter:
 
     def arrival(self, stage: Stage, unknowns: Array) -> Array | None:
         """The states to compare with the target. If that drifts, they are coasted back to the epoch."""
-        if (traces := self._segments(stage, unknowns, with_variations=False)) is None:
+        if (traces := self.traces(stage, unknowns, with_variations=False)) is None:
             return None
         last = (
             self.coast(stage, traces[-1].variables[-1], _NO_VARIATIONS, self.end_s(stage, unknowns), 0.0)
@@ -187,24 +191,12 @@ class Shooter:
         return None if last is None else last.variables[-1, :5]
 
     def equations(self, stage: Stage, unknowns: Array) -> tuple[Array, Array] | None:
-        if (
-            not unknowns[_LOG_DURATION] < 23
-            or (traces := self._segments(stage, unknowns, with_variations=True)) is None
-        ):
+        if not unknowns[_LOG_DURATION] < 23 or (traces := self.traces(stage, unknowns, with_variations=True)) is None:
             return None
-        count, joints, length_s = len(unknowns), self._joints, math.exp(unknowns[_LOG_DURATION]) / stage.segments
-        residual, jacobian = np.zeros(count), np.zeros((count, count))
-        for n, trace in enumerate(traces):
-            # How the segment's end moves with the unknowns.
-            end, variations = trace.variables[-1], np.zeros((SIZE, count))
-            variations[:, slice(joints + SIZE * (n - 1), joints + SIZE * n) if n else slice(6)] = trace.variations[-1].T
-            variations[:, _LOG_DURATION] = length_s * (
-                (n + 1) * trace.rates[-1] - (n * trace.rates[0] @ trace.variations[-1] if n else 0)
-            )
-            if n + 1 < len(traces):
-                joint = slice(joints + SIZE * n, joints + SIZE * (n + 1))
-                residual[joint], jacobian[joint] = end - unknowns[joint], variations
-                jacobian[joint, joint] -= _IDENTITY
+        joints, duration_s = self.first_joint, math.exp(unknowns[_LOG_DURATION])
+        segments = [Segment(x.variables[-1], x.variations[-1].T, x.rates[0], x.rates[-1]) for x in traces]
+        layout = Layout(len(unknowns), slice(6), _LOG_DURATION, joints)
+        residual, jacobian, end, variations = joined(segments, unknowns, layout, duration_s)
 
         residual[0], jacobian[0, :5] = (unknowns[:5] @ unknowns[:5] - 1) / 2, unknowns[:5]
         if stage.end_s is not None:
@@ -219,7 +211,7 @@ class Shooter:
         if self.drifts:
             if (back := self.coast(stage, end, _IDENTITY, self.end_s(stage, unknowns), 0.0)) is None:
                 return None
-            variations[:, _LOG_DURATION] -= length_s * stage.segments * back.rates[0]
+            variations[:, _LOG_DURATION] -= duration_s * back.rates[0]
             end, variations = back.variables[-1], back.variations[-1].T @ variations
 
         free = slice(_FIRST_FREE, joints)
@@ -242,7 +234,7 @@ class Shooter:
     def transversality_offset(self, stage: Stage, unknowns: Array) -> Array | None:
         """That with which these unknowns meet the conditions on the free coordinates."""
         found = self.equations(stage, unknowns)
-        return found and found[0][_FIRST_FREE : self._joints]
+        return found and found[0][_FIRST_FREE : self.first_joint]
 
     def solve(
         self, stage: Stage, guess: Array, tolerance: float | None = None, patience: int = 7
@@ -266,11 +258,11 @@ class Extremal:
 
     @property
     def free_coordinates(self) -> Array:
-        return self.unknowns[_FIRST_FREE : self.shooter._joints]
+        return self.unknowns[_FIRST_FREE : self.shooter.first_joint]
 
     def traces(self, points: int, with_variations: bool = False) -> list[Trace] | None:
         stage = replace(self.stage, accuracy=self.stage.accuracy._replace(most_steps=FINE.most_steps))
-        return self.shooter._segments(stage, self.unknowns, with_variations, points)
+        return self.shooter.traces(stage, self.unknowns, with_variations, points)
 
     @functools.cached_property
     def path(self) -> Callable[[Array], Array]:
@@ -318,12 +310,12 @@ class Extremal:
             return False, Extremal(self.shooter, stages(share), exact[0])
         return (True, Extremal(self.shooter, stages(1.0), unknowns)) if share == 1 else (False, self)
 
-    def toward(self, first_step: float = 0.34, most_solves: int = 60, **knobs: Any) -> tuple[bool, "Extremal"]:
-        """Turn knobs to new values. Smoothings change geometrically."""
+    def toward(self, first_step: float = 0.34, most_solves: int = 60, **parameters: Any) -> tuple[bool, "Extremal"]:
+        """Continue in these parameters of the stage to their new values. Smoothings change geometrically."""
 
         def stage_at(share: float) -> Stage:
             between = {}
-            for name, last in knobs.items():
+            for name, last in parameters.items():
                 first = getattr(self.stage, name)
                 between[name] = (
                     last

@@ -11,13 +11,13 @@ from symorb.base.errors import SolverError
 from symorb.bodies.constants import DAY_S
 from symorb.codegen.store import load
 from symorb.jobs.results import Columns
-from symorb.jobs.transfers.coplanar_analytic import root
 from symorb.jobs.transfers.coplanar_motion import integrate
 from symorb.jobs.transfers.flying import Flown, follow_the_node
 from symorb.jobs.transfers.plan import Plan, element_columns, staying
 from symorb.jobs.transfers.request import Request, angle_between
 from symorb.runtime.averaging.quadrature import WithIntegrals
 from symorb.runtime.lanes import Array
+from symorb.solvers.newton import root
 from symorb.symbolic.transfers import coplanar, steering, yaw
 
 _NEARLY_CIRCULAR = 0.02

@@ -92,6 +92,7 @@ class WithIntegrals:
         helpers = (getattr(module, f"{name}_{part}", None) for part in ("integrands", "switches"))
         self._integrands, self._switches = (kernel and kernel.bind(values, fields) for kernel in helpers)
         self._tolerance = tolerance
+        self.kernels = [kernel for kernel in (self._main, self._integrands, self._switches) if kernel]
 
     def __call__(self, points: Array) -> Array:
         if self._integrands is None or not len(points):

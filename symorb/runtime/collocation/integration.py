@@ -13,6 +13,7 @@ from symorb.runtime.kernel import BoundKernel
 from symorb.runtime.lanes import NODES, Array
 
 _MOST_CROSSINGS_IN_A_STEP = 4096
+_SAME_PLACE_RAD = 1e-8
 NO_TIMES = np.empty(0)
 
 
@@ -129,6 +130,7 @@ class Integration:
         self.state = self._run_tables[: problem.states, columns.START]
         self.state[:] = point[1:]
         self._times = goal.times
+        self._last_switch: tuple[float, int, Array] | None = None  # its place, its number and its lead
         self._samples = np.empty((len(goal.times), 1 + problem.states))
         self._crossings = np.empty((16, 3 + problem.states))
 
@@ -143,6 +145,32 @@ class Integration:
     def sides(self) -> Array:
         """The side of each guard, and how far beyond zero it must go to leave it."""
         return self._run_tables[self.problem.states :, columns.SIDE : columns.SLACK + 1][: self.problem.guards]
+
+    def set_floors(self, floors: Array) -> None:
+        """For the first states after the time: the sizes below which their errors count as absolute."""
+        self._run_tables[1 : 1 + len(floors), columns.FLOOR] = floors
+
+    def cross_switch(self, leads: BoundKernel, size: int) -> None:
+        """Add to the variations, which follow `size` states, the jump at the switch that has just fired.
+
+        A neighbouring solution meets the switch sooner, and so has the new rates for longer.
+        """
+        point, after, switch = self.point, self.sides[: self.problem.switches, 0], self.run["fired"]
+        before = after.copy()
+        before[switch] *= -1
+        inputs = np.array([[point[0], 0.0, 0.0, *point[1:], *sides] for sides in (before, after)])
+        rates = self.problem.rates(inputs)
+        change = np.diff(rates[:, 1 : 1 + size] / rates[:, :1], axis=0)[0]
+        lead = leads(inputs[:1]).reshape(len(after), -1)[switch]
+        if self._last_switch and abs(point[0] - self._last_switch[0]) < _SAME_PLACE_RAD:
+            # If the last switch has thrown this one's function across zero, the two move as one.
+            inputs[1, -len(after) :] = before
+            inputs[1, self._last_switch[1] - len(after)] *= -1
+            now, earlier = self.problem.guard(inputs)[:, switch]
+            lead = self._last_switch[2] if abs(now - earlier) > 1e-3 * max(abs(now), abs(earlier)) else lead
+        self._last_switch = point[0], switch, lead
+        if change.any():  # else the lead does not matter, and may be infinite
+            self.state[1 + size :] += np.outer(lead, change).ravel()
 
     def carry_on_from(self, earlier: "Integration") -> None:
         """Take over the guards from the stretch before, so that a crossing at the joint counts once."""

@@ -8,6 +8,7 @@ from support import CASES, ISS, J2, MU, RADIUS, cli, model, orbit, period_s
 
 import symorb
 from symorb import InputError, Orbit, forces, lifetime, propagate, to_mean, to_osculating
+from symorb.model.elements import keplerian
 
 OBLATE = model(forces.Zonal(j=[J2, -2.5e-6, -1.6e-6]))
 AIR = forces.Drag(atmosphere="exponential", density_kg_m3=3.725e-12, altitude_km=400, scale_height_km=58.515)
@@ -43,7 +44,7 @@ def test_mean_elements_are_averages_over_time(e, i_deg):
     trajectory = propagate(start, OBLATE, duration_days=0)
     # Two boxes in a row, so that an error in the period counts only squared.
     shares = np.linspace(-1, 1, 4001)
-    columns = trajectory._columns(shares * period_s(mean["a_km"]))
+    columns = keplerian(trajectory.states(shares * period_s(mean["a_km"])), start.body)
     # The short-period terms are of the first order, which leaves J2 squared.
     for name, allowed in (("a_km", J2**2 * mean["a_km"]), ("i_deg", 2e-5)):
         assert np.average(columns[name], weights=1 - abs(shares)) == pytest.approx(mean[name], abs=allowed)

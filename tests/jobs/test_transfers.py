@@ -163,7 +163,8 @@ from symorb.generated import coplanar_j2
 scenario = symorb.Scenario.from_file(sys.argv[1])
 numbers = dict(A=7000, a=7000, e=0, q=0, k=0, i=1, Omega=0, omega=0, p_k=1)
 model = scenario.model
-numbers = model._last_setup.values | numbers
+from symorb.model.model import resolve
+numbers = resolve(model, symorb.Epoch.parse("2000-01-01")).values | numbers
 rates = {"turn": model.averaged()["omega"], "costate": model.extremals("coplanar").costate_equations["p_q"]}
 values = {name: float(rate.subs({s: numbers[s.name] for s in rate.free_symbols})) for name, rate in rates.items()}
 values["cost"] = scenario.transfer().delta_v_km_s

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from symorb.base.errors import InputError
-from symorb.bodies import orientation
+from symorb.bodies import frames, orientation
 from symorb.bodies.time import Epoch, is_day_first, parse_date
 
 # The worked example of Vallado, "Fundamentals of Astrodynamics and Applications", and of AIAA 2006-6753.
@@ -188,7 +188,7 @@ def test_names_of_frames():
         "ITRF-97": "itrf",
         "ITRF2014": "itrf",
     }
-    assert {name: orientation.frame_name(name) for name in names} == names
-    for name in ("MCI", "B1950"):
+    assert {name: frames.frame_name(name) for name in names} == names
+    for name in ("GSE", "B1950"):
         with pytest.raises(InputError, match=f"frame '{name}' is not supported"):
-            orientation.frame_name(name)
+            frames.frame_name(name)
