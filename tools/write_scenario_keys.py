@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from symorb.model.lookup import LookupTable
 from symorb.scenario.schema import json_schema
 
 PAGE = Path(__file__).parents[1] / "docs" / "scenario.md"
@@ -27,7 +28,12 @@ def _section(title: str, definition: dict[str, Any]) -> str:
             continue
         default = about.get("default")
         shown = "" if default in (None, []) else f"`{json.dumps(default)}`"
-        choices = ", ".join(f"`{choice}`" for choice in about.get("enum", ()) if isinstance(choice, str))
+        choices = ", ".join(
+            f"`{choice}`"
+            for part in about.get("anyOf", [about])
+            for choice in part.get("items", part).get("enum", ())
+            if isinstance(choice, str)
+        )
         meaning = _cell(about["description"]) + (f" One of {choices}." if choices else "")
         lines.append(f"| `{key}` | {'required' if key in definition.get('required', ()) else shown} | {meaning} |")
     return "\n".join(lines) + "\n"
@@ -44,6 +50,7 @@ def page() -> str:
             sections[f"[[{name}]]{kind}" if "items" in table else f"[{name}]"] = definition
         if name == "transfer":
             sections["[transfer.target]"] = schema["$defs"]["Target"]
+    sections["tables"] = LookupTable.model_json_schema()
     return HEAD + "".join(_section(*pair) for pair in sections.items())
 
 

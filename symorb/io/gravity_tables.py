@@ -10,7 +10,7 @@ from symorb.io import icgem, text
 from symorb.io.icgem import GravityFile
 
 Lines = Iterator[tuple[int, str]]
-_NUMBER = r"[-+]?\d*\.\d+(?:[eEdD][-+]?\d{1,3})?"
+_NUMBER = r"[-+]?\d*\.\d+(?:[eEdD][-+]?\d{1,3}(?!\.))?"
 _LARGEST_RADIUS_KM = 1e5  # a greater one is in metres, as in some of JPL's tables
 
 

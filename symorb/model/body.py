@@ -31,7 +31,7 @@ class Body(Settings):
     name: BodyName | None = None
     """The Sun, the Moon or a planet."""
     mu_km3_s2: Positive = constants.MU_KM3_S2
-    """The gravitational parameter."""
+    """The gravitational parameter. This and the next defaults are the Earth's."""
     radius_km: Positive = constants.RADIUS_KM
     """The equatorial radius."""
     flattening: Annotated[float, Field(ge=0, le=0.12)] = constants.FLATTENING

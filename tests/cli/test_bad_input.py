@@ -7,8 +7,8 @@ import shlex
 import pytest
 from support import ISS, ROOT, cli, edit
 
-import symorb
 from symorb.io import tables
+from symorb.scenario.checked import CheckedScenario
 
 SCENARIO = """\
 [orbit]
@@ -37,7 +37,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_work(monkeypatch):
-    monkeypatch.setattr(symorb.Scenario, "_run", lambda *_: pytest.fail("the work began"))
+    monkeypatch.setattr(CheckedScenario, "run", lambda *_: pytest.fail("the work began"))
 
 
 def refusal(*arguments, status=2):
@@ -96,7 +96,7 @@ def test_a_wrong_name_gets_the_nearest(change, nearest):
         ("orbit.e=1", "no conic"),
         ("orbit.e=1.2", "no conic"),
         ("orbit.epoch=2026-02-30", "2026-02-30"),
-        ("orbit.frame=ecliptic", "'ecliptic'"),
+        ("orbit.frame=galactic", "'galactic'"),
         ("orbit={r_km=[7000, 0, 0, 0], v_km_s=[0, 7.5, 0]}", "at most 3 items, but is"),
         ("propagate.tolerance=1e-20", "1e-14"),
         ('force=[{type="zonal", j=[1e-3]}, {type="gravity", degree=4}]', "both hold J2"),

@@ -1,9 +1,12 @@
 """Each force against an independent evaluation."""
 
+from importlib import resources
+
 import erfa
 import numpy as np
 import pymsis
 import pytest
+import spiceypy
 from scipy.special import sph_legendre_p_all
 from support import MU, RADIUS, acceleration, model, orbit, period_s
 
@@ -61,10 +64,12 @@ def sun_and_moon(epoch):
 
 
 def test_third_bodies_pull_as_point_masses():
-    r = np.array([30000.0, -20000, 10000])
+    r, seconds = np.array([30000.0, -20000, 10000]), 8798.5 * 86400 + 69.184
+    with spiceypy.KernelPool([str(resources.files("skyfield_data") / "data/de421.bsp")]):
+        places = [spiceypy.spkgps(body, seconds, "J2000", 399)[0] for body in (10, 301)]
     pulls = [
         mu * ((p - r) / np.linalg.norm(p - r) ** 3 - p / np.linalg.norm(p) ** 3)
-        for mu, p in zip((1.32712440e11, 4902.8), sun_and_moon("2024-02-03"), strict=True)
+        for mu, p in zip((1.32712440e11, 4902.8), places, strict=True)
     ]
     np.testing.assert_allclose(
         acceleration(earth(forces.ThirdBody()), [*r, 0, 0, 0], "2024-02-03"), sum(pulls), rtol=1e-6

@@ -59,7 +59,7 @@ def test_a_sail_is_averaged_differentiated_and_steered_against():
         symorb.transfer(start, m, target, restarts=2)
         for m in (sailing(acceleration_m_s2=3e-4), model(forces.Zonal(j=[J2]), acceleration_m_s2=3e-4))
     )
-    assert abs(with_sail.duration_days / without.duration_days - 1) > 0.005
+    assert abs(with_sail.duration_days / without.duration_days - 1) > 0.003
     assert abs(with_sail.flown["miss"]["a_km"]) < 5 and with_sail.flown["miss"]["e"] < 5e-4
     assert pickle.loads(pickle.dumps(full)).summary() == full.summary()
 

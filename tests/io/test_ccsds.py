@@ -183,8 +183,8 @@ def test_a_catalogue(read):
 @pytest.mark.parametrize(
     ("sample", "old", "new", "cause"),
     [
-        (OPM, "= EARTH", "= MARS BARYCENTER", "centre 'MARS BARYCENTER' is not supported"),
-        (OPM, "= EME2000", "= MCI", "frame 'MCI' is not supported"),
+        (OPM, "= EARTH", "= PHOBOS", "centre 'PHOBOS' is not supported"),
+        (OPM, "= EME2000", "= GSE", "frame 'GSE' is not supported"),
         (OPM, "= UTC", "= MET", "time scale 'MET' is not supported"),
         (OPM, "_OPM_", "_CDM_", "CDM is not supported"),
         (OPM, "6655.9942 [km]", "6655994.2 [m]", "X is in 'm'"),
@@ -202,7 +202,7 @@ def test_a_catalogue(read):
         (OEM, " 7.46 -0.98", " 7.46", "neither KEY = value nor an epoch with six numbers"),
         (OEM, "ORIGINATOR = TEST", "2024-03-01T11:00:00 1 2 3 4 5 6", "before META_START"),
         (OEM, "0.003\n", "0.003\nCOVARIANCE_START\n", "no COVARIANCE_STOP"),
-        (as_xml(OPM), ">EARTH<", ">MOON<", "centre 'MOON'"),
+        (as_xml(OPM), ">EARTH<", ">TITAN<", "centre 'TITAN'"),
         (as_xml(OPM), "</Y>", "</Z>", "XML is broken"),
     ],
     ids=lambda item: item[:16],

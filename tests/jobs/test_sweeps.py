@@ -119,10 +119,10 @@ def test_an_interrupted_sweep_resumes_with_the_rows_that_it_had(tmp_path, monkey
     with journal.open("a") as file:
         file.write('[199, {"x_km": 1')
 
-    from symorb.jobs.sweeps import executors
+    from symorb.scenario import rows
 
-    counts, run_members = [], executors.run_members
-    monkeypatch.setattr(executors, "run_members", lambda *given: counts.append(len(given[2])) or run_members(*given))
+    counts, run_members = [], rows.run_members
+    monkeypatch.setattr(rows, "run_members", lambda *given: counts.append(len(given[2])) or run_members(*given))
     resumed = sweep(SCENARIO, **arguments, out=out)
     assert sum(counts) == 200 - saved
     assert_same(resumed, sweep(SCENARIO, **arguments))

@@ -364,7 +364,7 @@ def test_the_engine_is_off_in_the_shadow_and_the_files_say_when(tmp_path):
     )
 
     sun, r = (
-        -149597870.7 * erfa.epv00(2451545.0, table["t_days"])[0]["p"],
+        -149597870.7 * erfa.epv00(2451545.0, table["t_days"] - 0.5)[0]["p"],
         np.column_stack([table[f"{axis}_km"] for axis in "xyz"]),
     )
     along = (r * sun).sum(axis=1) / np.linalg.norm(sun, axis=1)
