@@ -161,6 +161,7 @@ class Flow:
     def _failure(self, status: int, integration: Integration) -> str:
         for kernel in self._kernels:
             if isinstance(failure := getattr(kernel, "failure", None), KeyboardInterrupt):
+                kernel.failure = None  # type: ignore[attr-defined]
                 raise failure
         if status == stepping.STALLED and integration.run["not_finite"]:
             return "a rate is NaN or infinite; check its roots, logarithms, divisions and branches"

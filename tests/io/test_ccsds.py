@@ -183,7 +183,7 @@ def test_a_catalogue(read):
 @pytest.mark.parametrize(
     ("sample", "old", "new", "cause"),
     [
-        (OPM, "= EARTH", "= PHOBOS", "centre 'PHOBOS' is not supported"),
+        (OPM, "= EARTH", "= PHOBOS", "unknown centre 'PHOBOS'"),
         (OPM, "= EME2000", "= GSE", "frame 'GSE' is not supported"),
         (OPM, "= UTC", "= MET", "time scale 'MET' is not supported"),
         (OPM, "_OPM_", "_CDM_", "CDM is not supported"),

@@ -15,7 +15,7 @@ from symorb.symbolic.forces import attraction_of
 from symorb.symbolic.symbols import POSITION
 
 _HELD = 0.05  # of the Hill radius: an orbit whose axis is shorter stays with its body, unless it is pushed
-_ATTRACTIONS = {name: attraction_of(name).name for name in BODIES}
+_ATTRACTIONS = {attraction_of(name).name: name for name in BODIES}
 _NATURAL = ("gravity", "zonal", "drag", "radiation", "third_body")
 
 
@@ -27,9 +27,9 @@ def _surface(name: str) -> Watch:
 
 def other_surfaces(state: Array, resolved: ResolvedModel) -> tuple[Watch, ...]:
     """Of those that pull. None if the orbit is far too small to reach them, which spares most runs the watch."""
-    pulling = [name for name in BODIES if _ATTRACTIONS[name] in resolved.values]
-    if not pulling:
+    if resolved.values.keys().isdisjoint(_ATTRACTIONS):
         return ()
+    pulling = [name for attraction, name in _ATTRACTIONS.items() if attraction in resolved.values]
     inverse_axis = 2 / math.hypot(*state[:3]) - math.hypot(*state[3:]) ** 2 / resolved.body.mu_km3_s2
     is_pushed = any(type_name(type(force)) not in _NATURAL for force in resolved.forces)
     is_held = resolved.body.name != "sun" and inverse_axis * _HELD * BODIES[str(resolved.body.name)].hill_radius_km > 1

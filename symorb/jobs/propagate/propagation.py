@@ -31,6 +31,7 @@ from symorb.runtime.lanes import Array
 from symorb.symbolic.symbols import m
 
 DEFAULT_TOLERANCE = 1e-12
+_NO_NEEDS: frozenset[str] = frozenset()
 
 
 class PropagateTable(Settings):
@@ -86,10 +87,16 @@ def propagate(
     )
 
 
-def run(orbit: Orbit, resolved: ResolvedModel, settings: PropagateTable, events: tuple[Event, ...]) -> Trajectory:
+def _watches(events: tuple[Event, ...], resolved: ResolvedModel) -> tuple[tuple[Watch, ...], frozenset[str]]:
+    """And the symbols and tables that they need."""
     watches = tuple(watch_for(event, f"event{n}", resolved.scene) for n, event in enumerate(events, 1))
     needs = frozenset().union(*(needs_of(watch.function) for watch in watches))
     resolved.refuse_unmet(needs, "an event")
+    return watches, needs
+
+
+def run(orbit: Orbit, resolved: ResolvedModel, settings: PropagateTable, events: tuple[Event, ...]) -> Trajectory:
+    watches, needs = _watches(events, resolved) if events else ((), _NO_NEEDS)
     if settings.output_frame != "icrf":  # one that is not this body's is refused before the work
         frames.to_icrf(frames.frame_name(settings.output_frame), resolved.centre, orbit.epoch)
     refuse_inside(resolved, state_of(orbit))

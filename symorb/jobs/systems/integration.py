@@ -15,7 +15,7 @@ from symorb.io import plots
 from symorb.jobs.results import Columns, Result
 from symorb.jobs.systems.inputs import as_formula, as_number, bound_values, by_name
 from symorb.runtime.collocation.integration import NO_TIMES
-from symorb.runtime.kernel import Field
+from symorb.runtime.kernel import Field, per_thread
 from symorb.runtime.lanes import Array
 from symorb.solvers.flow import NO_FLOOR, TOO_LONG, Flow, Run, Trigger
 from symorb.symbolic.flows import Equations, in_our_names, parameter
@@ -84,6 +84,13 @@ def _named(events: Any) -> dict[str, Any]:
     return {event if isinstance(event, str) else as_text(as_formula(event)): event for event in listed}
 
 
+@per_thread
+def _flow_for(derived: _Derived, fields: tuple[tuple[str, Field], ...], triggers: tuple[Trigger, ...]) -> Flow:
+    """Its parameters are still to be set."""
+    unset = {parameter(n).name: 0.0 for n in range(len(derived.parameters))}
+    return Flow(derived.equations, unset, dict(fields), triggers)
+
+
 @dataclass
 class _Case:
     """All that it takes to make the same run again."""
@@ -91,7 +98,7 @@ class _Case:
     derived: _Derived
     values: dict[str, float]
     fields: dict[str, Field]
-    triggers: list[Trigger]
+    triggers: tuple[Trigger, ...]
     first: Array  # the time and the states
     end: float
     tolerance: float
@@ -99,7 +106,8 @@ class _Case:
     notes: list[str] = field(default_factory=list)
 
     def flown(self, end: float, times: Array = NO_TIMES, **options: Any) -> Run:
-        flow = Flow(self.derived.equations, self.values, self.fields, self.triggers)
+        flow = _flow_for(self.derived, tuple(self.fields.items()), self.triggers)
+        flow.set(self.values)
         row = flow.first_row(self.first[0], self.first[1:])
         return flow.run(row, end, self.tolerance, options.pop("floors", self.floors), times, **options)
 
@@ -246,6 +254,6 @@ def integrate(
     values, fields = bound_values(
         derived.parameters, by_name(parameters, "parameters"), getattr(rates, "parameters", {})
     )
-    triggers = [Trigger(side, n >= len(listed)) for n, side in enumerate(derived.sides)]
+    triggers = tuple(Trigger(side, n >= len(listed)) for n, side in enumerate(derived.sides))
     case = _Case(derived, values, fields, triggers, first, as_number(span[1], "span"), tolerance, floors)
     return Solution(case, [*listed, *stopping], varied)
