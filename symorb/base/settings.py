@@ -84,7 +84,10 @@ class Settings(pydantic.BaseModel):
             for name, field in cls.model_fields.items()
         }
 
-    def __init__(self, /, **values: Any) -> None:
+    def __init__(self, /, *unnamed: Any, **values: Any) -> None:
+        if unnamed:
+            keys = ", ".join(type(self).model_fields) or "none"
+            raise InputError(f"{type(self).__name__} takes its values by name; its keys are {keys}")
         values = {key: value for key, value in values.items() if not isinstance(value, OfTheEarth)}
         for key, value in values.items():
             if key not in self._spellings:

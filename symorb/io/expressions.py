@@ -103,7 +103,8 @@ class _Parser:
         result = self.build(node, depth)
         if not isinstance(result, Expr):
             raise InputError(
-                f"{quoted(self._text)} has a condition where a number belongs; write where(condition, 1, 0)"
+                f"{quoted(self._text)} has a condition where a number belongs; write where(condition, 1, 0), "
+                "or for an event the difference of its two sides"
             )
         if result.is_number and not math.isfinite(result):
             raise OverflowError

@@ -27,6 +27,10 @@ from symorb.symbolic.forces import Term
 from symorb.symbolic.meanings import COORDINATES, Scene
 
 Assumptions = Callable[[Epoch, Epoch], list[str]]  # notes on a run between two instants
+_SYMBOLIC = (
+    "It works on symbols: use sympy's functions, not those of math or numpy, and sympy.Piecewise in place of if. "
+    "What context.xyz and its like give can only be added to each other"
+)
 
 
 class Purpose(NamedTuple):
@@ -148,13 +152,19 @@ class Context:
         """Add a line to the notes of every result."""
         self.contribution.notes.append(text)
 
-    def xyz(self, x: Any, y: Any, z: Any) -> Term:
-        """An acceleration in ICRF axes. The results of this and the next three methods can be added."""
-        return derived(_in_icrf, self._scene, tuple(self.vocabulary.translate("xyz", part) for part in (x, y, z)))
+    def xyz(self, *components: Any) -> Term:
+        """From three components or a vector, in ICRF axes. Results of this and the next three methods can be added."""
+        return derived(_in_icrf, self._scene, self._vector("xyz", components))
 
-    def stw(self, radial: Any, transverse: Any, normal: Any) -> Term:
-        parts = tuple(self.vocabulary.translate("stw", part) for part in (radial, transverse, normal))
-        return derived(_in_orbit_axes, parts)
+    def stw(self, *components: Any) -> Term:
+        """From the radial, transverse and normal components, or a vector of them."""
+        return derived(_in_orbit_axes, self._vector("stw", components))
+
+    def _vector(self, key: str, given: tuple[Any, ...]) -> tuple[Expr, ...]:
+        is_vector = len(given) == 1 and hasattr(given[0], "__len__") and not isinstance(given[0], str)
+        if len(parts := list(given[0] if is_vector else given)) != 3:
+            raise InputError(f"{key} has {len(parts)} components; give three", key)
+        return tuple(self.vocabulary.translate(key, part) for part in parts)
 
     def potential(self, potential: Any) -> Term:
         """The acceleration that is its gradient, with a plus sign."""
@@ -165,7 +175,13 @@ class Context:
 
     def gathered(self) -> Contribution:
         """Ask the force for its acceleration, and add what its expressions need."""
-        given, result = self._force.acceleration(self), self.contribution
+        try:
+            given, result = self._force.acceleration(self), self.contribution
+        except (TypeError, AttributeError) as error:
+            if isinstance(error, InputError) or type(self._force).__module__.startswith("symorb."):
+                raise
+            # The cause stays, to show the user's own line.
+            raise InputError(f"{type(self._force).__name__}.acceleration failed: {error}. {_SYMBOLIC}") from error
         if not isinstance(given, Term):
             parts = list(given) if hasattr(given, "__len__") and not isinstance(given, str) else []
             if len(parts) != 3:

@@ -173,6 +173,7 @@ class Shot:
         states, costates = np.split(abs(rows[:, 1:-1]).max(axis=0), 2)
         changes = np.ptp(rows[:, 1 : 1 + len(states)], axis=0)
         states = np.where(states > 0, np.maximum(changes, 1e-3 * states), self.scales.states)
+        states = np.maximum(states, 0.01 * self.scales.states)  # a state that should stay put is only rounding
         cost = (costates * states).max() or self.scales.cost
         scales = Scales(states, cost / states, self.duration)
         ratio = self.scales.cost / self.scales.duration / (cost / self.duration)

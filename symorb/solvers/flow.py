@@ -39,6 +39,7 @@ class Trigger(NamedTuple):
 
     wanted_side: float = 0.0  # in the direction of travel; 0 for both
     is_terminal: bool = False
+    is_limit: bool = False  # it stops a run that starts, and stays, on its positive side
 
 
 @dataclass
@@ -76,6 +77,7 @@ class Flow:
         names = [name for name in ("rates", "guards", "leads") if hasattr(module, name)]
         self._kernels = [_bound(module, name, values, fields) for name in names]
         self._first_shares = _FIRST_SHARES if triggers else ()
+        self._limits = [number for number, trigger in enumerate(triggers) if trigger.is_limit]
         rates, guard, *_ = self._kernels
         switches = sum(name.startswith("side_") for name in module.rates.inputs)
         guards = [Guard(SWITCH)] * switches + [
@@ -130,6 +132,10 @@ class Flow:
             if earlier:
                 integration.carry_on_from(earlier)
             status = self._advance(integration, run, start, end, most_steps)
+            if not earlier and status == stepping.FINISHED and self._limits:
+                sides = integration.sides[self._problem.switches :, 0]
+                if passed := [number for number in self._limits if sides[number] > 0]:
+                    return Run(row, events=[(passed[0], row)], is_stopped=True)
             run.steps += int(integration.run["steps"] + integration.run["rejections"])
             point, earlier, elapsed = np.append(0.0, integration.state), integration, elapsed[len(due) :]
             run.final = np.append(end if status == stepping.FINISHED else start + point[1], point[2:])

@@ -96,11 +96,11 @@ class Bang(Control):
     """A throttle that takes the best of some levels: (0, 1) for on and off, (-1, 0, 1) for bang-off-bang."""
 
     def __init__(self, throttle: Symbol, levels: Iterable[float] = (0, 1)) -> None:
-        given = list(dict.fromkeys(map(as_expression, levels)))
+        given = list(dict.fromkeys(map(as_expression, levels if isinstance(levels, Iterable) else [levels])))
         numbers = sorted((level for level in given if level.is_number), key=lambda level: (abs(level), level))
         self.symbols, self.levels = (throttle,), (*numbers, *(level for level in given if not level.is_number))
         if len(self.levels) < 2:
-            raise InputError("a Bang control needs at least two levels")
+            raise InputError("a Bang control needs at least two levels, as in Bang(u, (-1, 1))")
 
     def _maximise(self, hamiltonian: Expr, others: set[Symbol], name: Namer) -> Choice:
         (throttle,), (rest, *working) = self.symbols, self.levels

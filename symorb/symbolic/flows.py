@@ -13,7 +13,7 @@ from sympy import Expr, Integral, Symbol
 from symorb.base.errors import InputError
 from symorb.symbolic.calculation import Calculation, Module, Routine
 from symorb.symbolic.quadratures import routines_of
-from symorb.symbolic.switches import as_branches, freeze, side, switching_functions
+from symorb.symbolic.switches import as_branches, freeze, freeze_events, side, switching_functions
 from symorb.symbolic.system import Formulas
 from symorb.symbolic.variations import LEADS, RATES, Variations, variations_of
 
@@ -85,8 +85,10 @@ def routines_with(
 
 def flow_module(equations: Equations) -> Module:
     states = [state(n) for n in range(len(equations.rates))]
-    rates, switches = freeze([as_branches(rate) for rate in equations.rates], (*states, elapsed))
-    guards = [*switches, *map(as_branches, equations.events)]
+    branched = [as_branches(rate) for rate in equations.rates]
+    rates = freeze(branched, (*states, elapsed))[0]
+    events, switches = freeze_events(branched, equations.events, (*states, elapsed))
+    guards = [*switches, *events]
     steps = steps_for([*rates, *guards])
     variations = Variations([], [], {})
     if equations.varied is not None:

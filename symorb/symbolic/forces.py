@@ -25,6 +25,8 @@ class Term:
     mass_rate: Expr = sympy.S.Zero
 
     def __add__(self, other: "Term") -> "Term":
+        if not isinstance(other, Term):
+            return NotImplemented
         return Term(self.xyz + other.xyz, self.stw + other.stw, self.mass_rate + other.mass_rate)
 
     @property

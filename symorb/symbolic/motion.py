@@ -17,7 +17,7 @@ from symorb.symbolic.elements import EQUINOCTIAL, about_z, conic, equinoctial_ax
 from symorb.symbolic.forces import Term
 from symorb.symbolic.functions import Clamp
 from symorb.symbolic.gauss import gauss_coefficients
-from symorb.symbolic.switches import as_branches, freeze, side
+from symorb.symbolic.switches import freeze, freeze_events, side
 
 cos_L, sin_L = s.quantity("cos_L"), s.quantity("sin_L")
 _ON_CIRCLE = {cos(s.L): cos_L, sin(s.L): sin_L}
@@ -169,10 +169,12 @@ def watched(term: Term) -> Term:
 def guards(term: Term, formulation: str, frame: BodyFrame, events: tuple[Expr, ...], extra_states: int = 0) -> Module:
     motion = Motion(term, formulation)
     of_state = motion.form.of_state
-    outputs = {f"switch_{n}": of_state(function) for n, function in enumerate(motion.switches)}
+    functions, switches = freeze_events(term.parts, events)
+    outputs = {f"switch_{n}": of_state(function) for n, function in enumerate(switches)}
     outputs |= {"surface": of_state(frame.height / s.r), "fitness": motion.form.fitness()}
-    outputs |= {f"event_{n}": of_state(as_branches(function)) for n, function in enumerate(events)}
+    outputs |= {f"event_{n}": of_state(function) for n, function in enumerate(functions)}
     inputs = motion.inputs([Symbol(f"unused_{n}") for n in range(extra_states)])
+    inputs += tuple(map(side, range(len(motion.sides), len(switches))))
     summary = "Functions whose change of sign ends a step, ends the run or is an event."
     return Module(
         f"Guards of motion in {formulation} form.", (motion.steps.routine("guards", summary, inputs, outputs),)

@@ -13,7 +13,7 @@ from sympy.core.relational import GreaterThan, LessThan, StrictGreaterThan, Stri
 
 from symorb.symbolic.algebra import ordered
 from symorb.symbolic.functions import Clamp, Floor, Where, ZeroAsOne
-from symorb.symbolic.lookup import frozen_piece, is_piece
+from symorb.symbolic.lookup import frozen_piece, is_piece, pieces_in
 from symorb.symbolic.symbols import STATE
 
 _INEQUALITIES = GreaterThan | LessThan | StrictGreaterThan | StrictLessThan
@@ -167,3 +167,17 @@ def freeze(expressions: Sequence[Expr], moving: Sequence[Symbol] = STATE) -> tup
 
     thresholds = {test.lhs - test.rhs for item in expressions for test in item.atoms(*_INEQUALITIES.__args__)}
     return [frozen(expression) for expression in expressions], list(numbers)
+
+
+def freeze_events(
+    rates: Sequence[Expr], events: Sequence[Expr], moving: Sequence[Symbol] = STATE
+) -> tuple[list[Expr], list[Expr]]:
+    """The events' functions, and the switches of the rates followed by those of the events.
+
+    An event with a table or a floor is frozen like a rate, or the search could pass over a whole piece of it.
+    """
+    events = [as_branches(event) for event in events]
+    stepped = [event for event in events if event.has(Floor) or pieces_in(event)]
+    frozen, switches = freeze([*rates, *stepped], moving)
+    replaced = dict(zip(stepped, frozen[len(rates) :], strict=True))
+    return [replaced.get(event, event) for event in events], switches

@@ -134,7 +134,7 @@ def all_symbols(formulas: Formulas) -> list[Symbol]:
 def as_system(rates: System | Mapping[Symbol, Expr]) -> System:
     """A copy in which each name is one symbol. A plain mapping holds rates in time."""
     if not isinstance(rates, Mapping) or not all(isinstance(variable, Symbol) for variable in rates):
-        raise InputError(f"{quoted(rates)} is not a system; give a rate for each variable, as in {{x: v, v: -x}}")
+        raise InputError(f"{quoted(rates)} is not a system; give a rate for each sympy symbol, as in {{x: v, v: -x}}")
     system = copy.copy(rates) if isinstance(rates, System) else System(rates)
     if twice := matched_by_name(system):
         raise InputError(f"the variable {next(iter(twice))} has two rates; keep one")

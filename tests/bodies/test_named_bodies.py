@@ -146,14 +146,15 @@ def test_a_flight_past_the_moon_stays_accurate_or_hits_it(miss_km):
         solve_ivp(rates, (0, end), state_of(nearest.about("earth")), "DOP853", rtol=1e-13, atol=1e-12).y[:, -1]
         for end in (-172800, 172800)
     )
-    flown = propagate(
-        Orbit.from_vectors(first[:3], first[3:], epoch=Epoch.parse(EPOCH) - 172800.0), pulled, duration_days=4
-    )
+    start = Orbit.from_vectors(first[:3], first[3:], epoch=Epoch.parse(EPOCH) - 172800.0)
+    flown = propagate(start, pulled, duration_days=4)
     if miss_km > 1738:
         assert flown.stop_reason == "duration" and math.dist(flown.final.r_km, last[:3]) < 0.01
     else:
         assert flown.stop_reason == "surface" and "surface of the Moon" in flown.notes[-1]
         assert np.linalg.norm(flown.final.about("moon").r_km) == pytest.approx(1737.4, abs=1e-3)
+        life = symorb.lifetime(start, pulled)
+        assert life.summary()["ends_in"] == "impact" and "The orbit ends on the surface of the Moon." in life.notes
 
 
 @pytest.mark.parametrize(("degree", "height_km", "i_deg"), [(30, 60, 40), (12, 100, 60)])

@@ -281,3 +281,50 @@ duration_days = 0.01
 def test_bad_vocabulary(keys, cause):
     with pytest.raises(InputError, match=cause):
         forces.Custom(**keys)
+
+
+def test_short_burns_by_the_clock_are_all_flown():
+    pulses = model(forces.Thrust(when="t % 600 < 60"), mass_kg=1000, thrust_n=0.01, isp_s=300)
+    flown = propagate(Orbit.from_elements(a_km=42164, epoch=EPOCH), pulses, duration_days=10)
+    assert 1000 - flown.table()["mass_kg"][-1] == pytest.approx(86400 * 0.01 / 300 / 9.80665)
+
+
+@pytest.mark.parametrize("transition_matrix", [False, True])
+def test_an_event_with_a_remainder_comes_in_every_period(transition_matrix):
+    start, pulse = Orbit.from_elements(a_km=42164, epoch=EPOCH), Event(expression="abs(t % 600 - 10) - 0.5")
+    flown = propagate(start, Model([]), duration_days=1, events=[pulse], transition_matrix=transition_matrix)
+    expected = [600 * n + 10 + half for n in range(144) for half in (-0.5, 0.5)]
+    assert [event["t_s"] for event in flown.summary()["events"]] == pytest.approx(expected)
+
+
+def test_a_mass_that_runs_out_is_an_error():
+    class Leak(forces.Force):
+        def acceleration(self, context):
+            return context.xyz(0 * context.position) + context.mass_rate(-0.01)
+
+    with pytest.raises(symorb.SolverError, match="the mass is -764 kg"):
+        propagate(Orbit.from_elements(a_km=7000), model(Leak(), mass_kg=100), duration_days=1)
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        lambda c: [math.sin(c.x), 0, 0],
+        lambda c: [np.exp(c.x), 0, 0],
+        lambda c: [1 if c.z > 0 else 0, 0, 0],
+        lambda c: 2 * c.stw(0, 1e-9, 0),
+        lambda c: c.stw(0, 1e-9, 0) + c.position,
+    ],
+)
+def test_numerical_habits_in_a_class_get_advice(mistake):
+    class Habit(forces.Force):
+        def acceleration(self, context):
+            return mistake(context)
+
+    with pytest.raises(InputError, match=r"Habit\.acceleration failed.*use sympy's functions"):
+        propagate(Orbit.from_elements(a_km=7000), Model([Habit()]), duration_days=1)
+
+
+def test_a_value_without_its_key_is_refused():
+    with pytest.raises(InputError, match="takes its values by name"):
+        Sail(1e-8)

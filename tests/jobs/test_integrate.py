@@ -155,3 +155,20 @@ def test_a_solution_is_written_drawn_and_pickled(tmp_path):
     table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
     np.testing.assert_allclose(table["x"], np.cos(table["t"]), atol=1e-12)
     assert (tmp_path / "a.png").stat().st_size > 5000
+
+
+@pytest.mark.parametrize("periods", [31, 62, 100, 124, 1000, 5000])
+def test_no_pulse_is_lost_when_a_step_could_span_many(periods):
+    found = integrate({"x": "1 if t % 1 < 0.25 else 0"}, {"x": 0}, (0, periods))
+    assert found.final["x"] == pytest.approx(periods / 4, rel=1e-9)
+
+
+def test_an_event_with_a_remainder_is_found_in_every_period():
+    found = integrate({"x": "1"}, {"x": 0}, (0, 6000), events={"pulse": "abs(x % 60 - 10) < 0.01"})
+    assert [event["values"]["t"] for event in found.events] == pytest.approx(9.99 + 60 * np.arange(100))
+
+
+def test_a_condition_that_already_holds_stops_the_run_unless_by_rounding():
+    fall = {"x": "v", "v": "-1"}
+    assert integrate(fall, {"x": -1, "v": 1}, (0, 10), until="x < 0").final["x"] == -1
+    assert integrate(fall, {"x": -1e-16, "v": 1}, (0, 10), until="x < 0").final["v"] == pytest.approx(-1)

@@ -135,3 +135,8 @@ def test_what_has_no_solution_is_refused():
 def test_bad_input(arguments, cause):
     with pytest.raises(InputError, match=cause):
         shoot(*arguments)
+
+
+def test_a_river_is_crossed_though_one_state_never_moves():
+    river = pontryagin({x: cos(phi) + 0.5, y: sin(phi)}, 1, [Angle(phi)])
+    assert shoot(river, {"x": 0, "y": 0}, {"x": 0, "y": 1}).duration == pytest.approx(2 / math.sqrt(3))

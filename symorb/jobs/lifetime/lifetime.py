@@ -91,6 +91,7 @@ class Lifetime(Result):
         self._nominal = _Case(orbit, resolved, settings, days)
         flight, self._end_s = self._nominal.flown()
         self._has_landed, self._flight_notes = flight.has_landed, flight.notes
+        self._surface_of = flight.surface_of
         self._forces = [item.description for item in flight.averaging.resolved.contributions]
 
     @property
@@ -166,6 +167,8 @@ class Lifetime(Result):
             notes.append("The model has no drag.")
         if self._orbit.covariance is not None:
             notes.append("The orbit's covariance does not enter the range.")
+        if self._surface_of:
+            notes.append(f"The orbit ends on the surface of {self._surface_of}.")
         return notes + self._flight_notes
 
     def table(self) -> Columns:
@@ -183,7 +186,8 @@ class Lifetime(Result):
 
     @property
     def _ending(self) -> str:
-        return "re-entry" if self._settings.reentry_altitude_km or self._resolved.body.name == "earth" else "impact"
+        has_air = self._settings.reentry_altitude_km or self._resolved.body.name == "earth"
+        return "re-entry" if has_air and not self._surface_of else "impact"
 
     def _summary(self) -> dict[str, Any]:
         summary = {

@@ -9,7 +9,7 @@ import numpy as np
 from symorb.base import progress
 from symorb.bodies.constants import DAY_S
 from symorb.jobs.mean.mean_elements import BREAKDOWN, Averaging, Chart, Resonance, difference
-from symorb.jobs.osculating.dynamics import dynamics_for
+from symorb.jobs.osculating.dynamics import FIRST_EVENT, dynamics_for
 from symorb.jobs.osculating.flight import fly
 from symorb.jobs.osculating.surfaces import other_surfaces
 from symorb.model.elements import time_scale_s
@@ -49,6 +49,7 @@ class MeanFlight:
     samples: list[Array] = field(default_factory=list)
     mean_samples: list[Array] = field(default_factory=list)
     has_landed: bool = False
+    surface_of: str = ""  # the third body that it has landed on, if it has
     notes: list[str] = field(default_factory=list)
 
     def run(self, row: Array, is_mean: bool, end_s: float) -> tuple[Array, Array | None]:
@@ -191,6 +192,8 @@ class MeanFlight:
         if len(times_s) and len(rows := np.vstack(flight.samples)):
             self._keep(rows, self.mean_of(rows))
         self.has_landed = flight.stop is not None
+        if flight.stop is not None and flight.stop >= FIRST_EVENT + bool(self.floor_km):
+            self.surface_of = dynamics.watches[flight.stop - FIRST_EVENT].names[0]
         return flight.final
 
     def mean_of(self, rows: Array) -> Array:

@@ -54,6 +54,11 @@ def fly(dynamics: Dynamics, row: Array, end_s: float, tolerance: float, times_s:
             flight.samples.append(dynamics.rows(form, integration.samples))
             times_s = times_s[len(integration.samples) :]
         flight.steps += int(integration.run["steps"])
+        if dynamics.has_mass and flight.final[7] <= 0:
+            raise SolverError(
+                f"the mass is {flight.final[7]:.4g} kg at t = {flight.final[0]:.9g} s; "
+                "let the mass rate stop at a dry mass, or shorten the run"
+            )
         if status == stepping.FINISHED:
             return flight
         guard = int(integration.run["fired"]) - integration.problem.switches
@@ -84,7 +89,9 @@ def fly_each(flights: Sequence[tuple[Dynamics, Array, float, float]]) -> list[Ar
         rows = flights[numbers[0]][0].rows(
             form, integrate_each(problems, np.array(points), anchors, goals, _MOST_STEPS_IN_A_CROWD)
         )
-        for number, row, is_done in zip(numbers, rows, np.isfinite(rows[:, 0]).tolist(), strict=True):
+        for number, row, is_done in zip(
+            numbers, rows, (np.isfinite(rows[:, 0]) & (rows[:, 7:] > 0).all(axis=1)).tolist(), strict=True
+        ):
             finals[number] = row if is_done else None
     return finals
 
@@ -101,7 +108,8 @@ def _run_stretch(
         if run["crossed"]:
             _keep_events(dynamics, form, integration, flight)
         if status == stepping.SWITCHED:
-            integration.cross_switch(dynamics.leads, dynamics.size)
+            if f"side_{run['fired']}" in integration.problem.rates.kernel.inputs:  # else it is an event's
+                integration.cross_switch(dynamics.leads, dynamics.size)
         elif status != stepping.GOING or (is_fallback and dynamics.enter(integration.state)[0] != CARTESIAN):
             return status
         if flight.steps + run["steps"] > MOST_STEPS:

@@ -176,7 +176,8 @@ def _averaged(orbit: Orbit, start: Orbit, resolved: ResolvedModel, settings: Pro
     if not np.isfinite(mean).all():
         mean = final
         notes.append("The final orbit has no mean elements; the osculating ones stand in their place.")
-    return Outcome(final, replay, "surface" if flight.has_landed else "duration", notes=notes, mean=mean)
+    reason = "surface" if flight.has_landed else "duration"
+    return Outcome(final, replay, reason, flight.surface_of, notes=notes, mean=mean)
 
 
 @dataclass(frozen=True)

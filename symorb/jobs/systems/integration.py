@@ -225,7 +225,7 @@ def integrate(
 
     `tolerance` is the error allowed in a step, relative to each variable or to its size in `scales`, if that is larger.
     An event is an expression that changes sign or a condition that comes true: one, a list, or a dict by name. Those in
-    `until` stop the run. A model's tables go among the `parameters`.
+    `until` stop the run, at once if a condition already holds. A model's tables go among the `parameters`.
     """
     if not isinstance(rates, Mapping) or not rates:
         raise InputError(f"{quoted(rates)} is not a system; give a rate for each variable, as in {{x: v, v: -x}}")
@@ -254,6 +254,8 @@ def integrate(
     values, fields = bound_values(
         derived.parameters, by_name(parameters, "parameters"), getattr(rates, "parameters", {})
     )
-    triggers = tuple(Trigger(side, n >= len(listed)) for n, side in enumerate(derived.sides))
+    triggers = tuple(
+        Trigger(side, n >= len(listed), n >= len(listed) and side > 0) for n, side in enumerate(derived.sides)
+    )
     case = _Case(derived, values, fields, triggers, first, as_number(span[1], "span"), tolerance, floors)
     return Solution(case, [*listed, *stopping], varied)

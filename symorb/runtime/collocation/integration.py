@@ -161,7 +161,7 @@ class Integration:
         inputs = np.array([[point[0], 0.0, 0.0, *point[1:], *sides] for sides in (before, after)])
         rates = self.problem.rates(inputs)
         change = np.diff(rates[:, 1 : 1 + size] / rates[:, :1], axis=0)[0]
-        lead = leads(inputs[:1]).reshape(len(after), -1)[switch]
+        lead = leads(inputs[:1]).reshape(-1, (len(self.state) - 1) // size - 1)[switch]
         if self._last_switch and abs(point[0] - self._last_switch[0]) < _SAME_PLACE_RAD:
             # If the last switch has thrown this one's function across zero, the two move as one.
             inputs[1, -len(after) :] = before

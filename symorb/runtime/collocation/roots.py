@@ -26,6 +26,7 @@ NO_ROOT = math.inf
 _DIP_REFINEMENTS = 4  # a pair of crossings closer than 31**-4 of a step counts as a touch
 _MOST_REFINEMENTS = 400  # a function that is only rounding noise bends everywhere
 _MOST_TURNS = 8  # samples that turn more often than this do not resolve the function
+_MOST_CHANGES, _ABOVE_NOISE = 4, 1e-6
 _LOW, _HIGH, _CURSOR, _TURNS = range(4)
 
 
@@ -40,6 +41,15 @@ def may_cross(work: Work, guard: int) -> bool:
         after = load(work.guards, guard, node + 2)
         excess = larger(excess, 2.0 * larger(abs(after - value), abs(value - before)) - side * value)
     return largest(excess) >= 0.0
+
+
+@inlined
+def is_crowded(work: Work, guard: int) -> bool:
+    """Whether the sign changes so often among the nodes that the search's even samples could beat with it."""
+    changes = 0
+    for node in range(1, NODES):
+        changes += get(work.guards, guard, node - 1) * get(work.guards, guard, node) < -(_ABOVE_NOISE**2)
+    return changes > _MOST_CHANGES
 
 
 @inlined

@@ -16,7 +16,7 @@ from symorb.runtime.collocation.dense import (
     locate_times,
 )
 from symorb.runtime.collocation.mesh import NO_SLOT, move_on, plan, predict, refine, remember
-from symorb.runtime.collocation.roots import NO_ROOT, find_next_root, may_cross
+from symorb.runtime.collocation.roots import NO_ROOT, find_next_root, is_crowded, may_cross
 from symorb.runtime.collocation.rule import FRACTIONS
 from symorb.runtime.collocation.step import FAILED, place, prepare, solve_step
 from symorb.runtime.collocation.workspace import (
@@ -48,6 +48,7 @@ from symorb.runtime.lanes import NODES, WIDTH, Array, get, put, store
 
 # Why `advance` returned.
 GOING, FINISHED, STOPPED, SWITCHED, NEEDS_DATA, NEEDS_ROOM, STALLED, CHATTERING, GUARD_NOT_FINITE = range(9)
+_TOO_LONG = 9  # a step has failed, or holds too many flips of a switch
 
 _TURN = 2 * math.pi
 _SAME_PLACE_RAD = 1e-9
@@ -281,6 +282,8 @@ def _finish(run: Run, work: Work, end_phase: float, slot: int, error: float, rec
             return GUARD_NOT_FINITE
         put(work.watch, guard, TRIAL_SIDE, get(work.watch, guard, SIDE))
         suspect = get(work.watch, guard, ACTION) != NOTHING and may_cross(work, guard)
+        if suspect and guard < run.switches and is_crowded(work, guard):
+            return _TOO_LONG
         if not suspect:
             put(work.watch, guard, SLACK, 0.0)
         put(work.watch, guard, TRIAL_SLACK, get(work.watch, guard, SLACK))
@@ -319,10 +322,10 @@ def advance(runs: Any, rule: Array, kernels: Any, run_tables: Array, rows: Array
                 run.misses = 0
                 refine(run, work, planned_end)
             return NEEDS_DATA
-        if not error <= 1.0:
+        status = _finish(run, work, end_phase, slot, error, records) if error <= 1.0 else _TOO_LONG
+        if status == _TOO_LONG:
             refine(run, work, planned_end)
             continue
-        status = _finish(run, work, end_phase, slot, error, records)
         if status in (NEEDS_DATA, NEEDS_ROOM):
             run.contraction = contraction
         if status != GOING:
