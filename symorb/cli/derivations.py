@@ -13,18 +13,27 @@ from symorb.cli.console import printable, show
 from symorb.cli.options import ScenarioFile
 
 _PARTS = ("equations", "averaged", "hamiltonian", "control", "costates")
+_ON_REQUEST = ("short_period", "disturbing_function")
 _MARKS = {"equal": "ok  ", "not equal": "FAIL", "undecided": "??  "}
 
 
 def derive(
     scenario: ScenarioFile,
     elements: Annotated[
-        str, Option(help="keplerian, equinoctial, latitude, anomaly, near_circular, rotating_axis or cartesian.")
+        str,
+        Option(
+            help="keplerian, classical, delaunay, equinoctial, latitude, "
+            "anomaly, near_circular, rotating_axis or cartesian."
+        ),
     ] = "keplerian",
     independent: Annotated[
         str, Option(help="The independent variable of the equations: t, or an angle of the set, such as theta.")
     ] = "t",
-    part: Annotated[list[str] | None, Option(help=f"Only this: {', '.join(_PARTS)}. Repeatable.")] = None,
+    part: Annotated[list[str] | None, Option(help=f"Only this: {', '.join(_PARTS + _ON_REQUEST)}. Repeatable.")] = None,
+    order: Annotated[int, Option(help="Of the averaged equations, in the forces: 1 or 2.")] = 1,
+    over: Annotated[list[str] | None, Option(help="Average also over this angle, such as omega. Repeatable.")] = None,
+    series_e: Annotated[int | None, Option(help="Expand the averaged equations up to this power of e.")] = None,
+    legendre: Annotated[int | None, Option(help="Take other bodies as far away, with tides to this degree.")] = None,
     latex: Annotated[bool, Option("--latex", help="Print LaTeX, for amsmath.")] = False,
 ) -> None:
     """Print a model's equations, as text or LaTeX.
@@ -37,18 +46,29 @@ def derive(
     from symorb.symbolic.elements import CARTESIAN, element_set
     from symorb.symbolic.gauss import abbreviations
     from symorb.symbolic.pontryagin import sections_of
+    from symorb.symbolic.theory.sets import has_mean_anomaly
 
-    if strangers := [name for name in part or () if name not in _PARTS]:
-        raise InputError(unknown("part", strangers[0], _PARTS))
+    if strangers := [name for name in part or () if name not in _PARTS + _ON_REQUEST]:
+        raise InputError(unknown("part", strangers[0], _PARTS + _ON_REQUEST))
     loaded = symorb.Scenario.from_file(scenario)
     is_cartesian = elements.lower() == CARTESIAN
-    wanted = part or _PARTS[: 1 if is_cartesian else None]
-    usual = {} if is_cartesian else abbreviations(element_set(elements))
+    series = None if series_e is None else {"e": series_e}
+    asks_for_theory = order != 1 or over or series or legendre is not None
+    wanted = part or (
+        ["averaged"] if asks_for_theory else _PARTS[: 1 if is_cartesian else 2 if has_mean_anomaly(elements) else None]
+    )
+    usual = {} if is_cartesian or has_mean_anomaly(elements) else abbreviations(element_set(elements))
     sections: dict[str, Any] = {}
     if "equations" in wanted:
         sections["Equations of motion"] = loaded.model.equations(elements, independent)
     if "averaged" in wanted:
-        sections["Averaged equations"] = loaded.model.averaged(elements)
+        sections["Averaged equations"] = loaded.model.averaged(
+            elements, order=order, over=over or (), series=series, legendre=legendre
+        )
+    if "short_period" in wanted:
+        sections["Short-period terms"] = loaded.model.short_period(elements, legendre=legendre)
+    if "disturbing_function" in wanted:
+        sections["Disturbing function"] = loaded.model.disturbing_function(elements, over=over or (), legendre=legendre)
     if set(wanted) & set(_PARTS[2:]):
         method = getattr(checked_tables(loaded).settings.get("transfer"), "method", "optimal")
         parts = sections_of(loaded.model.extremals(method, elements))

@@ -13,6 +13,7 @@ from symorb.model.spacecraft import default_taken, required
 from symorb.model.vocabulary import Number
 from symorb.symbolic import forces as physics
 from symorb.symbolic.forces import Term
+from symorb.symbolic.theory.sources import distant_radiation
 
 
 class Radiation(Force):
@@ -37,4 +38,7 @@ class Radiation(Force):
             Number(physics.srp_area, area, "srp_area_m2", KM2_PER_M2),
             Number(physics.sun_push, self.pressure_n_m2, "pressure_n_m2", constants.AU_KM**2 / KM_PER_M),
         ]
+        if context.purpose.legendre and context.body.name != "sun":
+            gathered.simplifications.append("sunlight is the same all over the orbit, with no shadow")
+            return derived(distant_radiation)
         return derived(physics.radiation, "smoothed" if context.purpose.smooths_shadow and shadow != "none" else shadow)

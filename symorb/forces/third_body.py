@@ -13,6 +13,7 @@ from symorb.model.force import Force
 from symorb.model.vocabulary import Number
 from symorb.symbolic import forces as physics
 from symorb.symbolic.forces import Term
+from symorb.symbolic.theory.sources import distant_bodies
 
 
 class ThirdBody(Force):
@@ -36,4 +37,7 @@ class ThirdBody(Force):
             Number(physics.attraction_of(name), BODIES[name].system_mu_km3_s2, f"mu_{name}") for name in names
         ]
         gathered.description = " and ".join(filter(None, [", ".join(names[:-1]).title(), names[-1].title()]))
+        if degree := context.purpose.legendre:
+            gathered.simplifications.append(f"the tides end at Legendre's degree {degree}")
+            return derived(distant_bodies, names, degree)
         return derived(physics.third_bodies, names)

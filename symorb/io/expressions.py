@@ -24,6 +24,7 @@ _OF_ONE = {name: getattr(sympy, name) for name in _SAME_NAME.split()}
 _OF_ONE |= {"abs": sympy.Abs, "ln": sympy.log, "ceil": sympy.ceiling, "heaviside": sympy.Heaviside}
 _OF_ONE["log10"] = lambda value: sympy.log(value, 10)
 _OF_TWO: dict[str, Callable[..., Expr]] = {"atan2": sympy.atan2, "min": sympy.Min, "max": sympy.Max, "mod": sympy.Mod}
+_OF_TWO["besseli"] = lambda order, value: _bessel(order, value)
 FUNCTIONS = (*_OF_ONE, *_OF_TWO, "where", "piecewise")
 _CONSTANTS = {"pi": sympy.pi, "True": sympy.true, "False": sympy.false, "true": sympy.true, "false": sympy.false}
 _KEYWORDS = ("and", "or", "not", "if", "else")
@@ -210,6 +211,12 @@ class _Parser:
             return sympy.Piecewise((self.value(arguments[1], depth), test), (self.value(arguments[2], depth), True))
         values = [self.value(argument, depth) for argument in arguments]
         return _exp(values[0]) if name == "exp" else (_OF_ONE | _OF_TWO)[name](*values)
+
+
+def _bessel(order: Expr, value: Expr) -> Expr:
+    if not (order.is_Integer and 0 <= order <= LARGEST_EXPONENT):
+        raise InputError(f"the order of besseli must be a whole number from 0 to {LARGEST_EXPONENT}")
+    return sympy.besseli(order, value)
 
 
 def _exp(exponent: Expr) -> Expr:

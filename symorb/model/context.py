@@ -40,6 +40,7 @@ class Purpose(NamedTuple):
     solar_activity: float = 1.0
     first_order_days: float | None = None  # the span of a theory that averages to first order at a fixed time
     smooths_shadow: bool = False
+    legendre: int | None = None  # if given, other bodies count as far away, and their tides end at this degree
     axes: Axes | None = None  # of the run, if not the ICRF's
 
 

@@ -1,22 +1,25 @@
 """A model: the central body, the spacecraft and the forces on it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from sympy import Expr, Symbol
 
 from symorb.base.errors import InputError, quoted, unknown
 from symorb.bodies.time import J2000, Epoch
+from symorb.model import theory
 from symorb.model.body import EARTH, Body, as_body
 from symorb.model.force import Force, refuse_double_counting, with_best_mu
-from symorb.model.naming import users_symbols
+from symorb.model.naming import show_in_users_symbols
 from symorb.model.resolution import OnError, ResolvedModel
 from symorb.model.spacecraft import NO_SPACECRAFT, Spacecraft
 from symorb.runtime.kernel import Field
 from symorb.symbolic import perturbed, secular
 from symorb.symbolic.elements import CARTESIAN, ElementSet, element_set, with_private_names
 from symorb.symbolic.pontryagin import Extremals, formulas_of
-from symorb.symbolic.system import Formulas, System, rename
+from symorb.symbolic.system import Formulas, System
+from symorb.symbolic.theory.derivations import osculating_rates
+from symorb.symbolic.theory.sets import has_mean_anomaly, theory_set
 from symorb.symbolic.transfers import coplanar, optimal, yaw
 
 _EPOCHS_KEPT = 4
@@ -65,22 +68,49 @@ class Model:
         term = (resolved := resolve(self, J2000)).simplified_term(has_pole_on_z=True)
         if str(elements).lower() == CARTESIAN:
             system, theirs = perturbed.cartesian_equations(term), dict[Symbol, Symbol]()
+        elif has_mean_anomaly(elements):
+            system, theirs = osculating_rates(term, theory_set(elements)), {}
         else:
             chosen, theirs = with_private_names(element_set(elements))
             system = perturbed.element_equations(term, chosen)
-        _show_in_users_symbols([system], resolved, theirs)
+        show_in_users_symbols([system], resolved.numbers, theirs)
         return system.with_independent(independent)
 
-    def averaged(self, elements: ElementSet | str = "keplerian") -> System:
-        """The rates of the slow elements, averaged over a revolution to first order. The pole is on z."""
+    def averaged(
+        self,
+        elements: ElementSet | str = "keplerian",
+        *,
+        order: int = 1,
+        over: Iterable[str | Expr] = (),
+        series: Mapping[str, int] | None = None,
+        legendre: int | None = None,
+    ) -> System:
+        """The rates of the mean elements, to `order` 1 or 2 in the forces. The pole is on z.
+
+        `over` are further angles to average over, such as "omega". `series={"e": 2}` expands the integrands in e.
+        With `legendre`, or any of these, other bodies count as far away, and their tides end at that degree or at 2.
+        """
+        over = theory.listed(over)
+        if order != 1 or over or series or legendre is not None or has_mean_anomaly(elements):
+            return theory.mean_rates(resolve(self, J2000), elements, order, over, series, legendre)
         resolved = resolve(self, J2000).for_purpose(first_order_days=1.0)
         notes = resolved.simplifications
         chosen, theirs = with_private_names(element_set(elements))
         system = secular.averaged_equations(resolved.simplified_term(has_pole_on_z=True), chosen)
         fast = theirs.get(chosen.fast, chosen.fast)
         system.notes = (*(note.replace(f"over {chosen.fast} ", f"over {fast} ") for note in system.notes), *notes)
-        _show_in_users_symbols([system], resolved, theirs)
+        show_in_users_symbols([system], resolved.numbers, theirs)
         return system
+
+    def short_period(self, elements: ElementSet | str = "classical", *, legendre: int | None = None) -> Formulas:
+        """Each element's osculating value less its mean one, to first order."""
+        return theory.short_period_terms(resolve(self, J2000), elements, legendre)
+
+    def disturbing_function(
+        self, elements: ElementSet | str = "classical", *, over: Iterable[str | Expr] = (), legendre: int | None = None
+    ) -> Formulas:
+        """`U`: the forces' potential, averaged over a revolution and then over the angles `over`."""
+        return theory.disturbing_function(resolve(self, J2000), elements, theory.listed(over), legendre)
 
     def extremals(self, method: str = "optimal", elements: ElementSet | str = "equinoctial") -> Extremals:
         """The Hamiltonian, the best control and the costate equations of a method of transfer under these forces.
@@ -98,7 +128,7 @@ class Model:
         if method not in problems:
             raise InputError(unknown("method", method, problems))
         extremals = problems[method]()
-        replacements = _show_in_users_symbols(formulas_of(extremals), resolved, theirs)
+        replacements = show_in_users_symbols(formulas_of(extremals), resolved.numbers, theirs)
         costates = {x.xreplace(replacements): p.xreplace(replacements) for x, p in extremals.costates.items()}
         return replace(extremals, costates=costates)
 
@@ -116,18 +146,3 @@ def resolve(model: Model, epoch: Epoch, on_error: OnError = lambda index, error:
         resolved.resolve_forces(on_error)
         model._resolved = dict([*model._resolved.items(), (epoch, resolved)][-_EPOCHS_KEPT:])
     return resolved
-
-
-def _show_in_users_symbols(
-    parts: Sequence[Formulas], resolved: ResolvedModel, of_elements: dict[Symbol, Symbol]
-) -> dict[Symbol, Expr]:
-    """Rename the symbols of the parts, and give them their parameters. Return the replacements."""
-    replacements, notes = users_symbols(parts, resolved.numbers, of_elements)
-    present = set().union(*(part.free_symbols for part in parts))
-    constants = present - next(set(part) for part in parts if isinstance(part, System))
-    shown = {replacements.get(n.symbol, n.symbol): n.value for n in resolved.numbers if n.symbol in constants}
-    for part in parts:
-        rename(part, replacements)
-        part.parameters = {symbol: value for symbol, value in shown.items() if symbol.is_Symbol}
-    parts[-1].notes += notes
-    return replacements

@@ -6,7 +6,7 @@ from sympy import Dummy, Expr, Symbol
 
 from symorb.model.vocabulary import Number
 from symorb.symbolic.names import giving_way, symbols_of
-from symorb.symbolic.system import Formulas, System, all_symbols
+from symorb.symbolic.system import Formulas, System, all_symbols, rename
 
 
 def users_symbols(
@@ -20,7 +20,7 @@ def users_symbols(
     present = [x for x in symbols_of(*(x for part in parts for x in all_symbols(part))) if not isinstance(x, Dummy)]
     systems = [part for part in parts if isinstance(part, System)]
     present += [system.independent for system in systems]
-    variables = {of_elements.get(symbol, symbol).name for symbol in systems[0]}
+    variables = {of_elements.get(symbol, symbol).name for symbol in _leading(parts)}
     claimed: dict[str, Symbol] = {symbol.name: symbol for symbol in of_elements.values()}
     replacements: dict[Symbol, Expr] = dict(of_elements)
     notes, parameters = [], set()
@@ -46,3 +46,23 @@ def users_symbols(
         replacements[symbol] = Symbol(free, **symbol.assumptions0)
         notes += [f"our {name} is written {free}, because yours has that name"] * (free != name)
     return replacements, tuple(notes)
+
+
+def show_in_users_symbols(
+    parts: Sequence[Formulas], numbers: Sequence[Number], of_elements: dict[Symbol, Symbol]
+) -> dict[Symbol, Expr]:
+    """Rename the symbols of the parts, and give them their parameters. Return the replacements."""
+    replacements, notes = users_symbols(parts, numbers, of_elements)
+    present = set().union(*(part.free_symbols for part in parts))
+    constants = present - set(_leading(parts))
+    shown = {replacements.get(n.symbol, n.symbol): n.value for n in numbers if n.symbol in constants}
+    for part in parts:
+        rename(part, replacements)
+        part.parameters = {symbol: value for symbol, value in shown.items() if symbol.is_Symbol}
+    parts[-1].notes += notes
+    return replacements
+
+
+def _leading(parts: Sequence[Formulas]) -> Formulas:
+    """The part that has the variables."""
+    return next((part for part in parts if isinstance(part, System)), parts[0])

@@ -124,8 +124,15 @@ class ResolvedModel:
 
     def simplified_term(self, has_pole_on_z: bool) -> Term:
         """Without what a zero flattening or a still atmosphere removes."""
-        zeros = tuple(x for x in (body_frame.flattening, physics.corotation) if self.values.get(x.name) == 0)
-        return _simplified(self.term, has_pole_on_z, zeros)
+        return _simplified(self.term, has_pole_on_z, self._zeros)
+
+    def simplified_terms(self) -> list[Term]:
+        """One for each force, with the pole on z."""
+        return [_simplified(item.term, True, self._zeros) for item in self.contributions]
+
+    @property
+    def _zeros(self) -> tuple[Symbol, ...]:
+        return tuple(x for x in (body_frame.flattening, physics.corotation) if self.values.get(x.name) == 0)
 
     @functools.cached_property
     def numbers(self) -> list[Number]:

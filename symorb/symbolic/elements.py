@@ -145,6 +145,8 @@ def element_set(choice: ElementSet | str) -> ElementSet:
     name = str(choice).lower()
     if name == CARTESIAN:
         raise InputError("Cartesian coordinates have no slow variables; choose a set of elements, such as 'keplerian'")
+    if name in ("classical", "delaunay"):
+        raise InputError(f"the set {name!r} has no closed form for the position, which this needs; choose 'keplerian'")
     if name not in BUILT_IN:
         raise InputError(unknown("element set", choice, [*BUILT_IN, CARTESIAN]))
     return BUILT_IN[name]

@@ -33,12 +33,29 @@ class Term:
     def parts(self) -> tuple[Expr, ...]:
         return (*self.xyz, *self.stw, self.mass_rate)
 
-    @classmethod
-    def from_parts(cls, parts: list[Expr]) -> "Term":
-        return cls(ImmutableMatrix(parts[:3]), ImmutableMatrix(parts[3:6]), parts[6])
+    @staticmethod
+    def from_parts(parts: list[Expr]) -> "Term":
+        return Term(ImmutableMatrix(parts[:3]), ImmutableMatrix(parts[3:6]), parts[6])
 
     def replaced(self, replacements: dict[Expr, Expr]) -> "Term":
         return self.from_parts([sympy.sympify(part.xreplace(replacements), strict=True) for part in self.parts])
+
+
+@dataclass(frozen=True)
+class Conservative(Term):
+    """A term that remembers the potential whose gradient it is."""
+
+    potential: Expr = sympy.S.Zero
+
+    def __add__(self, other: Term) -> Term:
+        total = super().__add__(other)
+        if not isinstance(other, Conservative):
+            return total
+        return Conservative(total.xyz, total.stw, potential=self.potential + other.potential)
+
+    def replaced(self, replacements: dict[Expr, Expr]) -> Term:
+        term = super().replaced(replacements)
+        return Conservative(term.xyz, term.stw, potential=sympy.sympify(self.potential.xreplace(replacements)))
 
 
 NO_FORCE = Term()
@@ -51,7 +68,8 @@ def from_potential(potential: Expr) -> Term:
             "a potential cannot depend on the velocity, as elements do; give such a force as xyz or stw", "potential"
         )
     potential = as_branches(potential)
-    return Term(ImmutableMatrix([potential.diff(c) for c in POSITION]), ImmutableMatrix([potential.diff(r), 0, 0]))
+    xyz, stw = ImmutableMatrix([potential.diff(c) for c in POSITION]), ImmutableMatrix([potential.diff(r), 0, 0])
+    return Conservative(xyz, stw, potential=potential)
 
 
 def from_components(xyz: tuple[Expr, ...] = (0, 0, 0), stw: tuple[Expr, ...] = (0, 0, 0)) -> Term:
@@ -100,7 +118,7 @@ def tide(gravitational_parameter: Expr, place: ImmutableMatrix) -> Term:
 
 
 def third_bodies(bodies: tuple[str, ...]) -> Term:
-    return sum((tide(attraction_of(body), position_of(body)) for body in bodies), Term())
+    return sum((tide(attraction_of(body), position_of(body)) for body in bodies), from_potential(sympy.S.Zero))
 
 
 # Drag
@@ -151,9 +169,14 @@ srp_area = quantity("srp_area", "km^2", positive=True)
 sun_push = quantity("sun_push", "kg km/s^2", positive=True)  # the pressure times the square of the distance
 
 
+def radiation_strength() -> Expr:
+    """The acceleration in full sunlight, times the square of the distance."""
+    return sun_push * cr * srp_area / m
+
+
 def radiation(shadow: str) -> Term:
     from_sun = _POSITION - position_of("sun")
-    return Term(xyz=sunlit_share(shadow) * sun_push * cr * srp_area / m * from_sun / norm(from_sun) ** 3)
+    return Term(xyz=sunlit_share(shadow) * radiation_strength() * from_sun / norm(from_sun) ** 3)
 
 
 # Thrust

@@ -48,7 +48,7 @@ def _uses_elements(term: Term) -> bool:
     return any(part.has(*s.OSCULATING.values()) for part in term.parts)
 
 
-def _osculating_in(elements: ElementSet | None) -> dict[Symbol, Expr]:
+def osculating_in(elements: ElementSet | None) -> dict[Symbol, Expr]:
     """In the variables of a built-in set; for any other, in the position and the velocity."""
     general = {symbol: osculating()[name] for name, symbol in s.OSCULATING.items()}
     if elements is None or elements not in BUILT_IN.values():
@@ -112,7 +112,7 @@ def _root_named(node: Expr, name_for: Callable[[Expr], Symbol]) -> Expr:
 def components(term: Term, elements: ElementSet) -> dict[Symbol, Expr]:
     """S, T and W, then the rate of the mass under the key `m`; and before them, the abbreviations that they use."""
     known = _in_elements(elements)
-    term = term.replaced(_osculating_in(elements)) if _uses_elements(term) else term
+    term = term.replaced(osculating_in(elements)) if _uses_elements(term) else term
     term, named = _with_long_parts_named(term, known)
     term = term.replaced(known)
     moving = {*elements.variables, *named, s.r, s.p, s.w, s.t, _E_SIN}
@@ -142,7 +142,7 @@ def cartesian_equations(term: Term) -> System:
     momentum = Symbol("C", positive=True)
     normal = position.cross(velocity) / momentum
     frame = (position / s.r).row_join(normal.cross(position / s.r)).row_join(normal)
-    term, named = _with_long_parts_named(term.replaced(_osculating_in(None)) if _uses_elements(term) else term, {})
+    term, named = _with_long_parts_named(term.replaced(osculating_in(None)) if _uses_elements(term) else term, {})
     pushes = [
         sympy.Add(
             *_terms(term.xyz[n]), *(a * b for a, part in zip(frame[n, :], term.stw, strict=True) for b in _terms(part))

@@ -37,7 +37,8 @@ def unperturbed_angle_rate(elements: ElementSet) -> Expr:
     return gauss_coefficients(elements)[elements.variables.index(elements.fast), 3]
 
 
-def averaged_equations(term: Term, elements: ElementSet) -> System:
+def averaged_equations(term: Term, elements: ElementSet, rows: dict[Symbol, list[Expr]] | None = None) -> System:
+    """`rows` give the rates of other variables, per unit of S, T, W and the rate of the mass."""
     named = components(term, elements)
     named.pop(s.p, None)  # it does not vary round the orbit, and it keeps the integrands short
     pushes = [named.pop(symbol) for symbol in (*s.STW, s.m)]
@@ -52,7 +53,7 @@ def averaged_equations(term: Term, elements: ElementSet) -> System:
 
     # Each force's constants make a group, so that the result is a sum over the forces.
     moving = {*elements.variables, *named, s.p, s.t, s.mu}
-    rows = {
+    rows = rows or {
         variable: [*gauss_coefficients(elements)[n, :3], 0]
         for n, variable in enumerate(elements.variables)
         if variable != elements.fast

@@ -4,7 +4,7 @@ import math
 from typing import Literal
 
 from pydantic import Field
-from sympy import Dummy, Expr, Symbol
+from sympy import Dummy, Expr, ImmutableMatrix, Symbol
 
 from symorb.base.errors import InputError, quoted, unknown
 from symorb.base.settings import Settings
@@ -20,10 +20,16 @@ from symorb.symbolic.comparison.verdict import Comparison, compare_within
 from symorb.symbolic.conversions import in_coordinates
 from symorb.symbolic.elements import CARTESIAN, KEPLERIAN, element_set
 from symorb.symbolic.ellipse import PLACES, meanings_in
+from symorb.symbolic.forces import Term
 from symorb.symbolic.gauss import gauss_equations
 from symorb.symbolic.perturbed import state_in
 from symorb.symbolic.pontryagin import formulas_of
 from symorb.symbolic.system import Formulas, in_full
+from symorb.symbolic.theory.derivations import DISTURBING_FUNCTION, OF_THE_MOTION, osculating_rates
+from symorb.symbolic.theory.sets import has_mean_anomaly, theory_set
+
+_MEANS = ("averaged", "disturbing_function")
+_KEYS_OF_THEORY = {"order": _MEANS[:1], "series": _MEANS[:1], "over": _MEANS, "legendre": (*_MEANS, "short_period")}
 
 
 class Check(Settings):
@@ -31,9 +37,19 @@ class Check(Settings):
 
     formula: str
     """Yours, in the symbols that `symorb derive` prints."""
-    of: Literal["equations", "gauss", "averaged", "hamiltonian", "costates", "control", "average"] = "equations"
-    """The model's equations, Gauss's in S, T and W, the averaged ones, a part of a transfer problem, or a plain
-    average.
+    of: Literal[
+        "equations",
+        "gauss",
+        "averaged",
+        "short_period",
+        "disturbing_function",
+        "hamiltonian",
+        "costates",
+        "control",
+        "average",
+    ] = "equations"
+    """The model's equations, Gauss's in S, T and W, a part of the perturbation theory or of a transfer problem, or a
+    plain average.
     """
     variable: str | None = None
     """Whose rate or value it is, such as "Omega" or "p_A"; for "equations" also "S", "T" or "W"; for "average" the
@@ -43,6 +59,14 @@ class Check(Settings):
     """The set of elements."""
     independent: str = "t"
     """For "equations" and "gauss": time, or an angle of the set."""
+    order: int = 1
+    """For "averaged": 1 or 2, in the forces. The lower order is included."""
+    over: tuple[str, ...] = ()
+    """For "averaged" and "disturbing_function": further angles to average over, such as "omega" or "n3*t"."""
+    series: dict[str, int] = Field(default_factory=dict)
+    """For "averaged": { e = 2 } expands the integrand in e to that power, with exponentials kept whole."""
+    legendre: int | None = None
+    """For the perturbation theory: the degree at which the tides of third bodies end."""
     method: str = "optimal"
     """For "hamiltonian", "costates" and "control": the method of transfer."""
     integrand: str | None = None
@@ -57,7 +81,10 @@ class Check(Settings):
     """What to call the check."""
 
     def _check(self) -> None:
-        if self.variable is None and self.of != "hamiltonian":
+        for key, kinds in _KEYS_OF_THEORY.items():
+            if key in self.model_fields_set and self.of not in kinds:
+                raise InputError(f"`{key}` is for a check of {' or '.join(map(repr, kinds))}; remove it", key)
+        if self.variable is None and self.of not in ("hamiltonian", "disturbing_function"):
             raise InputError(f"a check of {self.of!r} needs `variable`", "of")
         if (self.integrand is None) == (self.of == "average"):
             raise InputError("`integrand` and of = 'average' go together", "of")
@@ -80,9 +107,19 @@ def _formulas(check: Check, model: Model) -> Formulas:
         formulas.parameters = system.parameters
         return formulas
     if check.of == "gauss":
+        if has_mean_anomaly(check.elements):
+            return osculating_rates(Term(stw=ImmutableMatrix(s.STW)), theory_set(check.elements)).with_independent(
+                check.independent
+            )
         return gauss_equations(element_set(check.elements)).with_independent(check.independent)
     if check.of == "averaged":
-        return model.averaged(check.elements)
+        return model.averaged(
+            check.elements, order=check.order, over=check.over, series=check.series, legendre=check.legendre
+        )
+    if check.of == "short_period":
+        return model.short_period(check.elements, legendre=check.legendre)
+    if check.of == "disturbing_function":
+        return model.disturbing_function(check.elements, over=check.over, legendre=check.legendre)
     if check.of == "average":
         return Formulas({})
     extremals = model.extremals(check.method, check.elements)
@@ -99,10 +136,13 @@ def _meanings(check: Check) -> dict[str, Expr] | None:
         return None
     if check.elements.lower() == CARTESIAN:
         return {symbol.name: value for symbol, value in in_coordinates().items()}
-    elements = element_set(check.elements)
+    elements = KEPLERIAN if has_mean_anomaly(check.elements) else element_set(check.elements)
     known = meanings_in(elements)
+    if has_mean_anomaly(check.elements):  # Delaunay's variables follow from the classical ones, which have ranges
+        definitions = theory_set(check.elements).definitions.items()
+        known |= {x: value.xreplace(known | OF_THE_MOTION) for x, value in definitions if x != value}
     known |= {symbol: value.xreplace(known) for symbol, value in state_in(elements).items()}
-    return {x.name: value for x, value in known.items() if check.of != "averaged" or not value.has(elements.fast)}
+    return {x.name: value for x, value in known.items() if check.of not in _MEANS or not value.has(elements.fast)}
 
 
 def compared(check: Check, model: Model, orbit: Orbit | None) -> Comparison:
@@ -137,7 +177,7 @@ def compared(check: Check, model: Model, orbit: Orbit | None) -> Comparison:
     for name, text in check.definitions.items():
         names[name] = parsed("definitions", text)
     if check.integrand is None:
-        derived = formulas[check.variable or "H"]
+        derived = formulas[check.variable or ("H" if check.of == "hamiltonian" else DISTURBING_FUNCTION)]
     else:
         angle = Symbol(str(check.variable), real=True)
         derived = mean_on_ellipse(parsed("integrand", check.integrand), angle, None, own)[0]

@@ -1,0 +1,1 @@
+"""Perturbation theory: short-period terms, second order and further averages, for any force that allows them."""
