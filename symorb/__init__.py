@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from symorb.jobs.sweeps.table import Sweep
     from symorb.jobs.systems.integration import Solution, integrate
     from symorb.jobs.systems.optimum import Optimum, shoot
+    from symorb.jobs.systems.phase_plane import PhasePlane, phase_plane
     from symorb.jobs.transfers.request import Target
     from symorb.jobs.transfers.result import Transfer, TransferCurve
     from symorb.jobs.transfers.transfer import transfer, transfer_curve
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from symorb.symbolic.elements import ElementSet, orbital_frame
     from symorb.symbolic.pontryagin import Extremals, pontryagin
     from symorb.symbolic.system import System
+    from symorb.symbolic.theory.lagrange import lagrange_equations
 
 __version__ = "0.1.0"
 
@@ -60,6 +62,8 @@ _HOMES = {
     "jobs.propagate.propagation": "propagate",
     "jobs.propagate.trajectory": "Trajectory",
     "jobs.systems.integration": "Solution integrate",
+    "jobs.systems.phase_plane": "PhasePlane phase_plane",
+    "symbolic.theory.lagrange": "lagrange_equations",
     "jobs.systems.optimum": "Optimum shoot",
     "jobs.transfers.request": "Target",
     "jobs.transfers.result": "Transfer TransferCurve",
@@ -87,6 +91,7 @@ __all__ = [
     "Model",
     "Optimum",
     "Orbit",
+    "PhasePlane",
     "Scenario",
     "Solution",
     "SolverError",
@@ -106,8 +111,10 @@ __all__ = [
     "controls",
     "forces",
     "integrate",
+    "lagrange_equations",
     "lifetime",
     "orbital_frame",
+    "phase_plane",
     "pontryagin",
     "propagate",
     "shoot",

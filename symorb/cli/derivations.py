@@ -13,7 +13,7 @@ from symorb.cli.console import printable, show
 from symorb.cli.options import ScenarioFile
 
 _PARTS = ("equations", "averaged", "hamiltonian", "control", "costates")
-_ON_REQUEST = ("short_period", "disturbing_function")
+_ON_REQUEST = ("lagrange", "short_period", "disturbing_function")
 _MARKS = {"equal": "ok  ", "not equal": "FAIL", "undecided": "??  "}
 
 
@@ -65,6 +65,8 @@ def derive(
         sections["Averaged equations"] = loaded.model.averaged(
             elements, order=order, over=over or (), series=series, legendre=legendre
         )
+    if "lagrange" in wanted:
+        sections["Lagrange's equations"] = symorb.lagrange_equations(elements)
     if "short_period" in wanted:
         sections["Short-period terms"] = loaded.model.short_period(elements, legendre=legendre)
     if "disturbing_function" in wanted:

@@ -1,15 +1,20 @@
 """Keplerian elements and periods, as numbers."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import sympy
 
 from symorb.codegen.store import load
 from symorb.model.body import Body
 from symorb.runtime.kernel import BoundKernel, per_thread
 from symorb.runtime.lanes import Array
+from symorb.symbolic import symbols as s
 from symorb.symbolic.conversions import conversions
+from symorb.symbolic.ellipse import anomalies
 
 ANGLES = ("i_deg", "raan_deg", "argp_deg", "true_anomaly_deg")
 
@@ -38,3 +43,21 @@ def period_s(a_km: Any, mu_km3_s2: float) -> Any:
 def time_scale_s(a_km: float, r_km: Array, mu_km3_s2: float) -> float:
     """The period, or for a hyperbola that of a circle through the position."""
     return float(period_s(a_km if 0 < a_km < math.inf else math.hypot(*r_km), mu_km3_s2))
+
+
+@functools.cache
+def _anomalies(is_hyperbola: bool) -> list[Callable[[float, float], float]]:
+    return [sympy.lambdify([s.E, s.e], anomaly, "math") for anomaly in anomalies(is_hyperbola)]
+
+
+def true_anomaly_rad(mean_anomaly_rad: float, eccentricity: float) -> float:
+    """By Kepler's equation, on an ellipse or a hyperbola."""
+    from scipy.optimize import brentq
+
+    mean_at, true_at = _anomalies(eccentricity > 1)
+    if eccentricity > 1:
+        reach = math.asinh(abs(mean_anomaly_rad) / (eccentricity - 1)) + 1
+    else:
+        mean_anomaly_rad, reach = math.remainder(mean_anomaly_rad, math.tau), 4.0
+    root = brentq(lambda x: mean_at(x, eccentricity) - mean_anomaly_rad, -reach, reach, xtol=1e-17, maxiter=500)
+    return true_at(root, eccentricity)

@@ -19,7 +19,7 @@ from symorb.io.orbits import covariances, tle
 from symorb.io.orbits.formats import read_orbit_file
 from symorb.io.orbits.states import Entry, Message, chosen_message
 from symorb.model.body import EARTH, Body, BodyName, centre_of, require_radius, title_of
-from symorb.model.elements import ANGLES, converter
+from symorb.model.elements import ANGLES, converter, true_anomaly_rad
 from symorb.runtime.lanes import Array
 
 _FARTHEST_FROM_EARTH_KM = 3e6  # twice as far as the Earth holds a satellite against the Sun
@@ -77,6 +77,8 @@ class OrbitTable(Shape):
     """The argument of perigee."""
     true_anomaly_deg: float | None = None
     """The true anomaly."""
+    mean_anomaly_deg: Annotated[float, Field(ge=-1e12, le=1e12)] | None = None
+    """In place of the true anomaly."""
     r_km: tuple[float, float, float] | None = None
     """The position."""
     v_km_s: tuple[float, float, float] | None = None
@@ -103,7 +105,9 @@ class OrbitTable(Shape):
     """A frame, "rtn" or "tnw"; that of the orbit if left out."""
 
     def _check(self) -> None:
-        elements = self._given("a_km", "e", "perigee_altitude_km", "apogee_altitude_km", *ANGLES)
+        elements = self._given("a_km", "e", "perigee_altitude_km", "apogee_altitude_km", *ANGLES, "mean_anomaly_deg")
+        if len(self._given("true_anomaly_deg", "mean_anomaly_deg")) > 1:
+            raise InputError("give true_anomaly_deg or mean_anomaly_deg, not both", "mean_anomaly_deg")
         ways = [
             keys[0]
             for keys in (elements, self._given("r_km", "v_km_s"), self._given("tle"), self._given("file"))
@@ -163,6 +167,8 @@ def _from_keys(table: OrbitTable, epoch: Epoch | None, body: Body) -> Message:
 def _state_of_elements(table: OrbitTable, body: Body) -> Array:
     axis, eccentricity = axis_and_eccentricity(table, body)
     angles = [math.radians(math.fmod(getattr(table, name) or 0, 360)) for name in ANGLES]
+    if table.mean_anomaly_deg is not None:
+        angles[3] = true_anomaly_rad(math.radians(table.mean_anomaly_deg), eccentricity or 0.0)
     if (eccentricity or 0) > 1 and math.cos(angles[3]) * (eccentricity or 0) <= -1:
         limit = math.degrees(math.acos(-1 / (eccentricity or 1)))
         raise InputError(

@@ -27,6 +27,7 @@ _PLAIN_W = Symbol("_w")
 _LARGEST_TO_TIDY = 6000  # operations
 _LARGEST_SQUARE = sympy.Rational(49, 50)  # of the eccentricity
 _MOST_STEADY_TESTS = 5
+_MOST_ARCS = 6  # of one sign in a revolution
 Arc = tuple[Expr, Expr]
 Pieces = list[tuple[Expr, Arc | None]]  # integrands and where they hold; None for the whole revolution
 
@@ -75,7 +76,7 @@ class Averager:
         self.routes: dict[str, None] = {}
 
     def mean(self, expression: Expr, arc: Arc | None = None) -> Expr:
-        expression = as_branches(as_expression(expression))
+        expression = as_branches(self._with_plain_powers(as_expression(expression)))
         if expression is sympy.nan:
             return expression
         by_tests: dict[tuple[Any, ...], Expr] = {}
@@ -83,6 +84,24 @@ class Averager:
             tests = self._steady_tests(term)
             by_tests[tests] = by_tests.get(tests, 0) + term
         return sympy.Add(*(self._in_cases(part, tests, arc) for tests, part in by_tests.items()))
+
+    def _with_plain_powers(self, expression: Expr) -> Expr:
+        """w**-2.0 and 1/(1 + 2*e*cos + e**2*cos**2) are both w**-2."""
+
+        def plain(power: Expr) -> Expr:
+            if not float(power.exp).is_integer():
+                return power
+            is_multiplied_out = power.exp < 0 and power.base.is_Add and sympy.count_ops(power.base) < 60
+            is_multiplied_out = is_multiplied_out and any(x.base.has(self.angle) for x in power.base.atoms(sympy.Pow))
+            factored = sympy.factor(power.base) if is_multiplied_out else power.base
+            has_power = any(
+                x.is_Pow and x.base.is_Add and x.exp > 1
+                for x in sympy.Mul.make_args(factored)
+                if x.is_Pow and x.exp.is_Integer
+            )
+            return (factored if has_power else power.base) ** int(power.exp)
+
+        return expression.replace(lambda x: x.is_Pow and x.exp.is_Number and x.base.has(self.angle), plain)
 
     def _steady_tests(self, node: Expr) -> tuple[Any, ...]:
         """Those that do not change with the angle, but choose between branches that do."""
@@ -106,10 +125,25 @@ class Averager:
         return sympy.Add(*means, self._by_quadrature(rest, arc))
 
     def _by_quadrature(self, expression: Expr, arc: Arc | None) -> Expr:
+        if arc is None and expression.has(sin):
+            expression = sympy.Add(*(x for x in sympy.Add.make_args(expression) if not self._is_odd(x)))
         if expression == 0:
             return sympy.S.Zero
         self.routes[QUADRATURE] = None
         return self._integral(expression, arc)
+
+    def _is_odd(self, term: Expr) -> bool:
+        """And periodic and free of poles, so that its mean is zero."""
+        calls = {type(x) for x in term.atoms(sympy.Function) if x.has(self.angle)}
+        if not calls <= {sin, cos, sympy.exp} or sympy.count_ops(term) > 200:
+            return False
+        try:
+            for base in self._denominators(term):
+                self._vector(base)
+        except _NoClosedForm:
+            return False
+        mirrored, shifted = (term.xreplace({self.angle: x}) for x in (-self.angle, self.angle + 2 * pi))
+        return bool(mirrored == -term and shifted == term)
 
     def _integral(self, expression: Expr, arc: Arc | None) -> Expr:
         return Integral(expression, (self.angle, *(arc or (0, 2 * pi)))) / (2 * pi)
@@ -178,8 +212,12 @@ class Averager:
             return [(expression, arc)]
         if len(functions) > 1 or arc is not None or not self._may_close(functions[0]):
             raise _NoClosedForm
-        level, with_cos, with_sin = self._linear(functions[0])
-        wave = functions[0] - level
+        function = self._without_w(functions[0])
+        multiples = {abs(x.args[0].diff(self.angle)) for x in function.atoms(sin, cos) if x.has(self.angle)}
+        count = int(min(multiples)) if len(multiples) == 1 and min(multiples) <= _MOST_ARCS else 1
+        function = function.xreplace({self.angle: self.angle / count})
+        level, with_cos, with_sin = self._linear(function)
+        wave = function - level
         if isinstance(wave, cos | sin) and wave.args[0].diff(self.angle) == 1:
             middle, amplitude = self.angle - wave.args[0] + (pi / 2 if isinstance(wave, sin) else 0), sympy.S.One
         else:
@@ -195,7 +233,9 @@ class Averager:
                 test: side if test.lhs - test.rhs == functions[0] else -side for test in self._conditions(expression)
             }
             branch = expression.xreplace({test: test.func(sign, 0) for test, sign in signs.items()})
-            pieces.append((as_expression(branch).xreplace({self.angle: self.angle + middle}), ends))
+            for turn in range(count):
+                shifted = as_expression(branch).xreplace({self.angle: self.angle + (middle + 2 * pi * turn) / count})
+                pieces.append((shifted, (ends[0] / count, ends[1] / count)))
         return pieces
 
     def _in_cos_and_sin(self, expression: Expr) -> Expr:
@@ -221,16 +261,36 @@ class Averager:
             raise _NoClosedForm
         return as_expression(parts[0]), sympy.expand(parts[1]), sympy.expand(parts[2])
 
+    def _vector(self, base: Expr) -> tuple[Expr, tuple[Expr, Expr]]:
+        """The level, and the q and k, of a level times w."""
+        level, with_cos, with_sin = self._linear(base)
+        if level == 0:
+            raise _NoClosedForm
+        q, k = tidy(with_cos / level), tidy(with_sin / level)
+        if (q**2 + k**2 - 1).is_nonnegative:
+            raise _NoClosedForm
+        return level, (q, k)
+
+    def _without_w(self, function: Expr) -> Expr:
+        """A function of the same sign. On an ellipse, a factor 1/w is positive."""
+        factors = []
+        for factor in sympy.Mul.make_args(function):
+            if factor.is_Pow and factor.exp.is_negative and factor.base.has(self.angle):
+                level, vector = self._vector(factor.base)
+                if not self._is_elliptic(vector):
+                    raise _NoClosedForm
+                factor = level**factor.exp
+            factors += [factor] * (not factor.is_positive)
+        return sympy.Mul(*factors)
+
     def _over_w(self, expression: Expr) -> tuple[Expr, tuple[Expr, Expr] | None]:
         """The expression as a polynomial in the cosine, the sine and 1/w; and the q and k of w."""
         vectors, replacements = set(), {}
         for base in self._denominators(expression):
-            level, with_cos, with_sin = self._linear(base)
-            if level == 0:
-                raise _NoClosedForm
-            vectors.add((tidy(with_cos / level), tidy(with_sin / level)))
+            level, vector = self._vector(base)
+            vectors.add(vector)
             replacements[base] = level / _INVERSE_W
-        if len(vectors) > 1 or any((q**2 + k**2 - 1).is_nonnegative for q, k in vectors):
+        if len(vectors) > 1:
             raise _NoClosedForm
         return self._in_cos_and_sin(expression.xreplace(replacements)), next(iter(vectors), None)
 

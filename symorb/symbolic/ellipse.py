@@ -19,6 +19,7 @@ ORBITAL = {symbol.name: symbol for symbol in _PRECEDENCE}
 SIZES, PLACES = ("a", "A", "p", "r"), ("theta", "u", "L", "phi", "E", "M")  # the latter are angles of the spacecraft
 _ROOT = sqrt(1 - e**2)
 _ECCENTRIC_ANOMALY = theta - 2 * atan2(e * sin(theta), 1 + _ROOT + e * cos(theta))
+_MEAN_ANOMALY = E - e * sin(E)
 _TRUE_ANOMALY = E + 2 * atan2(e * sin(E), 1 + _ROOT - e * cos(E))
 
 
@@ -55,7 +56,7 @@ def _relations(is_equinoctial: bool, has_turning_axis: bool) -> tuple[tuple[Symb
         (e, sqrt(1 - p / a)),
         (theta, _TRUE_ANOMALY),
         (E, _ECCENTRIC_ANOMALY),
-        (M, E - e * sin(E)),
+        (M, _MEAN_ANOMALY),
     )
 
 
@@ -163,8 +164,15 @@ def integrand_on_ellipse(
         ours = {symbol: ORBITAL[name] for name, symbol in (moving | {angle.name: angle}).items()}
         weight = _ROOT / s.w if angle.name == "E" else _ROOT**3 / s.w**2
         expression = expression.xreplace(ours | {x: ours_x for ours_x, x in theirs.items()}) * weight
-        expression, angle = expression.xreplace({M: E - e * sin(E)}), theta
+        expression, angle = expression.xreplace({M: _MEAN_ANOMALY}), theta
     if angle.name == "theta" and (expression.has(E) or "E" in moving):
         expression = _waves_in_true_anomaly(expression.xreplace({moving.get("E", E): E}))
         expression = expression.xreplace({theta: angle} | ({e: theirs[e]} if e in theirs else {}))
     return explicit_in(expression, angle, own), angle, limits
+
+
+def anomalies(is_hyperbola: bool) -> tuple[Expr, Expr]:
+    """The mean and the true anomaly, in e and the eccentric or the hyperbolic one, E."""
+    if is_hyperbola:
+        return e * sympy.sinh(E) - E, 2 * atan(sqrt((e + 1) / (e - 1)) * sympy.tanh(E / 2))
+    return _MEAN_ANOMALY, _TRUE_ANOMALY

@@ -56,3 +56,14 @@ def routines_of(name: str, summary: str, formulas: Formulas, inputs: tuple[Symbo
         summary = f"The integrands of {name} are smooth between the zeros of these."
         routines.append(steps.routine(f"{name}_switches", summary, (*inputs, fraction), outputs))
     return tuple(routines)
+
+
+def with_bessels_as_integrals(expression: Expr) -> Expr:
+    """Those of a whole order, which then compile (Abramowitz and Stegun, 9.6.19)."""
+    angle = Symbol("_bessel_angle", real=True)
+
+    def integral(node: Expr) -> Expr:
+        wave = sympy.exp(node.argument * sympy.cos(angle)) * sympy.cos(node.order * angle)
+        return sympy.Integral(wave, (angle, 0, sympy.pi)) / sympy.pi
+
+    return expression.replace(lambda node: isinstance(node, sympy.besseli) and node.order.is_Integer, integral)

@@ -155,3 +155,27 @@ def test_the_hamiltonian_of_a_model_is_constant_along_its_extremals():
     end = solve_ivp(lambda _, state: outputs(state)[:-1], (0, 8000), start, "DOP853", rtol=1e-11, atol=1e-14).y[:, -1]
     assert end[0] > 9020
     assert outputs(end)[-1] == pytest.approx(outputs(start)[-1], rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "cos(theta)*(1 + e*cos(theta))**-2.0",
+        "sin(theta)**2/(1 + 2*e*cos(theta) + e**2*cos(theta)**2)",
+        "Abs(sin(3*theta))*cos(6*theta)",
+        "Abs(cos(2*theta + omega))*sin(theta)**2",
+        "Max(0, sin(2*theta) - 0.3)*cos(theta + 1)**2",
+        "Abs(sin(2*theta))/(1 + e*cos(theta))",
+        "sign(p*sin(i)*sin(omega + theta)/(1 + e*cos(theta)))*cos(theta)",
+        "sin(theta)*exp(3*cos(theta))/sqrt(1 + e*cos(theta))",
+    ],
+)
+def test_other_spellings_and_symmetries_have_closed_forms(text):
+    known = {name: getattr(symorb.symbols, name) for name in ("theta", "e", "omega", "p", "i")}
+    integrand = sympy.sympify(text, known)
+    mean = symorb.average(integrand, known["theta"])
+    assert not mean.has(sympy.Integral)
+    for tilt in (0.7, -2.0):
+        point = {known["e"]: 0.4, known["omega"]: 2.2, known["p"]: 3, known["i"]: tilt}
+        samples = sympy.lambdify(known["theta"], integrand.subs(point))((np.arange(400_000) + 0.5) * np.pi / 200_000)
+        assert float(mean.subs(point)) == pytest.approx(samples.mean(), abs=1e-5)

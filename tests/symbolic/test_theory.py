@@ -8,10 +8,12 @@ import pytest
 import sympy
 from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
+from scipy.special import iv
 from support import cli
 
 import symorb
 from symorb import InputError, Model, forces
+from symorb.symbolic.elements import element_set
 
 NAMES = ("a", "e", "i", "Omega", "omega", "M")
 START = (1.3, 0.3, 0.9, 0.4, 1.1, 0.7)
@@ -236,3 +238,62 @@ def test_the_command_prints_the_theory(tmp_path):
     parts = ("--part", "averaged", "--part", "short_period", "--part", "disturbing_function")
     text = cli("derive", path, "--elements", "delaunay", "--order", "2", "--over", "g", *parts).stdout
     assert all(piece in text for piece in ("dl/dt = ", "J2**2", "delta L = ", "U = ", "averaged again, over g"))
+
+
+@pytest.mark.parametrize("name", ["keplerian", "near_circular", "equinoctial"])
+def test_lagranges_equations_are_gausss_for_a_potential(name):
+    elements, lagrange = element_set(name), symorb.lagrange_equations(name)
+    gauss = Model([forces.Custom(potential="x*y*z + z**2")]).equations(name)
+    position = elements.frame[:, 0] * elements.semi_latus_rectum / (1 + elements.e_cos_anomaly)
+    potential = math.prod(position) + position[2] ** 2
+    point = {v: 0.13 + 0.09 * n for n, v in enumerate(elements.variables)} | {symorb.symbols.mu: 1.7}
+    slopes = {sympy.Symbol(f"U_{v}", real=True): potential.diff(v).xreplace(point) for v in elements.variables}
+    for variable, rate in lagrange.items():
+        assert float(rate.xreplace(slopes | point)) == pytest.approx(float(gauss[variable].xreplace(point)), rel=1e-10)
+
+
+def test_lagranges_equations_are_the_books_and_canonical_in_delaunays_set():
+    assert holds(
+        ZONAL, of="lagrange", elements="classical", variable="M", formula="n - 2*U_a/n/a - eta**2*U_e/(n*a**2*e)"
+    )
+    assert [str(rate) for rate in symorb.lagrange_equations("delaunay").abbreviated.values()][:3] == [
+        "U_l",
+        "U_g",
+        "U_h",
+    ]
+
+
+def test_the_frozen_orbit_and_kozais_centre_are_where_the_books_put_them(tmp_path):
+    rates = Model([forces.Zonal(j=[1e-3, -2e-6])]).averaged("classical")
+    (frozen,) = symorb.phase_plane(rates, {"omega": (0, 6), "e": (1e-4, 3e-3)}, {"a": 7000, "i": 1.7}).equilibria
+    assert frozen["kind"] == "centre"
+    assert frozen["values"] == pytest.approx(
+        {"omega": math.pi / 2, "e": 1e-3 * 6378.137 / 7000 * math.sin(1.7)}, rel=1e-4
+    )
+    tide = Model([forces.ThirdBody(bodies=["moon"])]).averaged(over="u_moon")
+    values = {"a": 4e4, "r_moon": 4e5, "i_moon": 0, "Omega_moon": 0, "Omega": 0, "i": "acos(0.5/sqrt(1 - e**2))"}
+    plane = symorb.phase_plane(tide, {"omega": (0, 3), "e": (0.01, 0.95)}, values)
+    assert [point["kind"] for point in plane.equilibria] == ["centre"]
+    assert plane.equilibria[0]["values"]["e"] == pytest.approx(math.sqrt(1 - math.sqrt(5 / 3) / 2))
+    plane.plot(tmp_path / "plane.png")
+    assert (tmp_path / "plane.png").stat().st_size > 10_000
+
+
+def test_equilibria_have_their_kinds_and_a_pole_is_none():
+    pendulum = symorb.phase_plane({"x": "v", "v": "-sin(x) - v/5"}, {"x": (0, 7), "v": (-1, 1)})
+    assert [point["kind"] for point in pendulum.equilibria] == ["stable", "saddle", "stable"]
+    assert symorb.phase_plane({"x": "1/(x - 0.31)", "v": "v"}, {"x": (0, 1), "v": (-1, 1)}).equilibria == []
+
+
+def test_bessel_functions_compile():
+    values = np.array([0.1, 3.0, 200.0])
+    assert symorb.compiled({"f": sympy.besseli(2, x)})(x=values)["f"] == pytest.approx(iv(2, values), rel=1e-9)
+
+
+@pytest.mark.parametrize(("e", "mean_deg"), [(0, 200), (0.3, 40), (0.99, 0.01), (0.7, -1000), (1.5, 300), (1.01, -2)])
+def test_the_mean_anomaly_is_the_time_since_the_perigee(e, mean_deg):
+    axis = 7000 / (1 - e)
+    days = math.radians(mean_deg) * math.sqrt(abs(axis) ** 3 / symorb.Model().body.mu_km3_s2) / 86400
+    reached = symorb.propagate(symorb.Orbit.from_elements(a_km=axis, e=e), Model(), duration_days=days).final
+    given = symorb.Orbit.from_elements(a_km=axis, e=e, mean_anomaly_deg=mean_deg)
+    assert given.r_km == pytest.approx(reached.r_km, abs=1e-4)

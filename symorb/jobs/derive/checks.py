@@ -26,6 +26,7 @@ from symorb.symbolic.perturbed import state_in
 from symorb.symbolic.pontryagin import formulas_of
 from symorb.symbolic.system import Formulas, in_full
 from symorb.symbolic.theory.derivations import DISTURBING_FUNCTION, OF_THE_MOTION, osculating_rates
+from symorb.symbolic.theory.lagrange import lagrange_equations
 from symorb.symbolic.theory.sets import has_mean_anomaly, theory_set
 
 _MEANS = ("averaged", "disturbing_function")
@@ -40,6 +41,7 @@ class Check(Settings):
     of: Literal[
         "equations",
         "gauss",
+        "lagrange",
         "averaged",
         "short_period",
         "disturbing_function",
@@ -48,8 +50,8 @@ class Check(Settings):
         "control",
         "average",
     ] = "equations"
-    """The model's equations, Gauss's in S, T and W, a part of the perturbation theory or of a transfer problem, or a
-    plain average.
+    """The model's equations, Gauss's in S, T and W, Lagrange's, a part of the perturbation theory or of a transfer
+    problem, or a plain average.
     """
     variable: str | None = None
     """Whose rate or value it is, such as "Omega" or "p_A"; for "equations" also "S", "T" or "W"; for "average" the
@@ -112,6 +114,8 @@ def _formulas(check: Check, model: Model) -> Formulas:
                 check.independent
             )
         return gauss_equations(element_set(check.elements)).with_independent(check.independent)
+    if check.of == "lagrange":
+        return lagrange_equations(check.elements)
     if check.of == "averaged":
         return model.averaged(
             check.elements, order=check.order, over=check.over, series=check.series, legendre=check.legendre

@@ -71,7 +71,8 @@ class _Forces:
     def __init__(self, terms: Sequence[Term], elements: TheorySet, shows_angles: bool) -> None:
         self.theory, self._elements = Theory(), elements
         self._cosines: dict[Symbol, Expr] = {}
-        by_angles, directions = {}, {}
+        by_angles: dict[Expr, Expr] = {}
+        directions: dict[Expr, Expr] = {}
         for source in (sources := sources_in(terms)):
             by_angles |= source.by_angles
             directions |= source.by_angles if shows_angles else source.by_cosines
