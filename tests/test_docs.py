@@ -48,14 +48,26 @@ def test_the_code_runs(page, capsys):
             assert block in capsys.readouterr().out
 
 
-def test_the_notebook_runs_and_its_formulas_render(capsys):
+def run_notebook(name):
+    """Its names, and the first character of each formula that it renders."""
     names, rendered = {}, []
-    for cell in json.loads(Path("potential_to_transfer.ipynb").read_text("utf-8"))["cells"]:
+    for cell in json.loads(Path(name).read_text("utf-8"))["cells"]:
         if cell["cell_type"] == "code":
             exec("".join(cell["source"][:-1]), names)
             value = eval(cell["source"][-1], names)
-            rendered += [value._repr_latex_()] if hasattr(value, "_repr_latex_") else []
-    assert [text[0] for text in rendered] == ["$"] * 4
+            rendered += [value._repr_latex_()[0]] if hasattr(value, "_repr_latex_") else []
+    return names, rendered
+
+
+def test_the_notebook_on_theory_ends_in_the_frozen_orbit():
+    names, rendered = run_notebook("frozen_orbit.ipynb")
+    assert rendered == ["$"] * 4
+    assert [point["values"]["e"] for point in names["plane"].equilibria] == pytest.approx([1.043e-3], rel=1e-3)
+
+
+def test_the_notebook_runs_and_its_formulas_render(capsys):
+    names, rendered = run_notebook("potential_to_transfer.ipynb")
+    assert rendered == ["$"] * 4
     assert "proved identical" in capsys.readouterr().out
     assert abs(names["result"].flown["miss"]["a_km"]) < 42
 

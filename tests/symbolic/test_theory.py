@@ -297,3 +297,12 @@ def test_the_mean_anomaly_is_the_time_since_the_perigee(e, mean_deg):
     reached = symorb.propagate(symorb.Orbit.from_elements(a_km=axis, e=e), Model(), duration_days=days).final
     given = symorb.Orbit.from_elements(a_km=axis, e=e, mean_anomaly_deg=mean_deg)
     assert given.r_km == pytest.approx(reached.r_km, abs=1e-4)
+
+
+def test_series_of_several_forces_tend_to_their_whole_rates():
+    engine = symorb.Spacecraft(mass_kg=1, thrust_n=1, isp_s=300)
+    model = Model([forces.Zonal(j=[1e-3]), forces.Thrust(relative_to="transverse", pitch_deg=30)], spacecraft=engine)
+    series, whole = (model.averaged("classical", series=choice) for choice in ({"e": 2}, None))
+    assert not any(rate.has(sympy.Integral) for rate in series.values())
+    point = (1.3, 0.01, *START[2:])
+    assert in_numbers(series, m=1)(point) == pytest.approx(in_numbers(whole, m=1)(point), abs=1e-8)

@@ -124,6 +124,7 @@ class PhasePlane(Result):
                 zorder=3,
                 color=f"C{1 + len(axes.lines)}",
             )
+        axes.set(xlim=self._points[0, [0, -1], 0], ylim=self._points[[0, -1], 0, 1])
         if self._equilibria:
             axes.legend()
         return sheet

@@ -139,7 +139,7 @@ def mean_rates(
     terms: Sequence[Term], elements: TheorySet, order: int, highest_power_of_e: int | None, shows_angles: bool
 ) -> System:
     """To first order any force will do: one that is not polynomial is averaged as far as its class allows."""
-    forces, rest = _Forces(terms, elements, shows_angles or order > 1), Term()
+    forces, rest = _Forces(terms, elements, shows_angles or order > 1), []
     theory = forces.theory
     with _in_closed_form("the rates of second order" if order > 1 else "the rates"):
         for term, plain in zip(forces.terms, forces.plain_terms, strict=True):
@@ -147,20 +147,21 @@ def mean_rates(
                 if highest_power_of_e is None:
                     theory.add(term)
                     continue
-            rest += plain
+            rest.append(plain)
         rates = {
             x: shown(theory.ellipse, theory.mean_rate(value, order, elements)) + n * int(x == elements.fast)
             for x, value in elements.definitions.items()
         }
     notes = [f"averaged over the mean anomaly to {'second' if order > 1 else 'first'} order"]
-    if any(part != 0 for part in rest.parts):
-        rows = _explicit_rows(elements, rest)
+    for term in rest:
+        rows = _explicit_rows(elements, term)
         if highest_power_of_e is None:
-            others: Mapping[Symbol, Expr] = secular.averaged_equations(rest, KEPLERIAN, rows).abbreviated
+            others = secular.averaged_equations(term, KEPLERIAN, rows).abbreviated
         else:
-            others = rates_in_powers_of_e(rest, rows, highest_power_of_e)
-            notes.append(f"the integrands are expanded up to e**{highest_power_of_e}, with exponentials kept whole")
-        rates = {x: rates.get(x, 0) + rate for x, rate in others.items()}
+            others = rates_in_powers_of_e(term, rows, highest_power_of_e)
+        rates |= {x: rates.get(x, 0) + rate for x, rate in others.items()}
+    if highest_power_of_e is not None:
+        notes.append(f"the integrands are expanded up to e**{highest_power_of_e}, with exponentials kept whole")
     return System(forces.renamed(rates), s.t, forces.named(), (*notes, *forces.time_notes(rates)))
 
 

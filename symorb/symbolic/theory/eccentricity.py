@@ -3,7 +3,6 @@
 See King-Hele, Satellite Orbits in an Atmosphere, chapter 4.
 """
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import sympy
@@ -11,7 +10,7 @@ from sympy import Expr, Symbol, cos, sin
 
 from symorb.base.errors import InputError
 from symorb.symbolic import symbols as s
-from symorb.symbolic.averaging import Averager
+from symorb.symbolic.algebra import tidy
 from symorb.symbolic.elements import KEPLERIAN
 from symorb.symbolic.forces import Term
 from symorb.symbolic.perturbed import components
@@ -48,29 +47,35 @@ class _Expansion:
         return found
 
     def mean(self, integrand: Expr) -> Expr:
-        whole = {stand_in: exponential for exponential, stand_in in self._exponentials.items()}
-        factors: dict[Expr, Expr] = defaultdict(lambda: sympy.S.Zero)
-        for term in sympy.Add.make_args(sympy.expand_mul(sympy.expand_multinomial(integrand))):
-            factor, moving = term.as_independent(_COS, _SIN, *whole, as_Add=False)
-            factors[moving] += factor
-        means = (factor * _mean_of_product(moving, whole) for moving, factor in factors.items())
-        return sympy.Add(*means)
+        cases = sympy.piecewise_fold(integrand)
+        if cases.is_Piecewise and not any(test.has(_COS, _SIN, *self._exponentials.values()) for _, test in cases.args):
+            return sympy.Piecewise(*((self.mean(value), test) for value, test in cases.args))
+        whole = {x: exponential for exponential, x in self._exponentials.items() if integrand.has(x)}
+        slopes = [exponential.exp.diff(_COS) for exponential in whole.values() if not exponential.has(_SIN)]
+        is_linear = len(slopes) == len(whole) and not any(slope.has(_COS) for slope in slopes)
+        if not (is_linear and integrand.is_polynomial(_COS, _SIN, *whole)):
+            explicit = integrand.xreplace(whole).xreplace({_COS: cos(s.E), _SIN: sin(s.E)})
+            return sympy.Integral(explicit, (s.E, 0, 2 * sympy.pi)) / (2 * sympy.pi)
+        polynomial = sympy.Poly(integrand, _COS, _SIN, *whole)
+        exponents = [exponential.exp for exponential in whole.values()]
+        means = (
+            factor
+            * _mean_of_product((cosines, sines), sympy.Add(*(a * b for a, b in zip(powers, exponents, strict=True))))
+            for (cosines, sines, *powers), factor in polynomial.terms()
+        )
+        return _collected(sympy.Add(*means))
 
 
-def _mean_of_product(product: Expr, whole: Mapping[Symbol, Expr]) -> Expr:
-    powers = dict(product.as_powers_dict()) if product != 1 else {}
-    exponent = sympy.Add(*(powers.pop(x) * value.exp for x, value in whole.items() if x in powers))
-    waves, swing = (powers.pop(_COS, 0), powers.pop(_SIN, 0)), sympy.factor(exponent.diff(_COS))
-    if powers or swing.has(_COS) or exponent.has(_SIN) or not all(x == int(x) >= 0 for x in waves):
-        return Averager(s.E).mean(product.xreplace(whole).xreplace({_COS: cos(s.E), _SIN: sin(s.E)}))
-    harmonics = harmonics_of(tuple(map(int, waves))).items()
+def _mean_of_product(waves: tuple[int, int], exponent: Expr) -> Expr:
+    """Of powers of the cosine and the sine, times an exponential that is linear in the cosine."""
+    swing, harmonics = sympy.factor(exponent.diff(_COS)), harmonics_of(waves).items()
     bessels = (sympy.Rational(share) * sympy.besseli(k, swing) for ((k,), is_sine), share in harmonics if not is_sine)
     return sympy.exp(sympy.factor(exponent.subs(_COS, 0))) * sympy.Add(*bessels)
 
 
 def _collected(mean: Expr) -> Expr:
-    whole = {x: sympy.Dummy() for x in mean.atoms(sympy.exp, sympy.besseli, sympy.Integral)}
-    tidied = sympy.factor(sympy.expand_mul(mean.xreplace(whole)))
+    whole = {x: sympy.Dummy() for x in mean.atoms(sympy.exp, sympy.besseli, sympy.Piecewise)}
+    tidied = tidy(mean.xreplace(whole))
     return tidied.xreplace({stand_in: x for x, stand_in in whole.items()})
 
 
@@ -86,6 +91,8 @@ def rates_in_powers_of_e(term: Term, rows: Mapping[Symbol, Sequence[Expr]], high
         for power in range(highest + 2):
             pairs = zip(factors, series, strict=True)
             integrand = sympy.Add(*(x[k] * y[power - k] for x, y in pairs for k in range(power + 1)))
-            means.append(s.e ** (power - 1) * _collected(expansion.mean(integrand)))
-        rates[variable] = sympy.factor_terms(sympy.Add(*means))
+            means.append(s.e ** (power - 1) * expansion.mean(integrand))
+        rates[variable] = (
+            total if (total := sympy.Add(*means)).has(sympy.Integral, sympy.Piecewise) else sympy.factor_terms(total)
+        )
     return rates
