@@ -76,6 +76,7 @@ def test_every_function_has_its_usual_value():
         "where(y < 0, x, z)": x,
         "piecewise((1, y > 0), (2, x > 0), (3, True))": 2,
     }
+    expected["besseli(1, 2)"] = 1.590636854637329  # Abramowitz and Stegun, table 9.8
     assert {text.partition("(")[0] for text in expected} == set(FUNCTIONS)
     assert {text: value(text) for text in expected} == pytest.approx(expected, rel=1e-14)
 
