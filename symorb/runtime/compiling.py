@@ -15,9 +15,11 @@ from typing import Any
 
 import llvmlite
 import numba
-from numba.core import caching, ccallback, compiler, serialize, sigutils
+from numba.core import caching, ccallback, codegen, compiler, serialize, sigutils
+from numba.core.registry import cpu_target
 
 from symorb.base import files
+from symorb.runtime.lanes import primitive
 
 _RUNTIME = Path(__file__).parent
 # No allocation in compiled code, so no reference counting either. Only contraction to fused multiply-add is allowed:
@@ -36,10 +38,10 @@ class _SealedCache(caching.NullCache):
         self._function = function
         self._helpers = helpers
 
-    def _entry(self, signature: Any, codegen: Any) -> str:
+    def _entry(self, signature: Any, target: Any) -> str:
         function = self._function
         source = function.__globals__.get("__source__") or Path(function.__code__.co_filename).read_bytes()
-        versions = (numba.__version__, llvmlite.__version__, sys.version, codegen.magic_tuple())
+        versions = (numba.__version__, llvmlite.__version__, sys.version, target.magic_tuple())
         arguments = sigutils.normalize_signature(signature)[0]
         identity = repr((function.__module__, function.__qualname__, [str(a) for a in arguments], versions))
         return f"compiled/{function.__name__}-{files.digest(source, _helpers_digest(self._helpers), identity)[:32]}.bin"
@@ -68,14 +70,42 @@ def brief_entry_point(function: Callable[..., Any]) -> Any:
     return entry_point(function, releases_gil=False)
 
 
-def helper(function: Callable[..., Any]) -> Any:
+class _LinkedOnly(codegen.JITCodeLibrary):
+    """Code that is optimised and turned into machine code only as part of its callers.
+
+    numba does both again at every level of calls, which took two thirds of the time to compile.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def helper(function: Callable[..., Any], is_inlined: bool = False) -> Any:
     """Compile a function that only compiled code calls."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+    @functools.cache
+    def compiled(*arguments: Any) -> Any:
+        flags, context = compiler.Flags(), cpu_target.target_context
+        cpu_target.options.parse_as_flags(flags, _OPTIONS | {"forceinline": is_inlined, "nopython": True})
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        library = _LinkedOnly(context.codegen(), function.__qualname__)
+        return compiler.compile_extra(cpu_target.typing_context, context, function, arguments, None, flags, {}, library)
+
+    @functools.wraps(function)
+    def emit_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = compiled(*signature.args)
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, values)
+
+    return primitive(lambda *arguments: compiled(*arguments).signature.return_type)(emit_call)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper on the hot path, where a call would cost as much as the work."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return helper(function, is_inlined=True)
 
 
 def c_function(function: Callable[..., Any], signature: Any, helpers: tuple[str, ...] | None = None) -> Any:
