@@ -37,7 +37,7 @@ def cases(*folders: str) -> Iterator[tuple[str, symorb.Scenario, dict]]:
 
 
 def positions() -> Iterator[list[object]]:
-    for name, scenario, answer in cases("propagate", "earth"):
+    for name, scenario, answer in cases("propagate", "earth", "mean_position"):
         trajectory = scenario.propagate()
         yield [name, trajectory.duration_days, math.dist(trajectory.final.r_km, answer["r_km"]) * 1e3]
 
@@ -70,10 +70,34 @@ def geostationary_year() -> Iterator[list[object]]:
         yield [anomaly_deg, math.degrees(np.linalg.norm(mean - full, axis=1).max() / 42164)]
 
 
+def mean_positions() -> Iterator[list[object]]:
+    """The greatest miss in a month of mean elements, over 60 seeded orbits for each model."""
+    zonal, random = forces.Zonal(j=[1.08263e-3, -2.5e-6, -1.6e-6]), np.random.default_rng(1)
+    air = forces.Drag(atmosphere="exponential", density_kg_m3=3.725e-12, altitude_km=400, scale_height_km=58.515)
+    craft = symorb.Spacecraft(mass_kg=1000, drag_area_m2=5, srp_area_m2=100, cr=1, thrust_n=0.05, isp_s=1500)
+    times_s = np.linspace(0, 30 * 86400, 11)
+    for more in ([], [air], [forces.ThirdBody()], [forces.Radiation()], [forces.Thrust(when="z > 0")]):
+        model, misses_m = symorb.Model([zonal, *more], spacecraft=craft), []
+        for _ in range(60):
+            e = random.choice([0, 0.001, 0.02, 0.1, 0.3, 0.7]) * random.uniform(0.5, 1)
+            perigee_km = 6778 + random.uniform(0, random.choice([600, 36000 * (1 - e) ** 2], p=[0.7, 0.3]))
+            angles = dict(zip(("raan_deg", "argp_deg", "true_anomaly_deg"), random.uniform(0, 360, 3), strict=True))
+            orbit = symorb.Orbit.from_elements(
+                a_km=perigee_km / (1 - e), e=e, i_deg=random.uniform(0, 180), epoch="2020-03-01", **angles
+            )
+            mean, full = (
+                symorb.propagate(orbit, model, duration_days=30, averaged=flag).states(times_s)[:, :3]
+                for flag in (True, False)
+            )
+            misses_m.append(np.linalg.norm(mean - full, axis=1).max() * 1e3)
+        yield [type(model.forces[-1]).__name__, float(np.median(misses_m)), max(misses_m)]
+
+
 def main() -> None:
     table("Final positions", ["Case", "Days", "Error, m"], positions())
     header = ["Case", "Quantity", "Result", "Allowed"]
     table("Mean elements and lifetimes", header, [*ranges("propagate", "mean"), *ranges("lifetime", "lifetime")])
+    table("Positions from mean elements", ["J2 to J4, and", "Median, m", "Worst, m"], mean_positions())
     table("A geostationary year", ["Start, deg", "Greatest angle to the full equations, deg"], geostationary_year())
     table("Observed re-entries, days", ["Object", "Observed", "Predicted", "Error", "Range"], decays())
     table("Transfers", header, ranges("transfer", "textbook", "transfer"))

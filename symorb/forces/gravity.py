@@ -92,12 +92,13 @@ class Gravity(Force):
                 context
             )
         gathered.notes += [*field.notes, *_notes_on_mu(field, body)]
-        tables = functools.partial(gravity.field_table, field, self.degree, order)
         strength = functools.partial(gravity.tesseral_strength, field, self.degree, order)
         gathered.description = f"gravity {field.name} {self.degree}x{order}"
         gathered.numbers += [Number(physics.field_mu, field.mu_km3_s2), Number(physics.field_radius, field.radius_km)]
-        gathered.fields["harmonics"] = functools.partial(tables, 1)
-        gathered.tesserals = Tesserals(order if field.coefficients[2, 1:].any() or self.model else 0, tables, strength)
+        gathered.fields["harmonics"] = functools.partial(
+            gravity.field_table, field, self.degree, order, context.purpose.order_stride
+        )
+        gathered.tesserals = Tesserals(order if field.coefficients[2, 1:].any() or self.model else 0, strength)
         return derived(physics.gravity_field, context.frame)
 
 

@@ -42,6 +42,7 @@ class Purpose(NamedTuple):
     smooths_shadow: bool = False
     legendre: int | None = None  # if given, other bodies count as far away, and their tides end at this degree
     axes: Axes | None = None  # of the run, if not the ICRF's
+    order_stride: int = 1  # a gravity field keeps the orders that are multiples of this
 
 
 FULL_EQUATIONS = Purpose()
@@ -52,7 +53,6 @@ class Tesserals:
     """What averaging needs to keep only the resonant orders of a gravity field."""
 
     highest_order: int
-    table: Callable[[int, int], kernel.Table]  # for a stride of the orders and an order of derivative
     strength: Callable[[float], float]  # at a distance in km
 
 

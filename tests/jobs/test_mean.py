@@ -45,7 +45,7 @@ def test_mean_elements_are_averages_over_time(e, i_deg):
     # Two boxes in a row, so that an error in the period counts only squared.
     shares = np.linspace(-1, 1, 4001)
     columns = keplerian(trajectory.states(shares * period_s(mean["a_km"])), start.body)
-    # The short-period terms are of the first order, which leaves J2 squared.
+    # The average is at frozen slow variables, which differs from that along the flight by J2 squared.
     for name, allowed in (("a_km", J2**2 * mean["a_km"]), ("i_deg", 2e-5)):
         assert np.average(columns[name], weights=1 - abs(shares)) == pytest.approx(mean[name], abs=allowed)
 
@@ -60,10 +60,60 @@ def test_the_node_drifts_with_the_second_order_of_j2(days):
     averaged, full, mean, truth = both(orbit(6900, e=0.002, i_deg=30), model(forces.Zonal(j=[J2])), days)
     assert not averaged.notes
     assert mean["raan_deg"] == pytest.approx(truth["raan_deg"], abs=0.02)  # the first order alone is 3 degrees off
-    # An error of J2 squared in the mean size grows along the track.
-    times_s = [0, days * 864]
-    allowed_km = 3 * J2**2 * np.sqrt(MU / 6900) * abs(times_s[1])
-    np.testing.assert_allclose(averaged.states(times_s)[:, :3], full.states(times_s)[:, :3], rtol=0, atol=allowed_km)
+    times_s = np.linspace(0, days * 86400, 7)
+    np.testing.assert_allclose(averaged.states(times_s)[:, :3], full.states(times_s)[:, :3], rtol=0, atol=0.2)
+
+
+ENGINE = {"mass_kg": 1000, "thrust_n": 0.05, "isp_s": 1500}
+
+
+@pytest.mark.parametrize(
+    ("start", "forces_model"),
+    [
+        (orbit(6678), OBLATE),
+        (orbit(8500, e=0.2, i_deg=150, true_anomaly_deg=100), OBLATE),
+        (orbit(6800, e=0.003, i_deg=51), DRAGGED),
+        (orbit(42164, i_deg=5, epoch="2020-03-01"), earth(forces.Zonal(j=[J2]), forces.ThirdBody())),
+        (
+            orbit(9000, e=0.1, i_deg=20, epoch="2020-03-01"),
+            earth(forces.Zonal(j=[J2]), forces.Radiation(), mass_kg=1, srp_area_m2=1, cr=1),
+        ),
+        (
+            orbit(12000, e=0.4, i_deg=10),
+            model(forces.Thrust(when="cos(true_anomaly) < -0.3"), forces.Zonal(j=[J2]), **ENGINE),
+        ),
+        (orbit(7000, e=0.02, i_deg=40), model(forces.Custom(stw=(0, "1e-7 if 8e5 < t < 1.2e6 else 0", 0)))),
+    ],
+    ids=["equator", "retrograde", "drag", "moon", "shadow", "thrust arcs", "a burn between dates"],
+)
+def test_positions_hold_to_50_metres_for_a_month(start, forces_model):
+    averaged, full = (propagate(start, forces_model, duration_days=30, averaged=flag) for flag in (True, False))
+    times_s = np.linspace(0, 30 * 86400, 23)
+    assert averaged.notes == full.notes
+    assert np.linalg.norm(averaged.states(times_s)[:, :3] - full.states(times_s)[:, :3], axis=1).max() < 0.05
+
+
+def test_a_tighter_tolerance_raises_the_order():
+    start = orbit(6878, e=0.001, i_deg=51.6)
+    truth = propagate(start, OBLATE, duration_days=30, tolerance=1e-14).final.r_km
+    loose, tight = (
+        np.linalg.norm(propagate(start, OBLATE, duration_days=30, averaged=True, tolerance=limit).final.r_km - truth)
+        for limit in (1e-5, 1e-11)
+    )
+    assert tight < 1e-4 < 1e-3 < loose
+
+
+def test_dropped_tesseral_terms_leave_no_drift():
+    averaged, full, _, _ = both(orbit(7000, e=0.001, i_deg=51), model(forces.Gravity(degree=4)), 100)
+    assert any("tesseral" in note for note in averaged.notes)
+    assert np.linalg.norm(averaged.final.r_km - full.final.r_km) < 3
+
+
+def test_a_series_that_does_not_converge_is_noted():
+    # The thrust rounds the orbit off, until J2 alone decides where the apogee is.
+    engine = model(forces.Thrust(when="cos(true_anomaly) < -0.3"), forces.Zonal(j=[J2]), **ENGINE)
+    notes = propagate(orbit(7000, e=0.003, i_deg=40), engine, duration_days=30, averaged=True).notes
+    assert "too rough" in notes[0]
 
 
 def test_a_geostationary_year_agrees_with_the_full_equations():

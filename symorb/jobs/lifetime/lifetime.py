@@ -62,7 +62,11 @@ class _Case:
     def flown(self, times_s: Array = NO_TIMES, horizon_s: float = math.inf) -> tuple[MeanFlight, float]:
         averaging = averaging_for(self.resolved, self.days_per_interval, self.solar_activity)
         flight = MeanFlight(
-            averaging, self.settings.tolerance or DEFAULT_TOLERANCE, self.settings.reentry_altitude_km, times_s
+            averaging,
+            self.settings.tolerance or DEFAULT_TOLERANCE,
+            self.settings.reentry_altitude_km,
+            times_s,
+            gives_places=False,
         )
         end_s = min(self.settings.horizon_years * YEAR_DAYS * DAY_S, horizon_s)
         return flight, float(flight.run(first_row(self.orbit, averaging.resolved), self.orbit.mean, end_s)[0][0])

@@ -66,6 +66,13 @@ class Averaging:
         self.has_mass = bool(resolved.term.mass_rate != 0)
         self._spin = abs(resolved.values["spin" if resolved.frame.orientation == "uniform" else "meridian_rate"])
         self._problems: dict[tuple[float, Resonance], MeanProblem] = {}
+        self._kept: dict[Resonance, ResolvedModel] = {}
+
+    def keeping(self, resonance: Resonance) -> ResolvedModel:
+        """The model without the tesseral terms that the average drops."""
+        if self._tesserals and resonance not in self._kept:
+            self._kept[resonance] = self.resolved.for_purpose(order_stride=resonance.revolutions)
+        return self._kept.get(resonance, self.resolved)
 
     def resonance(self, s_per_rad: float) -> tuple[Resonance, float, float]:
         """The one that an orbit with this time per radian is near, and between which times that stays so."""
@@ -101,7 +108,7 @@ class Averaging:
         if (turn, resonance) not in self._problems:
             module, fields = (
                 load(revolution_average.revolution_equations, self.term, self.resolved.frame),
-                self.resolved.fields,
+                self.keeping(resonance).fields,
             )
             s_per_rad = (
                 resonance.days / (resonance.revolutions * self._spin) if resonance.revolutions and self._spin else 0.0
@@ -111,8 +118,6 @@ class Averaging:
                 "resonant_s_per_rad": s_per_rad,
                 "days_per_interval": self.days_per_interval,
             }
-            if self._tesserals:
-                fields = fields | {"harmonics": functools.partial(self._tesserals.table, resonance.revolutions)}
             intervals = Intervals()
             if "thermosphere" in fields:
                 intervals = Intervals(self.days_per_interval * DAY_S, -utc_days(self.resolved.epoch) * DAY_S)

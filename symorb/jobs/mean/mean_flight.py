@@ -8,7 +8,7 @@ import numpy as np
 
 from symorb.base import progress
 from symorb.bodies.constants import DAY_S
-from symorb.jobs.mean.mean_elements import BREAKDOWN, Averaging, Chart, Resonance, difference
+from symorb.jobs.mean.mean_elements import BREAKDOWN, Averaging, Chart, difference
 from symorb.jobs.osculating.dynamics import FIRST_EVENT, dynamics_for
 from symorb.jobs.osculating.flight import fly
 from symorb.jobs.osculating.surfaces import other_surfaces
@@ -26,10 +26,14 @@ DEFAULT_TOLERANCE = 1e-8
 _FULL_TOLERANCE = 1e-10  # of the legs in the full equations, at most
 _FEWEST_REVOLUTIONS = 8  # worth averaging over
 _FIRST_FULL_LEG_REVOLUTIONS = 128
+_SWITCH_MARGIN_REVOLUTIONS = 1.0
 _REFINEMENTS, _MOST_REFINED = 3, 5000  # of the search for switches; the knots of a table can hide behind each other
 _GREATEST_DROPPED_SWING = 0.01  # radians
+_FIT_SAMPLES = 2000
 _FASTEST_FORCE = 2.0  # radians of its phase in one revolution
+_GREATEST_DOUBT = 1e-7  # the size of the last short-period terms; so much moves a low orbit by 3 km in a month
 _DROPS_TESSERALS = "The mean elements leave out the tesseral terms that are not in resonance with the orbit."
+_IS_ROUGH = "The averaging is too rough here to follow the place along the orbit; for that, use the full equations."
 _timed_switches = functools.lru_cache(maxsize=64)(revolution_average.timed_switches)
 
 
@@ -46,6 +50,7 @@ class MeanFlight:
     tolerance: float
     floor_km: float = 0.0  # the run ends at this height
     times_s: Array = field(default_factory=lambda: NO_TIMES)  # for output, in the order of travel
+    gives_places: bool = True  # or only the orbit, for which the second order is enough
     samples: list[Array] = field(default_factory=list)
     mean_samples: list[Array] = field(default_factory=list)
     has_landed: bool = False
@@ -55,6 +60,7 @@ class MeanFlight:
     def run(self, row: Array, is_mean: bool, end_s: float) -> tuple[Array, Array | None]:
         """The last row, and its mean row if that is known. `row` must have mean elements if it says so."""
         self._end_s, leg_revolutions, full_s = end_s, _FIRST_FULL_LEG_REVOLUTIONS, 0.0
+        self._switches_s: list[float] | None = None
         while True:
             chart = self.averaging.chart(row)
             slow = (chart.slow_of_mean if is_mean else chart.slow_of_osculating)(row[None])
@@ -64,15 +70,19 @@ class MeanFlight:
             elif obstacle is None:
                 slow = self._fitted(chart, slow, row)
             if obstacle is None:
-                chart, last = self._averaged_leg(chart, slow[0])
+                stops_s = self._stops_s(slow[0, 0], math.tau * chart.problem.s_per_rad)
+                chart, last = self._averaged_leg(chart, slow[0], stops_s)
                 osculating, mean = (chart.rows(steady)[0] for steady in chart.described(last[None]))
                 row = osculating if last[0] != row[0] else row
                 if last[0] == end_s:
                     break
-                obstacle = BREAKDOWN
+                obstacle = None if last[0] == stops_s[-1] else BREAKDOWN
             start_s, mean = row[0], None
-            row = self._full_leg(row, leg_revolutions if obstacle == BREAKDOWN else math.inf)
-            full_s, leg_revolutions, cause = full_s + abs(row[0] - start_s), 2 * leg_revolutions, obstacle
+            if obstacle is None:
+                row = self._full_leg(row, 2 * _SWITCH_MARGIN_REVOLUTIONS)
+            else:
+                row = self._full_leg(row, leg_revolutions if obstacle == BREAKDOWN else math.inf)
+                full_s, leg_revolutions, cause = full_s + abs(row[0] - start_s), 2 * leg_revolutions, obstacle
             if self.has_landed or row[0] == end_s:
                 break
         if "thermosphere" in self.averaging.resolved.fields and (days := self.averaging.days_per_interval) > 1:
@@ -94,8 +104,10 @@ class MeanFlight:
             return "the tesseral terms are too strong to leave out, and turn too fast to average"
         if _changes_quickly(chart, slow, period_s):
             return "a force changes with time about as fast as the orbit goes round"
-        switches = np.array([slow[0], *self._switch_times(chart, slow, period_s)])
-        if (abs(np.diff(switches)[1:]) < _FEWEST_REVOLUTIONS * period_s).any():
+        if self._switches_s is None:
+            self._switches_s = self._switch_times(chart, slow, period_s)
+        self._switches_s = [time_s for time_s in self._switches_s if abs(time_s) > abs(slow[0])]
+        if (abs(np.diff(self._switches_s)) < _FEWEST_REVOLUTIONS * period_s).any():
             return "a force is switched on or off for only a few revolutions"
         return None
 
@@ -111,26 +123,32 @@ class MeanFlight:
                     break
         return found
 
-    def _fitted(self, chart: Chart, slow: Array, row: Array) -> Array:
-        """Remove what the short-period terms left in the slow state, by comparison with some days of true flight.
+    def _stops_s(self, start_s: float, period_s: float) -> list[float]:
+        """Where the steps of a leg must end, up to its own end.
 
-        Ten metres in the semi-major axis of a geostationary orbit move it by 0.05 degrees in a year.
+        The short-period terms jump at a switch. To keep the place, a leg ends before it, and the full equations cross.
         """
+        if not (self.gives_places and self._switches_s):
+            return [*(self._switches_s or ()), self._end_s]
+        before_s = abs(self._switches_s[0]) - _SWITCH_MARGIN_REVOLUTIONS * period_s
+        return [math.copysign(max(before_s, abs(start_s)), self._end_s)]
+
+    def _fitted(self, chart: Chart, slow: Array, row: Array) -> Array:
+        """Take out of the slow state the swing of the dropped tesseral terms, by flying days with and without them.
+
+        One metre in the semi-major axis of a low orbit moves it by 4 km in a month.
+        """
+        if not self.averaging.dropped_swing(chart.resonance, slow[0]):
+            return slow
         period_s = math.tau * chart.problem.s_per_rad
-        if not _depends_on_time(self.averaging.term):
+        span_s = min(max(_FEWEST_REVOLUTIONS * period_s, 2 * DAY_S), abs(self._end_s - row[0]))
+        shares = np.linspace(0, 1, _FIT_SAMPLES)[1:]
+        times = row[0] + math.copysign(span_s, self._end_s) * shares
+        models = self.averaging.resolved, self.averaging.keeping(chart.resonance)
+        flights = [fly(dynamics_for(model), row, times[-1], _FULL_TOLERANCE, times) for model in models]
+        if any(flight.stop is not None for flight in flights):
             return slow
-        span_s = math.copysign(
-            min(max(_FEWEST_REVOLUTIONS * period_s, 2 * DAY_S), abs(self._end_s - row[0])), self._end_s - row[0]
-        )
-        shares = np.arange(1, 61) / 61
-        times = row[0] + span_s * shares
-        truth = fly(dynamics_for(self.averaging.resolved), row, times[-1], _FULL_TOLERANCE, times)
-        trial = self._integration(chart, slow[0], times[-1], times)
-        while trial.advance(1000) == mean_stepping.GOING:
-            pass
-        if truth.stop is not None or len(trial.samples) < len(times):
-            return slow
-        misses = difference(chart.steady(np.vstack(truth.samples)), chart.described(trial.samples)[0])
+        misses = difference(*(chart.steady(np.vstack(flight.samples)) for flight in flights))
         correction = np.average(misses, axis=0, weights=np.sin(math.pi * shares) ** 2)
         correction[:2] = 0.0
         steady = chart.steady_of_slow(slow) + correction
@@ -142,7 +160,7 @@ class MeanFlight:
         slow: Array,
         end_s: float,
         times_s: Array,
-        limits_s_per_rad: tuple[float, float] = (0.0, math.inf),
+        limits_s_per_rad: tuple[float, float],
     ) -> MeanIntegration:
         step_s = 2 * _FEWEST_REVOLUTIONS * math.tau * chart.problem.s_per_rad or DAY_S
         settings = {"tolerance": self.tolerance, "floor_km": self.floor_km, "step": step_s}
@@ -152,17 +170,18 @@ class MeanFlight:
             end_s,
             times_s,
             **settings,
+            gives_places=self.gives_places,
             least_s_per_rad=limits_s_per_rad[0],
             greatest_s_per_rad=limits_s_per_rad[1],
         )
 
-    def _averaged_leg(self, chart: Chart, slow: Array) -> tuple[Chart, Array]:
+    def _averaged_leg(self, chart: Chart, slow: Array, stops: list[float]) -> tuple[Chart, Array]:
         s_per_rad = chart.problem.s_per_rad
-        stops = [*self._switch_times(chart, slow, math.tau * s_per_rad), self._end_s]
         while stops:
             resonance, *limits_s_per_rad = self.averaging.resonance(s_per_rad)
             chart = chart._replace(resonance=resonance)
-            self._note_dropped(resonance, slow)
+            if self.averaging.dropped_swing(resonance, slow):
+                self._note(_DROPS_TESSERALS)
             integration = self._integration(
                 chart, slow, stops[0], self.times_s, (limits_s_per_rad[0], limits_s_per_rad[1])
             )
@@ -171,14 +190,15 @@ class MeanFlight:
             slow, s_per_rad = integration.slow, chart.problem.s_per_rad
             if len(samples := integration.samples):
                 self._keep(*(chart.rows(steady) for steady in chart.described(samples)))
+            if self.gives_places and integration.course["doubt"] > _GREATEST_DOUBT:
+                self._note(_IS_ROUGH)
             if status == mean_stepping.BREAKS_DOWN:
                 break
             stops = stops[status == mean_stepping.FINISHED :]
         return chart, slow
 
-    def _note_dropped(self, resonance: Resonance, slow: Array) -> None:
-        if self.averaging.dropped_swing(resonance, slow) and _DROPS_TESSERALS not in self.notes:
-            self.notes.append(_DROPS_TESSERALS)
+    def _note(self, note: str) -> None:
+        self.notes += [note] * (note not in self.notes)
 
     def _full_leg(self, row: Array, revolutions: float) -> Array:
         span_s = self._end_s - row[0]
@@ -208,7 +228,6 @@ class MeanFlight:
 
 def _inputs(chart: Chart, slow: Array, longitudes: Array | float, times: Array | float) -> Array:
     """For the kernels of the revolution's average, with every switch on its positive side."""
-    interval = math.floor((slow[0] - chart.problem.intervals.origin_s) / chart.problem.intervals.length_s)
     columns = (
         longitudes,
         np.cos(longitudes),
@@ -217,7 +236,7 @@ def _inputs(chart: Chart, slow: Array, longitudes: Array | float, times: Array |
         *slow[2:],
         *[1.0] * chart.problem.switches,
         0.0,
-        interval,
+        chart.problem.intervals.at(slow[0]),
     )
     return np.column_stack(np.broadcast_arrays(*columns))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symorb.base.errors import SolverError
-from symorb.runtime.averaging import mean_stepping, revolution_average, runge_kutta
+from symorb.runtime.averaging import mean_stepping, osculation, revolution, runge_kutta
 from symorb.runtime.collocation import workspace
 from symorb.runtime.collocation.integration import Guard, Problem, Scale
 from symorb.runtime.collocation.rule import RULE
@@ -24,6 +24,9 @@ class Intervals(NamedTuple):
     length_s: float = 1e30
     origin_s: float = -5e29
 
+    def at(self, times_s: Array) -> Array:
+        return np.floor((times_s - self.origin_s) / self.length_s)
+
 
 class MeanProblem:
     """The kernels of a revolution's average with their memory. One thread uses it at a time."""
@@ -31,37 +34,29 @@ class MeanProblem:
     def __init__(self, rates: BoundKernel, guard: BoundKernel, scales: Sequence[Scale], intervals: Intervals) -> None:
         self.rates, self.guard, self.intervals = rates, guard, intervals
         problem = Problem(rates, guard, scales, [Guard(workspace.RECORD)] * len(guard.kernel.outputs), 0)
-        self.size, self.switches = problem.states, problem.guards - revolution_average.FITNESS - 1
-        more_inputs = self.switches + revolution_average.EXTRA_INPUTS
+        self.size, self.switches = problem.states, problem.guards - revolution.FITNESS - 1
+        more_inputs = self.switches + revolution.EXTRA_INPUTS
         problem.run["switches"], problem.run["tolerance"] = more_inputs, _QUADRATURE_TOLERANCE
-        self._state = np.zeros(1, revolution_average.REVOLUTION)
-        self._state["switches"] = self.switches
-        self._sums = np.zeros((revolution_average.SUM_ROWS, self.size))
-        rows = workspace.new_rows(self.size, more_inputs, problem.guards)
-        cuts = np.zeros((2, revolution_average.MOST_PANELS))
-        self.memory = problem.run, (RULE, problem.kernels, problem.run_tables, rows), self._state, self._sums, cuts
+        state, self._points, *arrays, nodes = revolution.new_arrays(self.size)
+        state["switches"] = self.switches
+        rows = RULE, problem.kernels, problem.run_tables, workspace.new_rows(self.size, more_inputs, problem.guards)
+        self.memory = problem.run, rows, state, (self._points, *arrays), nodes
 
     @property
     def s_per_rad(self) -> float:
         """The time per radian at the last survey."""
-        return float(self._sums[revolution_average.RATE, 0])
-
-    def new_course(self) -> np.ndarray:
-        self._state["parts"] = 1
-        courses = np.zeros(1, mean_stepping.COURSE)
-        courses["interval_s"], courses["interval_origin"] = self.intervals
-        return courses
+        return float(self._points[revolution.RATE, 0, 0])
 
     def refill(self) -> None:
         self.rates.refill()
         self.guard.refill()
 
     def describe(self, slow: Array) -> tuple[Array, Array]:
-        """See `mean_stepping.describe`. Rows for which averaging fails are NaN."""
+        """See `osculation.describe`. Rows for which averaging fails are NaN."""
         points, means = np.empty((len(slow), 1 + self.size)), np.empty((len(slow), self.size))
-        arguments = self.memory, self.new_course(), np.ascontiguousarray(slow), points, means, np.empty(self.size)
+        arguments = self.memory, np.ascontiguousarray(slow), self.intervals.at(slow[:, 0]), points, means
         done = stalls = 0
-        while (reached := mean_stepping.describe(*arguments, done)) < len(slow):
+        while (reached := osculation.describe(*arguments, np.empty_like(self._points), done)) < len(slow):
             stalls, done = stalls + 1 if reached == done else 0, reached
             if stalls > _MOST_REFILLS:
                 raise SolverError("a table could not be filled for one revolution of this orbit")
@@ -73,9 +68,10 @@ class MeanIntegration:
     """One stretch of mean motion. `slow` is the time and then the slow state."""
 
     def __init__(self, problem: MeanProblem, slow: Array, end_s: float, times_s: Array, **settings: float) -> None:
-        """`settings` are the fields tolerance, floor_km, step, least_s_per_rad and greatest_s_per_rad of COURSE."""
-        self.problem, self._courses = problem, problem.new_course()
+        """`settings` are the fields tolerance, gives_places, floor_km, step and the limits of s_per_rad of COURSE."""
+        self.problem, self._courses = problem, np.zeros(1, mean_stepping.COURSE)
         self.course = self._courses[0]
+        self.course["interval_s"], self.course["interval_origin"] = problem.intervals
         for name, value in (settings | {"t": slow[0], "end_time": end_s}).items():
             self.course[name] = value
         self.course["step"] = math.copysign(self.course["step"], end_s - slow[0])

@@ -1,36 +1,35 @@
-"""The compiled loop for mean elements, and the way back from them to osculating ones."""
+"""The compiled loop for mean elements.
+
+The eccentricity and the tilt are vectors that mostly just turn. A step integrates what is left after turning them at
+the last step's speeds, in the turning axes (Lawson's method), and so can span radians of their motion.
+"""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from symorb.runtime.averaging.revolution_average import (
-    OFFSET,
-    RATE,
-    TIME_MEAN,
-    TURN,
-    Revolution,
-    anchor_at_apogee,
-    average,
-    complete_offsets,
-    resolved_survey,
-)
-from symorb.runtime.averaging.runge_kutta import RESULT, step_factor, stepper
+from symorb.runtime.averaging.revolution import RATE, TURN, Revolution, needs_data
+from symorb.runtime.averaging.revolution_average import anchor_at_apogee, average, resolved_survey, survey_to
+from symorb.runtime.averaging.runge_kutta import RESULT, dense_stages, interpolate, step_factor, stepper
 from symorb.runtime.collocation.workspace import WEIGHT, lay_out
 from symorb.runtime.compiling import entry_point, helper, inlined
-from symorb.runtime.lanes import Array, get
+from symorb.runtime.lanes import Array, aligned, get, start_of
 
 GOING, FINISHED, NEEDS_DATA, LEAVES_BAND, BREAKS_DOWN = range(5)
 
 COURSE = np.dtype(
-    [(name, np.int64) for name in ("steps", "sampled", "misses", "parts")]
-    + [(name, np.float64) for name in ("t", "end_time", "step", "tolerance", "debt", "floor_km")]
+    [(name, np.int64) for name in ("steps", "sampled", "misses", "parts", "order", "gives_places")]
+    + [
+        (name, np.float64)
+        for name in ("t", "end_time", "step", "tolerance", "time_factor", "doubt", "debt", "floor_km")
+    ]
     + [(name, np.float64) for name in ("interval_s", "interval_origin", "least_s_per_rad", "greatest_s_per_rad")]
 )
-# Rows of `vectors`.
-STATE, _WEIGHTS, _SPARE = range(3)
-VECTOR_ROWS = 3
+# Rows of `vectors`. The rates are those at the start of the step; the spins are in the first column of each pair.
+STATE, _RATES, _SPINS, _WEIGHTS, _ZEROS, _TRIAL, _NEXT, _NEXT_RATES, _BEST = range(9)
+VECTOR_ROWS = 9
+_PAIRS = (2, 4)  # the first states of the two vectors
 
 _MARGIN_KM = 20.0
 _GREATEST_STRAIN = 0.05  # the relative change of an element in a revolution
@@ -38,27 +37,73 @@ _NOTABLE_STRAIN = 2.5e-4  # of the size
 _SHORT_REVOLUTIONS = 2.0  # a step this short costs more than the full equations, and its scales no longer separate
 _MOST_SHORT_STEPS = 40.0  # a kink in the rates takes fewer
 _MOST_MISSES = 200
+_STEPS_BETWEEN_REVIEWS = 16  # of the order and the parts
+# What an order may leave out, over the tolerance: of the terms, of the rates per radian, and of the time per radian.
+_TERMS_SHARE, _RATES_SHARE, _TIME_SHARE = 1e-2, 1e-4, 0.4
+
+
+class _Step(NamedTuple):
+    revolution: Revolution
+    course: Any
+    vectors: Array
 
 
 @inlined
-def _needs_data(revolution: Revolution) -> bool:
-    return revolution.work.rate_fields[0] != 0 or revolution.work.guard_fields[0] != 0
+def _pair(values: Array, first: int) -> complex:
+    return complex(values[first], values[first + 1])
 
 
 @inlined
-def _in_time(revolution: Revolution, rates: Array) -> None:
-    for row in range(len(rates)):
-        rates[row] = (revolution.sums[RATE, row] if row else 1.0) / revolution.sums[RATE, 0]
+def _turned(angle: float) -> complex:
+    return complex(math.cos(angle), math.sin(angle))
 
 
 @helper
-def _rates(revolution: Revolution, t: float, y: Array, rates: Array) -> bool:
-    done = average(revolution, t, y, False)
-    _in_time(revolution, rates)
+def _whole(vectors: Array, elapsed_s: float, rest: Array, y: Array) -> None:
+    """Fill `y` with the slow state, from what the step has integrated."""
+    for row in range(len(y)):
+        y[row] = vectors[STATE, row] + rest[row]
+    for first in _PAIRS:
+        angle = 0.5 * vectors[_SPINS, first] * elapsed_s
+        half = _turned(angle)
+        chord = _pair(vectors[_RATES], first) * (elapsed_s * (half.imag / angle if angle else 1.0))
+        value = _pair(vectors[STATE], first) + half * (chord + half * _pair(rest, first))
+        y[first], y[first + 1] = value.real, value.imag
+
+
+@inlined
+def _in_time(revolution: Revolution, course: Any, rates: Array) -> None:
+    s_per_rad = revolution.points[RATE, 0, 0] * course.time_factor
+    for row in range(len(rates)):
+        rates[row] = (revolution.points[RATE, 0, row] if row else 1.0) / s_per_rad
+
+
+@helper
+def _rates(step: _Step, t: float, rest: Array, rates: Array) -> bool:
+    vectors, elapsed_s = step.vectors, t - step.course.t
+    _whole(vectors, elapsed_s, rest, vectors[_TRIAL])
+    step.revolution.state.switch_time = t
+    done = average(step.revolution, t, vectors[_TRIAL], False)
+    _in_time(step.revolution, step.course, rates)
+    for first in _PAIRS:
+        spin = vectors[_SPINS, first]
+        rate = _pair(rates, first) * _turned(-spin * elapsed_s) - _pair(vectors[_RATES], first)
+        rate -= 1j * spin * _pair(rest, first)
+        rates[first], rates[first + 1] = rate.real, rate.imag
     return done
 
 
-_attempt = stepper(_rates)
+_attempt, _extend = stepper(_rates), dense_stages(_rates)
+
+
+@inlined
+def _measure_spins(vectors: Array) -> None:
+    """From the step just taken. They are exact for a steady turn about any centre."""
+    for first in _PAIRS:
+        chord = _pair(vectors[_NEXT], first) - _pair(vectors[STATE], first)
+        bend = _pair(vectors[_NEXT_RATES], first) - _pair(vectors[_RATES], first)
+        square = chord.real**2 + chord.imag**2
+        vectors[_SPINS, first] = (bend * chord.conjugate()).imag / square if square > 1e-24 else 0.0
 
 
 @inlined
@@ -67,20 +112,49 @@ def _interval(course: Any, t: float) -> float:
 
 
 @helper
-def _survey(revolution: Revolution, parts: int, t: float, y: Array) -> bool:
-    revolution.state.parts = max(parts, 1)
+def _choose_order(revolution: Revolution, course: Any, t: float, y: Array, best: Array) -> bool:
+    """Find the least order whose rates are near those of the best.
+
+    The time per radian needs the highest order, but what a lower one lacks of it hardly changes, and is a factor.
+    """
+    state, rates = revolution.state, revolution.points[RATE, 0]
+    if not survey_to(revolution, t, y, _TERMS_SHARE * course.tolerance if course.gives_places else math.inf):
+        return False
+    course.doubt = max(course.doubt, state.change)
+    for row in range(len(y)):
+        best[row] = rates[row]
+    for order in range(2, state.order + 1):
+        state.order = order
+        is_near = average(revolution, t, y, False) and abs(best[0] / rates[0] - 1.0) <= _TIME_SHARE * course.tolerance
+        for row in range(1, len(y)):
+            miss = abs(rates[row] - best[row]) * get(revolution.work.ledger, row, WEIGHT)
+            is_near = is_near and miss <= _RATES_SHARE * course.tolerance
+        if is_near:
+            course.order, course.time_factor = order, best[0] / rates[0]
+            return True
+    return False
+
+
+@helper
+def _survey(revolution: Revolution, course: Any, t: float, y: Array, spare: Array, is_review: bool) -> bool:
+    """A review tries fewer parts, and chooses the order anew."""
+    state = revolution.state
+    state.parts, state.switch_time = max(course.parts // (1 + is_review), 1), t
     anchor_at_apogee(revolution, t, y)
+    if is_review and not _choose_order(revolution, course, t, y, spare):
+        return False
+    state.order = course.order
     return resolved_survey(revolution, t, y)
 
 
 @helper
 def _holds(revolution: Revolution, course: Any) -> bool:
     """Whether averaging still describes the motion that was just surveyed."""
-    strain = 0.0
+    rates, strain = revolution.points[RATE, 0], 0.0
     for row in range(1, revolution.run.states):
-        strain = max(strain, TURN * abs(revolution.sums[RATE, row]) * get(revolution.work.ledger, row, WEIGHT))
-    shrinkage = TURN * abs(revolution.sums[RATE, 1]) * get(revolution.work.ledger, 1, WEIGHT)
-    is_short = abs(course.step) < _SHORT_REVOLUTIONS * TURN * revolution.sums[RATE, 0]
+        strain = max(strain, TURN * abs(rates[row]) * get(revolution.work.ledger, row, WEIGHT))
+    shrinkage = TURN * abs(rates[1]) * get(revolution.work.ledger, 1, WEIGHT)
+    is_short = abs(course.step) < _SHORT_REVOLUTIONS * TURN * rates[0]
     return (
         strain < _GREATEST_STRAIN
         and revolution.state.fitness > 0.0
@@ -92,114 +166,67 @@ def _holds(revolution: Revolution, course: Any) -> bool:
 
 @entry_point
 def advance(
-    revolution_memory: Any,
-    courses: Any,
-    table: Array,
-    stages: Array,
-    vectors: Array,
-    times: Array,
-    samples: Array,
-    budget: int,
+    memory: Any, courses: Any, table: Array, stages: Array, vectors: Array, times: Array, samples: Array, budget: int
 ) -> int:
     """Take at most `budget` steps. `samples` get the slow state at `times`."""
-    runs, memory, states, sums, cuts = revolution_memory
-    revolution = Revolution(runs[0], lay_out(runs[0], *memory), states[0], sums, cuts)
-    course, y, weights = courses[0], vectors[STATE], vectors[_WEIGHTS]
+    runs, rows, states, (slow_points, flips, cuts, edges), nodes = memory
+    work = lay_out(runs[0], *rows)
+    revolution = Revolution(runs[0], work, states[0], slow_points, flips, cuts, edges, aligned(start_of(nodes)))
+    course, y, weights, zeros = courses[0], vectors[STATE], vectors[_WEIGHTS], vectors[_ZEROS]
     direction, is_surveyed = math.copysign(1.0, course.step), False
     for _ in range(budget):
-        period = TURN * revolution.sums[RATE, 0]
         interval = _interval(course, course.t + 1e-3 * direction)
         if not is_surveyed or interval != revolution.state.interval:
             revolution.state.interval = interval
-            if not _survey(revolution, course.parts, course.t, y):
-                return NEEDS_DATA if _needs_data(revolution) else BREAKS_DOWN
-            period = TURN * revolution.sums[RATE, 0]
+            if not _survey(revolution, course, course.t, y, vectors[_BEST], course.order == 0):
+                return NEEDS_DATA if needs_data(revolution) else BREAKS_DOWN
+            course.parts = revolution.state.parts
+        s_per_rad = revolution.points[RATE, 0, 0]
         if not _holds(revolution, course):
             return BREAKS_DOWN
         if course.t == course.end_time:
             return FINISHED
-        if not course.least_s_per_rad <= revolution.sums[RATE, 0] <= course.greatest_s_per_rad:
+        if not course.least_s_per_rad <= s_per_rad <= course.greatest_s_per_rad:
             return LEAVES_BAND
-        _in_time(revolution, stages[0])
+        _in_time(revolution, course, vectors[_RATES])
         for row in range(len(y)):
+            stages[0, row] = 0.0 if _PAIRS[0] <= row <= _PAIRS[-1] + 1 else vectors[_RATES, row]
             weights[row] = (get(revolution.work.ledger, row, WEIGHT) if row else 1e-2) / course.tolerance
 
         boundary = course.interval_origin + (interval + (direction > 0)) * course.interval_s
         end = direction * min(direction * (course.t + course.step), direction * boundary, direction * course.end_time)
-        step = end - course.t
-        error = _attempt(revolution, table, stages, course.t, y, step, weights)
-        for row in range(len(y)):
-            vectors[_SPARE, row] = stages[RESULT, row]
+        step, context = end - course.t, _Step(revolution, course, vectors)
+        error = _attempt(context, table, stages, course.t, zeros, step, weights)
+        _whole(vectors, step, stages[RESULT], vectors[_NEXT])
         sampled = course.sampled
         while error <= 1.0 and sampled < len(times) and (end - times[sampled]) * direction >= 0.0:
-            _attempt(revolution, table, stages, course.t, y, times[sampled] - course.t, weights)
-            for row in range(len(y)):
-                samples[sampled, row] = stages[RESULT, row]
+            if sampled == course.sampled and not _extend(context, table, stages, course.t, zeros, step):
+                error = math.inf
+            interpolate(table, stages, zeros, step, (times[sampled] - course.t) / step)
+            _whole(vectors, times[sampled] - course.t, stages[RESULT], samples[sampled])
             sampled += 1
-        parts = (
-            revolution.state.parts // 2 if course.steps % 16 == 15 else revolution.state.parts
-        )  # now and then, try fewer
-        is_surveyed = error <= 1.0 and not _needs_data(revolution) and _survey(revolution, parts, end, vectors[_SPARE])
-        if _needs_data(revolution):
+        is_review = (course.steps + 1) % _STEPS_BETWEEN_REVIEWS == 0
+        is_surveyed = (
+            error <= 1.0
+            and not needs_data(revolution)
+            and _survey(revolution, course, end, vectors[_NEXT], vectors[_BEST], is_review)
+        )
+        if needs_data(revolution):
             course.misses += 1
             if course.misses % _MOST_MISSES == 0:
                 course.step *= 0.5
             return NEEDS_DATA
         is_surveyed = is_surveyed and revolution.state.lowest > course.floor_km
-        course.debt = course.debt + 1.0 if abs(course.step) < _SHORT_REVOLUTIONS * period else 0.0
+        course.debt = course.debt + 1.0 if abs(course.step) < _SHORT_REVOLUTIONS * TURN * s_per_rad else 0.0
         if not is_surveyed:
             course.step = step * (0.5 if error <= 1.0 else step_factor(error))
             continue
         if abs(step) > 0.5 * abs(course.step) or step_factor(error) < 1.0:
             course.step = step * step_factor(error)
-        course.t, course.sampled, course.misses, course.parts = end, sampled, 0, revolution.state.parts
-        course.steps += 1
+        course.t, course.sampled, course.misses = end, sampled, 0
+        course.parts, course.steps = revolution.state.parts, course.steps + 1
+        _in_time(revolution, course, vectors[_NEXT_RATES])
+        _measure_spins(vectors)
         for row in range(len(y)):
-            y[row] = vectors[_SPARE, row]
+            y[row] = vectors[_NEXT, row]
     return GOING
-
-
-@helper
-def _osculate(revolution: Revolution, t: float, y: Array, spare: Array) -> bool:
-    """Anchor the revolution at the true longitude that is passed at time t, by Newton's method inside a bracket."""
-    state, sums = revolution.state, revolution.sums
-    mean = y[0] % TURN
-    low, high, state.anchor, state.parts = mean - math.pi, mean + math.pi, mean, 1
-    for _ in range(60):
-        if not resolved_survey(revolution, t, y):
-            return False
-        complete_offsets(revolution, t, y, spare)
-        miss = state.anchor - mean + sums[OFFSET, 0] / sums[RATE, 0]
-        correction = miss * sums[RATE, 0] / state.first_s_per_rad
-        if abs(correction) < 1e-11 or high - low < 1e-11:
-            state.anchor -= correction
-            return not _needs_data(revolution)
-        low, high = (low, state.anchor) if miss > 0.0 else (state.anchor, high)
-        state.anchor = state.anchor - correction if low < state.anchor - correction < high else (low + high) / 2
-    return False
-
-
-@entry_point
-def describe(
-    revolution_memory: Any, courses: Any, slow: Array, points: Array, means: Array, spare: Array, first: int
-) -> int:
-    """For rows of the time and the slow state, give the osculating points and the averages over time.
-
-    Those are the semi-major axis, then the states after the time. Return how many rows are done.
-    """
-    runs, memory, states, sums, cuts = revolution_memory
-    revolution = Revolution(runs[0], lay_out(runs[0], *memory), states[0], sums, cuts)
-    for n in range(first, len(slow)):
-        t, y = slow[n, 0], slow[n, 1:]
-        revolution.state.interval = _interval(courses[0], t)
-        is_done = _osculate(revolution, t, y, spare)
-        if _needs_data(revolution):
-            return n
-        blank = 0.0 if is_done else math.nan
-        lead = revolution.state.anchor - y[0] % TURN
-        points[n, 0], points[n, 1] = revolution.state.anchor + blank, t
-        for row in range(len(y)):
-            means[n, row] = revolution.sums[TIME_MEAN, row] + blank
-            if row:
-                points[n, 1 + row] = y[row] + revolution.sums[OFFSET, row] + lead * revolution.sums[RATE, row] + blank
-    return len(slow)

@@ -1,289 +1,260 @@
-"""The average of the equations of motion over one revolution, to second order, and the short-period terms.
+"""The average of the equations of motion over one revolution, and the short-period terms, to any order.
 
-A first pass at the mean elements gives the short-period terms as the running integral of the rates, less its trend and
-its mean. A second pass at the osculating elements so found gives mean rates of second order: the J2-squared terms,
-and drag at the height where the spacecraft really is. Time is treated as one more element, so its short-period term is
-the equation of the centre. Means are over the true longitude.
+With the osculating state written as y + u(y, L), the rates f give the mean rates F = <f(y + u)> and the terms
 
-The slow state is the mean longitude, then the other states of the kernel after its time.
+    du/dL = f(y + u) - F - (du/dy) F,    <u> = 0.
+
+Each pass of the kernel round the orbit solves these with the last pass's u on the right, and gains about an order;
+`order` counts the passes. The drift (du/dy) F is the derivative of u along a stencil of one point fewer. Order 2 needs
+none: it holds the J2-squared terms, and drag at the height where the spacecraft really is. Time is one more element,
+whose term is the equation of the centre. Its rate is no small quantity, and so lags an order behind the others. Means
+are over the true longitude.
 """
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from symorb.runtime.collocation.rule import FRACTIONS, SAMPLES, WEIGHTS
-from symorb.runtime.collocation.step import integrate_row, place, truncation, weigh
-from symorb.runtime.collocation.workspace import (
-    DIFFERENCES,
-    FIRST_STATE,
-    INCREMENT,
-    REFINEMENTS,
-    SIDE,
-    SLOTS,
-    START,
-    Run,
-    Work,
+from symorb.runtime.averaging.cuts import call_guards, cut_again, cut_at_switches, cut_evenly, guards_between
+from symorb.runtime.averaging.revolution import (
+    APOGEE,
+    AXIS,
+    FITNESS,
+    HEIGHT,
+    LEADS,
+    LEVEL,
+    MOST_ORDER,
+    MOST_PANELS,
+    MOST_PARTS,
+    MOST_POINTS,
+    NEW_RATE,
+    OFFSET,
+    RATE,
+    RUNNING,
+    SLOPE,
+    TIME_MEAN,
+    TURN,
+    VALUE,
+    Revolution,
+    enter_panel,
+    extent,
+    needs_data,
+    set_sides,
+    terms,
+    weighted,
 )
+from symorb.runtime.collocation.rule import FRACTIONS
+from symorb.runtime.collocation.step import integrate_row, truncation, weigh
+from symorb.runtime.collocation.workspace import FIRST_STATE, FLOOR, INCREMENT, START
 from symorb.runtime.compiling import helper, inlined
 from symorb.runtime.kernel import call
-from symorb.runtime.lanes import NODES, WIDTH, Array, Pointer, get, load, put, skip, smallest, spread, store, total
+from symorb.runtime.lanes import NODES, WIDTH, Array, get, load, put, smallest, store, where
 
-TURN = 2 * math.pi
-EXTRA_INPUTS = 2  # after the sides: the mean longitude, and the interval of the space weather
-HEIGHT, APOGEE, AXIS, FITNESS = range(4)  # outputs of the guard kernel, after the switches
-MOST_PARTS = 32
-_MOST_ROOTS = 32
-_MOST_SCANS = 200  # for dips; a function that is only rounding noise bends everywhere
-_STRAIGHT = 0.01  # the change of the slope from one sample to the next, over the slope
-_LOW, _HIGH, _CURSOR = range(3)  # of a scan
-MOST_PANELS = MOST_PARTS + _MOST_ROOTS
-assert 2 * MOST_PANELS <= SLOTS * DIFFERENCES  # the predictor's memory holds two sets of short-period terms
-
-# Rows of `Revolution.sums`, which has a column for each state.
-RATE, OFFSET, TIME_MEAN, _RUNNING, _LEVEL = range(5)
-SUM_ROWS = 5
-# Rows of `Revolution.cuts`: where each panel ends, as a fraction of the revolution, and the switch that flips there.
-_END, _FLIP = range(2)
-
-REVOLUTION = np.dtype(
-    [(name, np.int64) for name in ("switches", "parts", "panels")]
-    + [(name, np.float64) for name in ("anchor", "interval", "truncation", "lowest", "fitness", "first_s_per_rad")]
-)
+_LEAST_GAIN = 0.5  # the terms of two more orders must be smaller by this factor
 
 
-class Revolution(NamedTuple):
-    run: Run
-    work: Work
-    state: Any  # one REVOLUTION record
-    sums: Array
-    cuts: Array
+def _stencils() -> tuple[Array, Array]:
+    """For each count of points: from values at them, the coefficients of their polynomial, and its slopes there."""
+    coefficients, slopes = np.zeros((2, MOST_POINTS + 1, MOST_POINTS, MOST_POINTS))
+    for count in range(1, MOST_POINTS + 1):
+        powers = np.vander(LEADS[:count], increasing=True)
+        coefficients[count, :count, :count] = inverse = np.linalg.inv(powers)
+        slopes[count, :count, :count] = (powers[:, :-1] * np.arange(1, count)) @ inverse[1:]
+    return coefficients, slopes.round(13)
+
+
+_COEFFICIENTS, _SLOPES = _stencils()
 
 
 @inlined
-def _fill(rows: Pointer, row: int, value: float) -> None:
-    for node in range(0, NODES, WIDTH):
-        store(rows, row, node, value)
+def advanced(points: Array, count: int, row: int, lead: float) -> float:
+    """A slow state that far ahead of the centre, in radians, from the rates at `count` points."""
+    gain = 0.0
+    for power in range(count - 1, -1, -1):
+        coefficient = 0.0
+        for point in range(count):
+            coefficient += _COEFFICIENTS[count, power, point] * points[RATE, point, row]
+        gain = lead * (gain + coefficient / (power + 1))
+    return points[VALUE, 0, row] + gain
 
 
 @helper
-def _hold(revolution: Revolution, t: float, y: Array) -> None:
-    """Put the slow state into the inputs, the same at all nodes."""
-    run, work = revolution.run, revolution.work
-    for row in range(run.states):
-        put(work.ledger, row, START, y[row] if row else t)
-        _fill(work.inputs, FIRST_STATE + row, y[row] if row else t)
-    extra = FIRST_STATE + run.states + revolution.state.switches
-    _fill(work.inputs, extra, y[0] - TURN * math.floor((y[0] - revolution.state.anchor) / TURN))
-    _fill(work.inputs, extra + 1, revolution.state.interval)
-
-
-@helper
-def _guards_between(revolution: Revolution, low: float, high: float) -> None:
-    run, work = revolution.run, revolution.work
-    place(work.inputs, work.rule, SAMPLES, revolution.state.anchor + TURN * low, TURN * (high - low))
-    run.nodes_span = 0.0
-    call(run.guard_kernel, work.inputs, work.guards, work.guard_parameters, work.guard_fields)
-
-
-@helper
-def _add_cut(revolution: Revolution, end: float, switch: int) -> None:
-    position = revolution.state.panels
-    if position < MOST_PANELS:
-        while position > 0 and revolution.cuts[_END, position - 1] > end:
-            revolution.cuts[_END, position], revolution.cuts[_FLIP, position] = (
-                revolution.cuts[_END, position - 1],
-                revolution.cuts[_FLIP, position - 1],
-            )
-            position -= 1
-        revolution.cuts[_END, position], revolution.cuts[_FLIP, position] = end, switch
-        revolution.state.panels += 1
-
-
-@helper
-def _scan(revolution: Revolution, switch: int, depth: int, low: float, high: float) -> None:
-    work = revolution.work
-    _guards_between(revolution, low, high)
-    for node in range(0, NODES, WIDTH):
-        store(work.refinements, depth, node, load(work.guards, switch, node))
-    put(work.refinements, REFINEMENTS + depth, _LOW, low)
-    put(work.refinements, REFINEMENTS + depth, _HIGH, high)
-    put(work.refinements, REFINEMENTS + depth, _CURSOR, 1)
-
-
-@inlined
-def _bend(work: Work, depth: int, node: int) -> float:
-    """The change of the slope at a sample, per mean spacing."""
-    node = min(max(node, 1), NODES - 2)
-    place, value = get(work.rule, SAMPLES, node), get(work.refinements, depth, node)
-    before = (value - get(work.refinements, depth, node - 1)) / (place - get(work.rule, SAMPLES, node - 1))
-    after = (get(work.refinements, depth, node + 1) - value) / (get(work.rule, SAMPLES, node + 1) - place)
-    return abs(after - before) / NODES
-
-
-@helper
-def _cut_at_roots(revolution: Revolution, switch: int, low: float, high: float) -> None:
-    """Zoom in on a change of sign until it is a straight line, and on whatever bends enough to hide a pair of them."""
-    work, depth, scans = revolution.work, 0, 0
-    _scan(revolution, switch, depth, low, high)
-    if low == 0.0:
-        put(work.watch, switch, SIDE, -1.0 if work.refinements[0] < 0.0 else 1.0)
-    while depth >= 0:
-        node = int(get(work.refinements, REFINEMENTS + depth, _CURSOR))
-        if node == NODES:
-            depth -= 1
-            continue
-        put(work.refinements, REFINEMENTS + depth, _CURSOR, node + 1)
-        left, right = get(work.refinements, depth, node - 1), get(work.refinements, depth, node)
-        crosses, nearest = (left < 0.0) != (right < 0.0), min(abs(left), abs(right))
-        bend = max(_bend(work, depth, node - 1), _bend(work, depth, node))
-        if not crosses and not (nearest < bend and scans < _MOST_SCANS):
-            continue
-        origin = get(work.refinements, REFINEMENTS + depth, _LOW)
-        reach = get(work.refinements, REFINEMENTS + depth, _HIGH) - origin
-        before, after = (
-            origin + reach * get(work.rule, SAMPLES, node - 1),
-            origin + reach * get(work.rule, SAMPLES, node),
-        )
-        if depth + 1 < REFINEMENTS and not (crosses and depth > 0 and bend < _STRAIGHT * abs(right - left)):
-            depth, scans = depth + 1, scans + 1
-            _scan(revolution, switch, depth, before, after)
-        elif crosses:
-            _add_cut(revolution, before + (after - before) * left / (left - right), switch)
-
-
-@helper
-def _cut(revolution: Revolution) -> None:
-    """Split the revolution into equal parts, and again wherever a switching function changes sign."""
+def hold(revolution: Revolution, t: float, y: Array) -> None:
+    """Make a slow state the centre."""
     state = revolution.state
-    state.panels = 0
-    for part in range(state.parts):
-        _add_cut(revolution, (part + 1) / state.parts, -1)
-    for switch in range(state.switches):
-        for half in range(2):
-            _cut_at_roots(revolution, switch, half / 2, (half + 1) / 2)
+    for row in range(revolution.run.states):
+        revolution.points[VALUE, 0, row] = y[row] if row else t
+        put(revolution.work.ledger, row, START, y[row] if row else t)
+    state.mean_longitude = y[0] - TURN * math.floor((y[0] - state.anchor) / TURN)
 
 
 @inlined
-def _enter_panel(revolution: Revolution, panel: int) -> tuple[float, float]:
-    """Set the longitudes and the sides. Panels are entered in order. Return where it starts and its width."""
-    run, work = revolution.run, revolution.work
-    sides = FIRST_STATE + run.states
-    low = revolution.cuts[_END, panel - 1] if panel else 0.0
-    if panel == 0:
-        for switch in range(revolution.state.switches):
-            _fill(work.inputs, sides + switch, get(work.watch, switch, SIDE))
-    elif revolution.cuts[_FLIP, panel - 1] >= 0:
-        flipped = sides + int(revolution.cuts[_FLIP, panel - 1])
-        _fill(work.inputs, flipped, -get(work.inputs, flipped, 0))
-    width = revolution.cuts[_END, panel] - low
-    start, span = revolution.state.anchor + TURN * low, TURN * width
-    if start != run.nodes_start or span != run.nodes_span:
-        place(work.inputs, work.rule, FRACTIONS, start, span)
-        run.nodes_start, run.nodes_span = start, span
-    return low, width
+def _subtract_drift(revolution: Revolution, number: int, point: int, panel: int) -> None:
+    """Leave in the rates those of the terms, up to a constant. The nodes move with the cuts along the stencil."""
+    work, count, at_start, at_end = revolution.work, revolution.state.order - 1, 0.0, 0.0
+    last = min(number, count) - 1  # the last pass over the whole stencil
+    for other in range(count if revolution.state.switches else 0):
+        low, width = extent(revolution, last, other, panel)
+        at_start += TURN * _SLOPES[count, point, other] * low
+        at_end += TURN * _SLOPES[count, point, other] * (low + width)
+    for other in range(count):
+        shifts, slope = terms(revolution, last, other, panel), _SLOPES[count, point, other]
+        for row in range(revolution.run.states):
+            for node in range(0, NODES, WIDTH):
+                store(work.rates, row, node, load(work.rates, row, node) - slope * load(shifts, row, node))
+    for node in range(0, NODES if revolution.state.switches else 0, WIDTH):
+        stretch = 1.0 / (1.0 - at_start - (at_end - at_start) * load(work.rule, FRACTIONS, node))
+        for row in range(revolution.run.states):
+            store(work.rates, row, node, (load(work.rates, row, node) - revolution.points[RATE, point, row]) * stretch)
 
 
 @inlined
-def _terms(revolution: Revolution, copy: int, panel: int) -> Pointer:
-    return skip(revolution.work.history, (copy * MOST_PANELS + panel) * revolution.run.states * NODES)
+def _integrate_panel(revolution: Revolution, number: int, point: int, panel: int, width: float) -> None:
+    work, points, shifts = revolution.work, revolution.points, terms(revolution, number, point, panel)
+    for row in range(revolution.run.states):
+        before = points[RUNNING, point, row]
+        points[RUNNING, point, row] += integrate_row(work, row, TURN * width)
+        points[LEVEL, point, row] += width * (before + weighted(work, work.shifts, row))
+        for node in range(0, NODES, WIDTH):
+            store(shifts, row, node, load(work.shifts, row, node) + before)
+        revolution.edges[OFFSET, point, panel + 1, row] = points[RUNNING, point, row]
+        revolution.edges[SLOPE, point, panel + 1, row] = get(work.rates, row, NODES - 1)
 
 
 @inlined
-def _weighted(work: Work, rows: Pointer, row: int) -> float:
-    lanes = spread(0.0)
-    for node in range(0, NODES, WIDTH):
-        lanes += load(rows, row, node) * load(work.rule, WEIGHTS, node)
-    return total(lanes)
-
-
-@inlined
-def _moment(work: Work, rows: Pointer, row: int, low: float, width: float) -> float:
-    """A panel's share in the value, at the start of the revolution, of the periodic integral of a row."""
-    lanes = spread(0.0)
-    for node in range(0, NODES, WIDTH):
-        lever = low - 0.5 + width * load(work.rule, FRACTIONS, node)
-        lanes += load(rows, row, node) * load(work.rule, WEIGHTS, node) * lever
-    return TURN * width * total(lanes)
+def _make_periodic(revolution: Revolution, number: int, point: int) -> None:
+    """Take the trend and the mean from the running integrals."""
+    work, edges = revolution.work, revolution.edges
+    for row in range(revolution.run.states):
+        trend, level = revolution.points[RUNNING, point, row], revolution.points[LEVEL, point, row]
+        edges[OFFSET, point, 0, row] = 0.5 * trend - level
+        for panel in range(revolution.state.panels):
+            shifts, (low, width) = terms(revolution, number, point, panel), extent(revolution, number, point, panel)
+            for node in range(0, NODES, WIDTH):
+                line = trend * (low - 0.5 + width * load(work.rule, FRACTIONS, node)) + level
+                store(shifts, row, node, load(shifts, row, node) - line)
+            edges[OFFSET, point, panel + 1, row] -= trend * (low - 0.5 + width) + level
+            edges[SLOPE, point, panel + 1, row] -= trend / TURN
 
 
 @helper
-def _first_pass(revolution: Revolution, copy: int) -> None:
-    """Leave the short-period terms of first order in `_terms`."""
-    run, work, sums = revolution.run, revolution.work, revolution.sums
-    for row in range(run.states):
-        sums[_RUNNING, row] = sums[_LEVEL, row] = 0.0
-    for panel in range(revolution.state.panels):
-        _, width = _enter_panel(revolution, panel)
-        for row in range(run.states if panel else 0):
-            _fill(work.inputs, FIRST_STATE + row, get(work.ledger, row, START))
-        call(run.rates_kernel, work.inputs, work.rates, work.rate_parameters, work.rate_fields)
-        terms = _terms(revolution, copy, panel)
-        for row in range(run.states):
-            increment = integrate_row(work, row, TURN * width)
-            for node in range(0, NODES, WIDTH):
-                store(terms, row, node, load(work.shifts, row, node) + sums[_RUNNING, row])
-            sums[_RUNNING, row] += increment
-            sums[_LEVEL, row] += width * _weighted(work, terms, row)
-    low = 0.0
-    for panel in range(revolution.state.panels):
-        terms, width = _terms(revolution, copy, panel), revolution.cuts[_END, panel] - low
-        for row in range(run.states):
-            for node in range(0, NODES, WIDTH):
-                trend = sums[_RUNNING, row] * (low - 0.5 + width * load(work.rule, FRACTIONS, node))
-                store(terms, row, node, load(terms, row, node) - trend - sums[_LEVEL, row])
-        low += width
-
-
-@helper
-def _survey_panel(revolution: Revolution, low: float, width: float) -> None:
-    run, work, state, sums = revolution.run, revolution.work, revolution.state, revolution.sums
-    call(run.guard_kernel, work.inputs, work.guards, work.guard_parameters, work.guard_fields)
+def _survey_panel(revolution: Revolution, panel: int, width: float) -> None:
+    run, work, state = revolution.run, revolution.work, revolution.state
+    call_guards(revolution)
     for node in range(0, NODES, WIDTH):
         state.lowest = min(state.lowest, smallest(load(work.guards, state.switches + HEIGHT, node)))
         state.fitness = min(state.fitness, smallest(load(work.guards, state.switches + FITNESS, node)))
-    if low == 0.0:
+    if panel == 0:
         state.first_s_per_rad = get(work.rates, 0, 0)
     for row in range(run.states):
-        put(work.ledger, row, INCREMENT, TURN * width * _weighted(work, work.rates, row))
-        sums[OFFSET, row] += _moment(work, work.rates, row, low, width)
+        put(work.ledger, row, INCREMENT, TURN * width * weighted(work, work.rates, row))
         # The semi-major axis stands in the place of the time.
         values, place_in = (work.inputs, FIRST_STATE + row) if row else (work.guards, state.switches + AXIS)
         for node in range(0, NODES, WIDTH):
             store(work.basis, 0, node, load(values, place_in, node) * load(work.rates, 0, node))
-        sums[TIME_MEAN, row] += width * _weighted(work, work.basis, 0)
+        revolution.points[TIME_MEAN, 0, row] += width * weighted(work, work.basis, 0)
     if width > 1e-9:
         weigh(run, work.ledger, TURN * width)
         state.truncation = max(state.truncation, truncation(run, work, TURN * width))
 
 
+@inlined
+def _take_sides_at_nodes(revolution: Revolution) -> None:
+    work = revolution.work
+    call_guards(revolution)
+    for switch in range(revolution.state.switches):
+        for node in range(0, NODES, WIDTH):
+            side = where(load(work.guards, switch, node) < 0.0, -1.0, 1.0)
+            store(work.inputs, FIRST_STATE + revolution.run.states + switch, node, side)
+
+
 @helper
-def average(revolution: Revolution, t: float, y: Array, survey: bool) -> bool:
-    """Fill the row RATE, per radian. A survey fills the other rows and the measures too. False if it cannot be done."""
-    run, work, state, sums = revolution.run, revolution.work, revolution.state, revolution.sums
-    _hold(revolution, t, y)
-    _cut(revolution)
-    _first_pass(revolution, 0)
-    state.truncation, state.lowest, state.fitness = 0.0, math.inf, math.inf
+def _go_round(revolution: Revolution, number: int, point: int, survey: bool) -> None:
+    """Pass `number` of the kernel round the orbit of one point.
+
+    Pass 0 is pass 1 on panels that are not yet cut at the switches. The last pass gives terms only in a survey.
+    """
+    run, work, state, points = revolution.run, revolution.work, revolution.state, revolution.points
+    gives_terms = survey or number < state.order
+    if number:
+        cut_again(revolution, number, point)
     for row in range(run.states):
-        sums[RATE, row] = sums[OFFSET, row] = sums[TIME_MEAN, row] = 0.0
+        points[NEW_RATE, point, row] = points[RUNNING, point, row] = points[LEVEL, point, row] = 0.0
     for panel in range(state.panels):
-        low, width = _enter_panel(revolution, panel)
-        terms = _terms(revolution, 0, panel)
-        for row in range(run.states):
-            for node in range(0, NODES, WIDTH):
-                store(work.inputs, FIRST_STATE + row, node, get(work.ledger, row, START) + load(terms, row, node))
+        width = extent(revolution, number, point, panel)[1]
+        enter_panel(revolution, number, point, panel)
+        if number:
+            set_sides(revolution, panel)
+        else:
+            _take_sides_at_nodes(revolution)
         call(run.rates_kernel, work.inputs, work.rates, work.rate_parameters, work.rate_fields)
         for row in range(run.states):
-            sums[RATE, row] += width * _weighted(work, work.rates, row)
+            points[NEW_RATE, point, row] += width * weighted(work, work.rates, row)
         if survey:
-            _survey_panel(revolution, low, width)
+            _survey_panel(revolution, panel, width)
+        if gives_terms:
+            if number > 1 and state.order > 2:
+                _subtract_drift(revolution, number, point, panel)
+            _integrate_panel(revolution, number, point, panel, width)
+    if gives_terms:
+        _make_periodic(revolution, number, point)
+
+
+@helper
+def _move_stencil(revolution: Revolution, solved: int) -> None:
+    """Take the new rates of the first `solved` points. The others follow the centre."""
+    points, count = revolution.points, revolution.state.order - 1
+    for row in range(revolution.run.states):
+        for point in range(count - 1, -1, -1):
+            ahead = points[RATE, point, row] - points[RATE, 0, row]
+            points[RATE, point, row] = (
+                points[NEW_RATE, point, row] if point < solved else points[NEW_RATE, 0, row] + ahead
+            )
+        for point in range(1, count):
+            points[VALUE, point, row] = advanced(points, count, row, LEADS[point])
+
+
+@inlined
+def _measure_change(revolution: Revolution, number: int) -> None:
+    """How far the last pass moved the terms at the anchor. The time's is left out."""
+    state, kept, change = revolution.state, revolution.work.scratch, 0.0
+    for row in range(1, revolution.run.states):
+        offset = revolution.edges[OFFSET, 0, 0, row]
+        size = max(abs(revolution.points[VALUE, 0, row]), get(revolution.work.ledger, row, FLOOR))
+        change = max(change, abs(offset - (get(kept, 1, row) if number > 1 else 0.0)) / size)
+        put(kept, 1, row, offset)
+    state.change = change
+
+
+@helper
+def average(revolution: Revolution, t: float, y: Array, survey: bool) -> bool:
+    """Fill the centre's RATE. A survey fills its TIME_MEAN, its OFFSET and the measures too. False if it fails."""
+    run, state, points = revolution.run, revolution.state, revolution.points
+    count, is_guided = state.order - 1, state.switches > 0 and state.order > 2
+    hold(revolution, t, y)
+    state.truncation, state.lowest, state.fitness = 0.0, math.inf, math.inf
+    for row in range(run.states):
+        points[TIME_MEAN, 0, row] = 0.0
+        for point in range(count):
+            points[RATE, point, row] = 0.0
+    cut_evenly(revolution)
+    if is_guided:
+        _go_round(revolution, 0, 0, False)
+    cut_at_switches(revolution, is_guided)
+    for number in range(1, state.order + 1):
+        _go_round(revolution, number, 0, survey and number == state.order)
+        _move_stencil(revolution, 1)
+        if number < count:  # the centre's new rates have placed the others
+            for point in range(1, count):
+                _go_round(revolution, number, point, False)
+            _move_stencil(revolution, count)
+        if survey and number < state.order:
+            _measure_change(revolution, number)
     check = 0.0
     for row in range(run.states):
-        check += sums[RATE, row]
-        sums[TIME_MEAN, row] /= sums[RATE, 0]
-    return math.isfinite(check) and sums[RATE, 0] > 0.0 and not (work.rate_fields[0] or work.guard_fields[0])
+        check += points[RATE, 0, row]
+        points[TIME_MEAN, 0, row] /= points[RATE, 0, 0]
+    return math.isfinite(check) and points[RATE, 0, 0] > 0.0 and not needs_data(revolution)
 
 
 @helper
@@ -297,31 +268,25 @@ def resolved_survey(revolution: Revolution, t: float, y: Array) -> bool:
 
 
 @helper
-def anchor_at_apogee(revolution: Revolution, t: float, y: Array) -> None:
-    """Nodes are densest at the ends of panels, and so at the apsides, where the integrands peak."""
-    _hold(revolution, t, y)
-    _guards_between(revolution, 0.0, 0.0)
-    revolution.state.anchor = get(revolution.work.guards, revolution.state.switches + APOGEE, 0)
+def survey_to(revolution: Revolution, t: float, y: Array, allowed: float) -> bool:
+    """A resolved survey at an order whose last terms are no larger than `allowed`, or else at the best.
+
+    The series is asymptotic: under a strong or a quickly changing force its terms soon grow again.
+    """
+    state = revolution.state
+    state.order = 2
+    is_done = resolved_survey(revolution, t, y)
+    while is_done and state.change > allowed and state.order < MOST_ORDER:
+        state.order, before = state.order + 2, state.change
+        if not (resolved_survey(revolution, t, y) and state.change < _LEAST_GAIN * before):
+            state.order -= 2
+            return not needs_data(revolution) and resolved_survey(revolution, t, y)
+    return is_done
 
 
 @helper
-def complete_offsets(revolution: Revolution, t: float, y: Array, ahead: Array) -> None:
-    """After a survey, make the row OFFSET the short-period terms of second order at the anchor.
-
-    What it lacks is that the terms of first order themselves drift with the slow state.
-    """
-    run, sums, step = revolution.run, revolution.sums, 1e-2
-    for row in range(run.states):
-        ahead[row] = y[row] + step * (sums[RATE, row] if row else 1.0)
-    _hold(revolution, t + step * sums[RATE, 0], ahead)
-    _first_pass(revolution, 1)
-    low = 0.0
-    for panel in range(revolution.state.panels):
-        width = revolution.cuts[_END, panel] - low
-        for row in range(run.states):
-            now, later = (
-                _moment(revolution.work, _terms(revolution, 0, panel), row, low, width),
-                _moment(revolution.work, _terms(revolution, 1, panel), row, low, width),
-            )
-            sums[OFFSET, row] -= (later - now) / step
-        low += width
+def anchor_at_apogee(revolution: Revolution, t: float, y: Array) -> None:
+    """Nodes are densest at the ends of panels, and so at the apsides, where the integrands peak."""
+    hold(revolution, t, y)
+    guards_between(revolution, 0.0, 0.0, 0)
+    revolution.state.anchor = get(revolution.work.guards, revolution.state.switches + APOGEE, 0)

@@ -11,17 +11,29 @@ from symorb.runtime.compiling import helper, inlined
 from symorb.runtime.lanes import Array
 
 STAGES = 12
+_DENSE_STAGES = 16  # those after STAGES serve the output inside a step; the first of them is at its end
 # Rows of the tableau after those of the stages, and rows of `stages` after those of the rates.
-_TIMES, _WEIGHTS, _FIFTH_ORDER, _THIRD_ORDER = range(STAGES, STAGES + 4)
-RESULT = STAGES
-STAGE_ROWS = STAGES + 1
+_TIMES, _FIFTH_ORDER, _THIRD_ORDER, _DENSE = range(_DENSE_STAGES, _DENSE_STAGES + 4)
+RESULT = _DENSE_STAGES
+STAGE_ROWS = RESULT + 1
 
 
 @functools.cache
 def tableau() -> Array:
     from scipy.integrate import DOP853
 
-    return np.vstack([DOP853.A, DOP853.C, DOP853.B, DOP853.E5[:STAGES], DOP853.E3[:STAGES]])
+    times = np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA])
+    rows = (*DOP853.A, DOP853.B, *DOP853.A_EXTRA, times, DOP853.E5, DOP853.E3, *DOP853.D)
+    return np.array([np.pad(row, (0, _DENSE_STAGES - len(row))) for row in rows])
+
+
+@inlined
+def _combine(table: Array, stages: Array, stage: int, y: Array, step: float) -> None:
+    for n in range(len(y)):
+        stages[RESULT, n] = y[n]
+    for earlier in range(stage):
+        for n in range(len(y)):
+            stages[RESULT, n] += step * table[stage, earlier] * stages[earlier, n]
 
 
 def stepper(rates: Callable[..., bool]) -> Any:
@@ -30,15 +42,9 @@ def stepper(rates: Callable[..., bool]) -> Any:
     @helper
     def attempt(context: Any, table: Array, stages: Array, t: float, y: Array, step: float, weights: Array) -> float:
         """From the rates in `stages[0]`, fill `stages[RESULT]`. Return the error of the states that have weights."""
-        result = stages[RESULT]
         for stage in range(1, STAGES + 1):
-            factors = table[stage if stage < STAGES else _WEIGHTS]
-            for n in range(len(y)):
-                result[n] = y[n]
-            for earlier in range(stage):
-                for n in range(len(y)):
-                    result[n] += step * factors[earlier] * stages[earlier, n]
-            if stage < STAGES and not rates(context, t + table[_TIMES, stage] * step, result, stages[stage]):
+            _combine(table, stages, stage, y, step)
+            if stage < STAGES and not rates(context, t + table[_TIMES, stage] * step, stages[RESULT], stages[stage]):
                 return math.inf
         fifth = third = 0.0
         for n in range(len(weights)):
@@ -52,6 +58,34 @@ def stepper(rates: Callable[..., bool]) -> Any:
         return error if math.isfinite(error) else math.inf
 
     return attempt
+
+
+def dense_stages(rates: Callable[..., bool]) -> Any:
+    @helper
+    def extend(context: Any, table: Array, stages: Array, t: float, y: Array, step: float) -> bool:
+        """After an attempt, add the stages that `interpolate` needs. `stages[RESULT]` is lost."""
+        for stage in range(STAGES, _DENSE_STAGES):
+            _combine(table, stages, stage, y, step)
+            if not rates(context, t + table[_TIMES, stage] * step, stages[RESULT], stages[stage]):
+                return False
+        return True
+
+    return extend
+
+
+@helper
+def interpolate(table: Array, stages: Array, y: Array, step: float, share: float) -> None:
+    """Fill `stages[RESULT]` with the states at a share of the step, to order 7."""
+    for n in range(len(y)):
+        mean = value = 0.0
+        for stage in range(STAGES):
+            mean += table[STAGES, stage] * stages[stage, n]
+        for term in range(3, -1, -1):
+            for stage in range(_DENSE_STAGES):
+                value += table[_DENSE + term, stage] * stages[stage, n]
+            value *= share if term % 2 else 1.0 - share
+        value = (value + 2.0 * mean - stages[0, n] - stages[STAGES, n]) * share
+        stages[RESULT, n] = y[n] + step * share * (mean + (1.0 - share) * (value + stages[0, n] - mean))
 
 
 @inlined

@@ -1,0 +1,70 @@
+"""From slow states to the osculating ones, and to the averages over time."""
+
+import math
+from typing import Any
+
+from symorb.runtime.averaging.revolution import OFFSET, RATE, TIME_MEAN, TURN, VALUE, Revolution, needs_data
+from symorb.runtime.averaging.revolution_average import advanced, resolved_survey, survey_to
+from symorb.runtime.collocation.workspace import lay_out
+from symorb.runtime.compiling import entry_point, helper
+from symorb.runtime.lanes import Array, aligned, start_of
+
+_LAST_TERMS = 1e-10  # so much in the size of a low orbit moves the place by 3 m in a month; those left out are smaller
+_CLOSE_RAD = 1e-11
+
+
+@helper
+def _osculate(revolution: Revolution, t: float, y: Array, centre: Array, point: Array) -> bool:
+    """Fill `point` with the true longitude that is passed at time t, and the states there.
+
+    `centre` holds the points of the last survey. The slow state moves along them until its own longitude is that one,
+    by Newton's method inside a bracket.
+    """
+    state, points, count = revolution.state, revolution.points, revolution.state.order - 1
+    lead, low, high = 0.0, -math.pi, math.pi
+    for _ in range(60):
+        ahead_s = points[VALUE, 0, 0] - t + revolution.edges[OFFSET, 0, 0, 0]
+        correction = ahead_s / state.first_s_per_rad
+        if abs(correction) < _CLOSE_RAD + 1e-15 * abs(t / state.first_s_per_rad) or high - low < _CLOSE_RAD:
+            point[0], point[1] = state.anchor - correction, t
+            for row in range(1, len(y)):
+                point[1 + row] = points[VALUE, 0, row] + revolution.edges[OFFSET, 0, 0, row]
+            return True
+        low, high = (low, lead) if ahead_s > 0.0 else (lead, high)
+        lead = lead - correction if low < lead - correction < high else (low + high) / 2
+        point[0] = state.anchor = y[0] % TURN + lead
+        for row in range(1, len(y)):
+            point[row] = advanced(centre, count, row, lead)
+        if not resolved_survey(revolution, advanced(centre, count, 0, lead), point):
+            return False
+    return False
+
+
+@entry_point
+def describe(memory: Any, slow: Array, intervals: Array, points: Array, means: Array, centre: Array, first: int) -> int:
+    """For rows of the time and the slow state, give the osculating points and the averages over time.
+
+    Those are the semi-major axis, then the states after the time. `centre` is spare room like `Revolution.points`.
+    Return how many rows are done.
+    """
+    runs, rows, states, (slow_points, flips, cuts, edges), nodes = memory
+    work = lay_out(runs[0], *rows)
+    revolution = Revolution(runs[0], work, states[0], slow_points, flips, cuts, edges, aligned(start_of(nodes)))
+    state = revolution.state
+    for n in range(first, len(slow)):
+        t, y = slow[n, 0], slow[n, 1:]
+        state.interval, state.switch_time, state.anchor, state.parts = intervals[n], t, y[0] % TURN, 1
+        is_done = survey_to(revolution, t, y, _LAST_TERMS)
+        for row in range(len(y)):
+            means[n, row], centre[VALUE, 0, row] = (
+                revolution.points[TIME_MEAN, 0, row],
+                revolution.points[VALUE, 0, row],
+            )
+            for point in range(state.order - 1):
+                centre[RATE, point, row] = revolution.points[RATE, point, row]
+        if not (is_done and _osculate(revolution, t, y, centre, points[n])):
+            if needs_data(revolution):
+                return n
+            for row in range(len(y)):
+                means[n, row] = points[n, row] = math.nan
+    return len(slow)

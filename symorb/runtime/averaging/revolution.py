@@ -1,0 +1,129 @@
+"""The memory of an average over one revolution, and the loading of a kernel's inputs from it.
+
+The slow state is the mean longitude, then the other states of the kernel after its time. The revolution is solved at
+a stencil of points, a radian apart along the mean motion, whose first is the centre. Each has its own panels.
+Panels and terms have two copies, of the odd and of the even passes.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symorb.runtime.collocation.rule import FRACTIONS, WEIGHTS
+from symorb.runtime.collocation.step import place
+from symorb.runtime.collocation.workspace import FIRST_STATE, SIDE, Run, Work
+from symorb.runtime.compiling import inlined
+from symorb.runtime.lanes import NODES, WIDTH, Array, Pointer, get, load, skip, spread, store, total
+
+TURN = 2 * math.pi
+EXTRA_INPUTS = 2  # after the sides: the mean longitude, and the interval of the space weather
+HEIGHT, APOGEE, AXIS, FITNESS = range(4)  # outputs of the guard kernel, after the switches
+MOST_PARTS = 32
+MOST_PANELS = MOST_PARTS + 32
+MOST_ORDER = 8
+LEADS = np.array([0.0, -1.0, 1.0, -2.0, 2.0, -3.0, 3.0])  # of the stencil's points over the centre, in radians
+MOST_POINTS = len(LEADS)
+# Layers of `points`. Rates are per radian. TIME_MEAN is of the centre alone.
+VALUE, RATE, NEW_RATE, RUNNING, LEVEL, TIME_MEAN = range(6)
+# Layers of `edges`: the short-period terms where a panel starts, and their slope just before.
+OFFSET, SLOPE = range(2)
+
+_MEASURES = "truncation lowest fitness first_s_per_rad change"
+REVOLUTION = np.dtype(
+    [(name, np.int64) for name in ("switches", "parts", "panels", "order")]
+    + [(name, np.float64) for name in f"anchor interval switch_time mean_longitude {_MEASURES}".split()]
+)
+
+
+class Revolution(NamedTuple):
+    run: Run
+    work: Work
+    state: Any  # one REVOLUTION record
+    points: Array  # by layer, point and state; state 0 is the time
+    flips: Array  # by panel: the switch that flips at its end, or -1
+    cuts: Array  # by copy, point and panel: where the panel ends, as a fraction of the revolution
+    edges: Array  # by layer, point, panel and state
+    nodes: Pointer  # see `terms`
+
+
+def new_arrays(states: int) -> tuple[Array, ...]:
+    return (
+        np.zeros(1, REVOLUTION),
+        np.zeros((TIME_MEAN + 1, MOST_POINTS, states)),
+        np.zeros(MOST_PANELS, np.int64),
+        np.zeros((2, MOST_POINTS, MOST_PANELS)),
+        np.zeros((2, MOST_POINTS, MOST_PANELS + 1, states)),
+        np.zeros(2 * MOST_PANELS * MOST_POINTS * states * NODES + WIDTH),
+    )
+
+
+@inlined
+def needs_data(revolution: Revolution) -> bool:
+    return revolution.work.rate_fields[0] != 0 or revolution.work.guard_fields[0] != 0
+
+
+@inlined
+def terms(revolution: Revolution, number: int, point: int, panel: int) -> Pointer:
+    """The short-period terms at the nodes after a pass, with a row for each state."""
+    return skip(revolution.nodes, ((panel * MOST_POINTS + point) * 2 + (number & 1)) * revolution.run.states * NODES)
+
+
+@inlined
+def fill(rows: Pointer, row: int, value: float) -> None:
+    for node in range(0, NODES, WIDTH):
+        store(rows, row, node, value)
+
+
+@inlined
+def weighted(work: Work, rows: Pointer, row: int) -> float:
+    """The mean of a row over its panel."""
+    lanes = spread(0.0)
+    for node in range(0, NODES, WIDTH):
+        lanes += load(rows, row, node) * load(work.rule, WEIGHTS, node)
+    return total(lanes)
+
+
+@inlined
+def extent(revolution: Revolution, number: int, point: int, panel: int) -> tuple[float, float]:
+    """Where a panel of a pass starts, and its width. That is negative if a switch has moved past a fixed cut."""
+    low = revolution.cuts[number & 1, point, panel - 1] if panel else 0.0
+    return low, revolution.cuts[number & 1, point, panel] - low
+
+
+@inlined
+def enter_point(revolution: Revolution, point: int) -> None:
+    extra = FIRST_STATE + revolution.run.states + revolution.state.switches
+    fill(revolution.work.inputs, extra, revolution.state.mean_longitude + LEADS[point])
+    fill(revolution.work.inputs, extra + 1, revolution.state.interval)
+
+
+@inlined
+def set_sides(revolution: Revolution, panel: int) -> None:
+    """Panels are entered in order."""
+    work, sides = revolution.work, FIRST_STATE + revolution.run.states
+    if panel == 0:
+        for switch in range(revolution.state.switches):
+            fill(work.inputs, sides + switch, get(work.watch, switch, SIDE))
+    elif revolution.flips[panel - 1] >= 0:
+        flipped = sides + revolution.flips[panel - 1]
+        fill(work.inputs, flipped, -get(work.inputs, flipped, 0))
+
+
+@inlined
+def enter_panel(revolution: Revolution, number: int, point: int, panel: int) -> None:
+    """Set all inputs of a pass but the sides."""
+    run, work = revolution.run, revolution.work
+    low, width = extent(revolution, number, point, panel)
+    start, span = revolution.state.anchor + TURN * low, TURN * width
+    if start != run.nodes_start or span != run.nodes_span:
+        place(work.inputs, work.rule, FRACTIONS, start, span)
+        run.nodes_start, run.nodes_span = start, span
+    enter_point(revolution, point)
+    shifts = terms(revolution, number - 1, point, panel)
+    for row in range(run.states):
+        value = revolution.points[VALUE, point, row]
+        for node in range(0, NODES, WIDTH):
+            store(
+                work.inputs, FIRST_STATE + row, node, value + (load(shifts, row, node) if number > 1 else spread(0.0))
+            )
