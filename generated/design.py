@@ -56,14 +56,15 @@ def drag(inputs, outputs, parameters, fields):
     Inputs: A [km], e, integral_0, integral_1
     Parameters: H [km], rho [kg/km^3], sigma [km^2/kg]
     Outputs: quadrature_p, quadrature_e, small_e_p, small_e_e, medium_e_p, medium_e_e, large_e_p, large_e_e
-    Operations: 120
+    Operations: 121
     """
     H = spread(parameters[0])
     rho = spread(parameters[1])
     sigma = spread(parameters[2])
     inv_H = 1.0 / H
     t3 = inv_H * inv_H
-    t28 = rho * sigma
+    t27 = rho * sigma
+    t28 = 2.0 * t27
     sqrt_H = sqrt(H)
     for node in range(0, NODES, WIDTH):
         A = load(inputs, 0, node)
@@ -77,44 +78,43 @@ def drag(inputs, outputs, parameters, fields):
         t6 = t1 * t1 * (t3 * t3) * t5
         t7 = 1.0 + 0.25 * t4 + 0.015625 * t6 + 0.00043402777777777775 * t4 * t6
         t8 = A * e * inv_H
-        t9 = exp(-t8)
-        t10 = e * (1.0 + 0.375 * t4 + 0.026041666666666668 * t6) + (1.0 + 0.125 * t4 + 0.005208333333333333 * t6) * t8
+        t9 = e * (1.0 + 0.375 * t4 + 0.026041666666666668 * t6) + (1.0 + 0.125 * t4 + 0.005208333333333333 * t6) * t8
         sqrt_A = sqrt(A)
-        t11 = sqrt_A * sqrt_A
+        t10 = sqrt_A * sqrt_A
         inv_A = 1.0 / A
         inv_e = 1.0 / e
-        t12 = H * inv_A * inv_e
-        t13 = 0.375 * t12
-        t14 = inv_A * inv_A * (H * H) * (inv_e * inv_e)
-        t15 = 0.1171875 * t14
-        t16 = t12 * t14
-        t17 = 0.1025390625 * t16
-        t18 = 1.0 - t13 - t15 - t17
-        t19 = t18 * t12
-        t20 = 1.0 + 0.125 * t12 + 0.0703125 * t14 + 0.0732421875 * t16
-        t21 = t20 - t19
-        t22 = 0.5 * t2
-        t23 = (1.0 + 3.0 * t14) * (t20 - 2.0 * t19)
-        t24 = t20
-        t25 = 1.0 + e * t21 + (t18 * (1.0 + 2.0 * t14) - t24 * t12) * t22 + e * t22 * t23 - t13 - t15 - t17
-        t26 = 1.0 - t2
-        t27 = sqrt(t26)
-        t29 = t1 * (t26 * t26) * t28
-        t30 = t26 * t28
-        t31 = A * t30
+        t11 = H * inv_A * inv_e
+        t12 = 0.375 * t11
+        t13 = inv_A * inv_A * (H * H) * (inv_e * inv_e)
+        t14 = 0.1171875 * t13
+        t15 = t11 * t13
+        t16 = 0.1025390625 * t15
+        t17 = 1.0 - t12 - t14 - t16
+        t18 = t17 * t11
+        t19 = 1.0 + 0.125 * t11 + 0.0703125 * t13 + 0.0732421875 * t15
+        t20 = t19 - t18
+        t21 = 0.5 * t2
+        t22 = (1.0 + 3.0 * t13) * (t19 - 2.0 * t18)
+        t23 = t19
+        t24 = 1.0 + e * t20 + (t17 * (1.0 + 2.0 * t13) - t23 * t11) * t21 + e * t21 * t22 - t12 - t14 - t16
+        t25 = 1.0 - t2
+        t26 = sqrt(t25)
+        t29 = t1 * (t25 * t25)
+        t30 = A * t25
+        t31 = exp(-t8) * t27
         sqrt_e = sqrt(e)
         inv_sqrt_e = 1.0 / sqrt_e
-        t32 = 5.013256549262001 * inv_sqrt_e * sqrt_A * sqrt_H
-        t33 = t30 * t32
-        t34 = t27 * t28 * t32
-        store(outputs, 0, node, -2.0 * integral_0 * t29)  # quadrature_p
-        store(outputs, 1, node, -integral_1 * t31)  # quadrature_e
-        store(outputs, 2, node, -12.566370614359172 * t9 * t7 * t29)  # small_e_p
-        store(outputs, 3, node, -6.283185307179586 * t9 * t10 * t31)  # small_e_e
-        store(outputs, 4, node, -t11 * (t20 - t21 * t22 - 0.125 * t5 * t23) * t33)  # medium_e_p
-        store(outputs, 5, node, -t25 * t33)  # medium_e_e
-        store(outputs, 6, node, -t11 * t24 * (t27 * t27) * t34)  # large_e_p
-        store(outputs, 7, node, -t18 * (1.0 + e) * t34)  # large_e_e
+        t32 = 5.013256549262001 * t27 * inv_sqrt_e * sqrt_A * sqrt_H
+        t33 = t25 * t32
+        t34 = t26 * t32
+        store(outputs, 0, node, -integral_0 * t28 * t29)  # quadrature_p
+        store(outputs, 1, node, -integral_1 * t28 * t30)  # quadrature_e
+        store(outputs, 2, node, -12.566370614359172 * t7 * t29 * t31)  # small_e_p
+        store(outputs, 3, node, -6.283185307179586 * t9 * t30 * t31)  # small_e_e
+        store(outputs, 4, node, -t10 * (t19 - t20 * t21 - 0.125 * t5 * t22) * t33)  # medium_e_p
+        store(outputs, 5, node, -t24 * t33)  # medium_e_e
+        store(outputs, 6, node, -t10 * t23 * (t26 * t26) * t34)  # large_e_p
+        store(outputs, 7, node, -t17 * (1.0 + e) * t34)  # large_e_e
 
 
 @kernel(
@@ -129,7 +129,7 @@ def drag_integrands(inputs, outputs, parameters, fields):
     Inputs: A [km], e, fraction_of_range
     Parameters: H [km]
     Outputs: integral_0, integral_1
-    Operations: 31
+    Operations: 25
     """
     H = spread(parameters[0])
     inv_H = 1.0 / H
@@ -137,15 +137,14 @@ def drag_integrands(inputs, outputs, parameters, fields):
         A = load(inputs, 0, node)
         e = load(inputs, 1, node)
         fraction_of_range = load(inputs, 2, node)
-        t1, t2 = sincos(6.283185307179586 * fraction_of_range)
-        t3 = 1.0 + e * t2
-        t4 = 1.0 / t3
-        t5 = t1 * t1
-        t6 = e * e
-        t7 = (A * (1.0 - e) - A * (1.0 - t6) * t4) * inv_H
-        t8 = 6.283185307179586 * exp(t7) * sqrt(t5 * t6 + t3 * t3)
-        store(outputs, 0, node, t4 * t4 * t8)  # integral_0
-        store(outputs, 1, node, (2.0 * t2 + 2.0 * e * t4 * t5) * t4 * t8)  # integral_1
+        _, t1 = sincos(6.283185307179586 * fraction_of_range)
+        t2 = e * t1
+        t3 = 1.0 / (1.0 + t2)
+        t4 = e * e
+        t5 = (A * (1.0 - e) - A * t3 * (1.0 - t4)) * inv_H
+        t6 = 6.283185307179586 * exp(t5) * (t3 * t3) * sqrt(1.0 + 2.0 * t2 + t4)
+        store(outputs, 0, node, t6)  # integral_0
+        store(outputs, 1, node, (e + t1) * t6)  # integral_1
 
 
 @kernel(

@@ -31,7 +31,7 @@ def flow(inputs, outputs, parameters, fields):
         dp_spent_dt, dvariation_log_p_dt, dvariation_f_dt, dvariation_g_dt, dvariation_h_dt, dvariation_k_dt,
         dvariation_spent_dt, dvariation_p_log_p_dt, dvariation_p_f_dt, dvariation_p_g_dt, dvariation_p_h_dt,
         dvariation_p_k_dt, dvariation_p_spent_dt
-    Operations: 878
+    Operations: 658
     """
     a0 = spread(parameters[0])
     ceiling = spread(parameters[1])
@@ -67,347 +67,256 @@ def flow(inputs, outputs, parameters, fields):
     variation_p_log_p = spread(parameters[31])
     variation_p_spent = spread(parameters[32])
     variation_spent = spread(parameters[33])
-    t1 = 1.0 / throttle_smoothing
-    t2 = inverse_exhaust * speed
-    t3 = exp(spent * t2)
-    t4 = f * f + g * g
-    t5 = sqrt(1e-10 + t4)
-    t6 = 1.0 + t5
-    log_perigee = log_p - log(t6)
-    t7 = 1.0 / floor_smoothing
-    t8 = (soft_floor - log_perigee) * t7
-    t9 = exp(minimum(maximum(t8, -200.0), 200.0))
-    t10 = 1.0 - t4
-    t11 = 8.0 * log_p - 8.0 * ceiling - 8.0 * log(t10)
-    t12 = exp(minimum(maximum(t11, -200.0), 200.0))
-    t13 = 1.0 / (1.0 + t9 + t12)
-    power_2 = engine_share * t13
-    t14 = sqrt(t10)
-    t15 = t14 * (t14 * t14)
+    p = exp(log_p)
+    t1 = 1.0 / floor_smoothing
+    t2 = f * f + g * g
+    t3 = sqrt(1e-10 + t2)
+    t4 = 1.0 + t3
+    log_perigee = log_p - log(t4)
+    t5 = (soft_floor - log_perigee) * t1
+    t6 = exp(minimum(maximum(t5, -200.0), 200.0))
     inv_speed = 1.0 / speed
-    t19 = a0 * throttle_smoothing * inv_speed
+    sqrt_p = sqrt(p)
+    t13 = 1.0 + h * h + k * k
+    t15 = f * p_g
+    t20 = g * p_f
+    inv_p = 1.0 / p
+    t23 = mu * (primer_smoothing * primer_smoothing) * (inv_speed * inv_speed)
+    t24 = t23 * inv_p
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
-    p = exp(log_p)
-    sqrt_p = sqrt(p)
-    t23 = inv_sqrt_mu * sqrt_p
-    t26 = p_f * speed
-    t27 = p_g * speed
-    t37 = p_log_p * speed
-    t43 = 1.0 + h * h + k * k
-    t44 = 0.5 * t23
-    t49 = p_h * speed
-    t50 = p_k * speed
-    t61 = t13 * t13
-    t62 = -t61
-    t64 = where(((t8 > (-200.0)) & (t8 < 200.0)), 1.0, 0.0)
-    t70 = t50
-    t72 = 0.5 * inv_sqrt_mu
-    t75 = t49
-    t79 = t27
-    t90 = t26
-    t98 = t37
+    t26 = 1.0 / throttle_smoothing
+    t31 = inverse_exhaust * speed
+    t32 = exp(spent * t31)
+    t33 = 1.0 - t2
+    t34 = sqrt(t33)
+    t35 = t34 * (t34 * t34)
+    t39 = a0 * throttle_smoothing * inv_speed
+    t43 = 8.0 * log_p - 8.0 * ceiling - 8.0 * log(t33)
+    t44 = exp(minimum(maximum(t43, -200.0), 200.0))
+    t45 = 1.0 / (1.0 + t6 + t44)
+    t46 = t45 * t45
+    t47 = -t46
+    t49 = where(((t5 > (-200.0)) & (t5 < 200.0)), 1.0, 0.0)
+    power_2 = engine_share * t45
     inv_sqrt_p = 1.0 / sqrt_p
-    t102 = 0.5 * inv_sqrt_p
-    t104 = where(((t11 > (-200.0)) & (t11 < 200.0)), 1.0, 0.0)
-    t107 = t23
-    t113 = t19 * power_2
-    t114 = t3 * t113
-    t137 = 1.5 * t14
-    t139 = 1.0 / t10
-    t142 = 1.0 / t6
-    t144 = 1.0 / t5
-    t145 = 0.5 * t144
-    t159 = t2
-    t169 = 2.0 * f
-    t170 = 2.0 * g
-    t171 = variation_f * t169 + variation_g * t170
-    t172 = t171
-    t173 = t145 * t172
-    t174 = t64 * (-(variation_log_p - t142 * t173) * t7)
-    t175 = t174 * t9
-    t176 = -t171
-    t177 = (8.0 * variation_log_p - 8.0 * (t176 * t139)) * t104
-    t178 = t177 * t12
-    t179 = t175 + t178
-    t180 = engine_share * (t179 * t62)
-    t182 = t176 * t137
-    t184 = variation_spent * t159 * t3
-    t187 = t114
-    t188 = variation_log_p * p
-    t189 = t102 * t188
-    t203 = 2.0 * h
-    t204 = 2.0 * k
-    t205 = variation_h * t203 + variation_k * t204
-    t236 = variation_p_g * speed
-    t244 = variation_p_f * speed
-    t254 = -0.5 * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p)
-    t262 = 0.5 * (t172 * (-0.5 * (t144 * (t144 * t144))))
-    t266 = t189 * inv_sqrt_mu
+    t57 = 0.5 * inv_sqrt_p
+    t58 = inv_sqrt_mu * sqrt_p
+    t62 = inv_p * inv_p
+    t63 = -t62 * t23
+    t65 = where(((t43 > (-200.0)) & (t43 < 200.0)), 1.0, 0.0)
+    t77 = t39 * power_2
+    t78 = t32 * t77
+    t91 = 1.5 * t34
+    t93 = 1.0 / t33
+    t96 = 1.0 / t4
+    t98 = 1.0 / t3
+    t99 = 0.5 * t98
+    t104 = t15 - t20
+    t110 = t31
+    t122 = 2.0 * f
+    t123 = 2.0 * g
+    t124 = variation_f * t122 + variation_g * t123
+    t125 = t124
+    t126 = t99 * t125
+    t127 = -(variation_log_p - t96 * t126) * t1 * t49 * t6
+    t128 = -t124
+    t129 = (8.0 * variation_log_p - 8.0 * (t128 * t93)) * t65
+    t130 = t129 * t44
+    t131 = t127 + t130
+    t132 = engine_share * (t131 * t47)
+    t133 = t128 * t91
+    t135 = variation_spent * t110 * t32
+    t138 = t78
+    t139 = variation_log_p * p
+    t140 = t57 * t139
+    t142 = 2.0 * h
+    t143 = 2.0 * k
+    t144 = variation_h * t142 + variation_k * t143
+    t175 = -0.5 * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p)
+    t196 = f * variation_p_g + p_g * variation_f - g * variation_p_f - p_f * variation_g
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
         weight = load(inputs, 3, node)
+        primer_u_S = p_f * sin_L - cos_L * p_g
+        e_sin_anomaly = f * sin_L - cos_L * g
+        t7 = 2.0 * cos_L
         w = 1.0 + cos_L * f + g * sin_L
         inv_w = 1.0 / w
-        t16 = inv_w * inv_w
-        t17 = weight * t16
-        t18 = t15 * t17
-        time_share = t18
-        t20 = t19 * time_share
-        t21 = t20 * power_2
-        t22 = t3 * t21
-        t24 = sin_L * t23
-        t25 = -cos_L * t23
-        primer_S = t24 * t26 + t25 * t27
-        t28 = t23 * inv_w
-        t29 = 2.0 * t28
-        e_sin_anomaly = f * sin_L - cos_L * g
-        t30 = 2.0 * cos_L
-        t31 = sin_L * inv_w
-        t32 = t31 * e_sin_anomaly + t30
-        t33 = t32 * t23
-        t34 = cos_L * inv_w
-        t35 = (2.0 * sin_L - t34 * e_sin_anomaly) * inv_sqrt_mu
-        t36 = t35 * sqrt_p
-        primer_T = t29 * t37 + t33 * t26 + t36 * t27
-        t38 = h * sin_L - cos_L * k
-        t39 = t38 * t28
-        t40 = -g * t39
-        t41 = f * t28
-        t42 = t38 * t41
-        t45 = t34 * t44
-        t46 = t43 * t45
-        t47 = t31 * t44
-        t48 = t43 * t47
-        primer_W = t40 * t26 + t42 * t27 + t46 * t49 + t48 * t50
-        t51 = primer_smoothing * primer_smoothing + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
-        t52 = sqrt(t51)
-        primer = t52
-        switching = (p_spent + primer) * t1
-        t53 = minimum(maximum(switching, -1.0), 1.0)
-        t54 = t53 * t53
-        t55 = 0.5 + t53 * (0.9375 + t54 * (0.1875 * t54 - 0.625))
-        t56 = t22 * t55 * t1
-        t57 = 0.5 + t53 * (0.46875 + t54 * (0.03125 * t54 - 0.15625))
-        t58 = 0.15625 + t53 * t57 + maximum(switching - 1.0, 0.0)
-        t59 = t3 * t20
-        t60 = engine_share * (t58 * t59)
-        t63 = t60 * t62
-        t65 = -t9 * t63 * t64 * t7
-        t66 = 1.0 / t52
-        t67 = 0.5 * t66
-        t68 = 2.0 * (t56 * t67)
-        t69 = t68 * primer_W
-        t71 = t69 * t70
-        t73 = t72 * t31
-        t74 = t43 * t73
-        t76 = t69 * t75
-        t77 = t72 * t34
-        t78 = t43 * t77
-        t80 = t69 * t79
-        t81 = inv_sqrt_mu * inv_w
-        t82 = f * t81
-        t83 = t38 * t82
-        t84 = t68 * primer_T
-        t85 = t79 * t84
-        t86 = t35
-        t87 = t68 * primer_S
-        t88 = cos_L * inv_sqrt_mu
-        t89 = -t88
-        t91 = t69 * t90
-        t92 = t38 * t81
-        t93 = -g * t92
-        t94 = t90 * t84
-        t95 = t32 * inv_sqrt_mu
-        t96 = sin_L * inv_sqrt_mu
-        t97 = t96
-        t99 = t84 * t98
-        t100 = 2.0 * t81
-        t101 = t71 * t74 + t76 * t78 + t80 * t83 + t85 * t86 + t79 * t87 * t89 + t91 * t93 + t94 * t95 + t90 * t87 * t97 + t99 * t100
-        t103 = t101 * t102
-        t105 = 8.0 * (t12 * t63 * t104)
-        t106 = t39
-        t108 = t85 * t107
-        t109 = -t34
-        t110 = t107 * t94
-        t111 = t31
-        t112 = t108 * t109 + t110 * t111
-        t115 = t58 * t114
-        t116 = 2.0 * inv_w
-        t117 = -t18 * t116
-        t118 = sin_L * t16
-        t119 = t118 * t44
-        t120 = -t43 * t119
-        t121 = cos_L * t16
-        t122 = t121 * t44
-        t123 = -t43 * t122
-        t124 = f * t16
-        t125 = t23 * t124
-        t126 = -t38 * t125
-        t127 = t121 * e_sin_anomaly
-        t128 = t16 * t23
-        t129 = t38 * t128
-        t130 = g * t129
-        t131 = -t118 * e_sin_anomaly
-        t132 = 2.0 * t16
-        t133 = -t23 * t132
-        t134 = t71 * t120 + t76 * t123 + t80 * t126 + t108 * t127 + t91 * t130 + t110 * t131 + t99 * t133 + t115 * t117
-        t135 = t17
-        t136 = t115 * t135
-        t138 = -t105
-        t140 = 2.0 * (t136 * t137 + t138 * t139)
-        t141 = -t65
-        t143 = t141 * t142
-        t146 = t143 * t145
-        t147 = 2.0 * t146
-        t148 = cos_L * t134 + f * t147 + sin_L * t112 + t80 * t106 - f * t140
-        t149 = -t39
-        t150 = g * t147 + sin_L * t134 + t91 * t149 - cos_L * t112 - g * t140
-        t151 = t41
-        t152 = -g * t28
-        t153 = t80 * t151 + t91 * t152
-        t154 = t47
-        t155 = t45
-        t156 = t71 * t154 + t76 * t155
-        t157 = 2.0 * t156
-        t158 = t58 * t21
-        t160 = speed * t29
-        t161 = speed * t40
-        t162 = speed * t33
-        t163 = speed * t24
-        t164 = speed * t42
-        t165 = speed * t36
-        t166 = speed * t25
-        t167 = speed * t46
-        t168 = speed * t48
-        t181 = cos_L * variation_f + sin_L * variation_g
-        t183 = t181 * t117 + t182 * t135
-        t185 = t21
-        t186 = t59
-        t190 = t97 * t189
-        t191 = t89 * t189
-        t192 = variation_p_f * t163 + variation_p_g * t166 + t90 * t190 + t79 * t191
-        t193 = t100 * t189 + t133 * t181
-        t194 = sin_L * variation_f - cos_L * variation_g
-        t195 = t111 * t194 + t131 * t181
-        t196 = t107 * t195 + t95 * t189
-        t197 = t109 * t194 + t127 * t181
-        t198 = t86 * t189 + t107 * t197
-        t199 = variation_p_f * t162 + variation_p_g * t165 + variation_p_log_p * t160 + t90 * t196 + t79 * t198 + t98 * t193
-        t200 = sin_L * variation_h - cos_L * variation_k
-        t201 = variation_g * t149 + t93 * t189 + t152 * t200 + t130 * t181
-        t202 = variation_f * t106 + t83 * t189 + t151 * t200 + t126 * t181
-        t206 = t78 * t189 + t155 * t205 + t123 * t181
-        t207 = t74 * t189 + t154 * t205 + t120 * t181
-        t208 = variation_p_f * t161 + variation_p_g * t164 + variation_p_h * t167 + variation_p_k * t168 + t90 * t201 + t79 * t202 + t75 * t206 + t70 * t207
-        t209 = 2.0 * primer_S
-        t210 = 2.0 * primer_T
-        t211 = 2.0 * primer_W
-        t212 = t192 * t209 + t199 * t210 + t208 * t211
-        t213 = (variation_p_spent + t67 * t212) * t1
-        t214 = t213 * (0.9375 + (0.9375 * t54 - 1.875) * t54)
-        t215 = (t180 * t186 + t183 * t187 + t184 * t185) * t55 + t214 * t22
-        t216 = t215 * t1
-        t217 = t56 * (0.5 * (t212 * (-0.5 * (t66 * t66 * t66)))) + t67 * t216
-        t218 = t199 * t68 + t217 * t210
-        t219 = t208 * t68 + t217 * t211
-        t220 = t192 * t68 + t217 * t209
-        t221 = t69 * (speed * t201) + t161 * t219 + t84 * (speed * t196) + t162 * t218 + t87 * (speed * t190) + t163 * t220
-        t222 = t69 * (speed * t202) + t164 * t219 + t84 * (speed * t198) + t165 * t218 + t87 * (speed * t191) + t166 * t220
-        t223 = t213 * t55
-        t224 = t58 * t20
-        t225 = t58 * t3 * t19
-        t226 = engine_share * (t183 * t225 + t223 * t186 + t184 * t224)
-        t227 = t226 * t62 + t179 * (2.0 * t13 * t61) * t60
-        t228 = -t64 * (t175 * t63 + t227 * t9) * t7
-        t229 = t69 * (variation_p_k * speed) + t70 * t219
-        t230 = t73
-        t231 = 0.5 * t43 * t16
-        t232 = -t96 * t231
-        t233 = t69 * (variation_p_h * speed) + t75 * t219
-        t234 = t77
-        t235 = -t88 * t231
-        t237 = t69 * t236 + t79 * t219
-        t238 = t82
-        t239 = t38 * inv_sqrt_mu
-        t240 = -t124 * t239
-        t241 = t92
-        t242 = variation_f * t241 + t181 * t240 + t200 * t238
-        t243 = t79 * t218 + t84 * t236
-        t245 = t69 * t244 + t90 * t219
-        t246 = -g * t81
-        t247 = g * t16 * t239
-        t248 = -t92
-        t249 = variation_g * t248 + t181 * t247 + t200 * t246
-        t250 = t90 * t218 + t84 * t244
-        t251 = t84 * (variation_p_log_p * speed) + t98 * t218
-        t252 = -t132 * inv_sqrt_mu
-        t253 = t71 * (t181 * t232 + t205 * t230) + t74 * t229 + t76 * (t181 * t235 + t205 * t234) + t78 * t233 + t80 * t242 + t83 * t237 + t85 * (t197 * inv_sqrt_mu) + t86 * t243 + t89 * (t79 * t220 + t87 * t236) + t91 * t249 + t93 * t245 + t94 * (t195 * inv_sqrt_mu) + t95 * t250 + t97 * (t90 * t220 + t87 * t244) + t99 * (t181 * t252) + t100 * t251
-        t255 = 8.0 * ((t178 * t63 + t227 * t12) * t104)
-        t256 = t103 * t188 + (t101 * (0.5 * (t188 * t254)) + t102 * t253) * p + t228 + t255
-        t257 = t58 * t113
-        t258 = t180 * t225 + t223 * t187 + t184 * t257
-        t259 = -t17 * t116
-        t260 = (t258 * t135 + t181 * t259 * t115) * t137 + 1.5 * (t176 * (0.5 * (1.0 / t14))) * t136 + -t255 * t139 + t176 * (-t139 * t139) * t138
-        t261 = t141 * (t173 * (-t142 * t142)) + t142 * (-t228)
-        t263 = t143 * t262 + t145 * t261
-        t264 = t28
-        t265 = -t129
-        t267 = t85 * t266 + t107 * t243
-        t268 = t121
-        t269 = t107 * t250 + t94 * t266
-        t270 = -t118
-        t271 = t108 * (t181 * t268) + t109 * t267 + t110 * (t181 * t270) + t111 * t269
-        t272 = t181 * (6.0 * weight * (t16 * t16) * t15) + t182 * t259
-        t273 = -t119
-        t274 = t43 * t128
-        t275 = t181 * (t31 * t274) + t205 * t273 + t189 * t232
-        t276 = -t122
-        t277 = t181 * (t34 * t274) + t205 * t276 + t189 * t235
-        t278 = -t125
-        t279 = t16 * t39
-        t280 = variation_f * t265 + t181 * (t169 * t279) + t189 * t240 + t200 * t278
-        t281 = t16 * e_sin_anomaly * inv_w
-        t282 = g * t128
-        t283 = t129
-        t284 = variation_g * t283 + t181 * (-t170 * t279) + t189 * t247 + t200 * t282
-        t285 = t71 * t275 + t120 * t229 + t76 * t277 + t123 * t233 + t80 * t280 + t126 * t237 + t108 * (t181 * (-t30 * t281) + t194 * t268) + t127 * t267 + t91 * t284 + t130 * t245 + t110 * (t181 * (2.0 * sin_L * t281) + t194 * t270) + t131 * t269 + t99 * (t181 * (4.0 * t16 * t28) + t189 * t252) + t133 * t251 + t258 * t117 + t272 * t115
-        t286 = 2.0 * t146 - t140
-        t287 = cos_L * t285 + sin_L * t271 + variation_f * t286 + t80 * (t181 * t265 + t189 * t241 + t200 * t264) + t106 * t237 + t263 * t169 - t260 * t169
-        t288 = -t28
-        t289 = sin_L * t285 + variation_g * t286 + t91 * (t181 * t283 + t189 * t248 + t200 * t288) + t149 * t245 + t263 * t170 - cos_L * t271 - t260 * t170
-        t290 = variation_f * t264 + t181 * t278 + t189 * t238
-        t291 = variation_g * t288 + t181 * t282 + t189 * t246
-        t292 = t80 * t290 + t151 * t237 + t91 * t291 + t152 * t245
-        t293 = t71 * (t181 * t273 + t189 * t230) + t154 * t229 + t76 * (t181 * t276 + t189 * t234) + t155 * t233
-        t294 = sin_L * t292 + variation_h * t157 + t293 * t203
-        t295 = variation_k * t157 + t293 * t204 - cos_L * t292
-        t296 = t184 * t158 + (t180 * t224 + t183 * t257 + t223 * t185) * t3
-        store(outputs, 0, node, t84 * t160)  # dlog_p_dt
-        store(outputs, 1, node, t69 * t161 + t84 * t162 + t87 * t163)  # df_dt
-        store(outputs, 2, node, t69 * t164 + t84 * t165 + t87 * t166)  # dg_dt
-        store(outputs, 3, node, t69 * t167)  # dh_dt
-        store(outputs, 4, node, t69 * t168)  # dk_dt
-        store(outputs, 5, node, t56)  # dspent_dt
-        store(outputs, 6, node, -(t103 * p + t65 + t105))  # dp_log_p_dt
-        store(outputs, 7, node, -t148)  # dp_f_dt
-        store(outputs, 8, node, -t150)  # dp_g_dt
-        store(outputs, 9, node, -(h * t157 + sin_L * t153))  # dp_h_dt
-        store(outputs, 10, node, -(2.0 * k * t156 - cos_L * t153))  # dp_k_dt
-        store(outputs, 11, node, -t3 * t158 * t159)  # dp_spent_dt
-        store(outputs, 12, node, t84 * (speed * t193) + t160 * t218)  # dvariation_log_p_dt
-        store(outputs, 13, node, t221)  # dvariation_f_dt
-        store(outputs, 14, node, t222)  # dvariation_g_dt
-        store(outputs, 15, node, t69 * (speed * t206) + t167 * t219)  # dvariation_h_dt
-        store(outputs, 16, node, t69 * (speed * t207) + t168 * t219)  # dvariation_k_dt
-        store(outputs, 17, node, t216)  # dvariation_spent_dt
-        store(outputs, 18, node, -t256)  # dvariation_p_log_p_dt
-        store(outputs, 19, node, -t287)  # dvariation_p_f_dt
-        store(outputs, 20, node, -t289)  # dvariation_p_g_dt
-        store(outputs, 21, node, -t294)  # dvariation_p_h_dt
-        store(outputs, 22, node, -t295)  # dvariation_p_k_dt
-        store(outputs, 23, node, -t296 * t159)  # dvariation_p_spent_dt
+        t8 = sin_L * inv_w
+        t9 = t8 * e_sin_anomaly + t7
+        t10 = cos_L * inv_w
+        t11 = 2.0 * sin_L - t10 * e_sin_anomaly
+        t12 = 2.0 * inv_w
+        primer_u_T = p_f * t9 + p_g * t11 + p_log_p * t12
+        t14 = h * sin_L - cos_L * k
+        t16 = 0.5 * cos_L
+        t17 = p_h * t16
+        t18 = 0.5 * sin_L
+        t19 = p_k * t18
+        t21 = t14 * t15 + t13 * t17 + t13 * t19 - t14 * t20
+        t22 = t21 * inv_w
+        primer_u_W = t22
+        primer_square = primer_u_S * primer_u_S + primer_u_T * primer_u_T + primer_u_W * primer_u_W + t24
+        sqrt_primer_square = sqrt(primer_square)
+        t25 = inv_sqrt_mu * sqrt_primer_square
+        gain = speed * (p_spent * inv_speed + t25 * sqrt_p)
+        switching = t26 * gain
+        t27 = minimum(maximum(switching, -1.0), 1.0)
+        t28 = t27 * t27
+        t29 = 0.5 + t27 * (0.46875 + t28 * (0.03125 * t28 - 0.15625))
+        t30 = 0.15625 + t27 * t29 + maximum(switching - 1.0, 0.0)
+        t36 = inv_w * inv_w
+        t37 = weight * t36
+        t38 = t35 * t37
+        time_share = t38
+        t40 = t39 * time_share
+        t41 = t32 * t40
+        t42 = engine_share * (t30 * t41)
+        t48 = t42 * t47
+        t50 = -t6 * t48 * t49 * t1
+        t51 = t40 * power_2
+        t52 = t32 * t51
+        t53 = 0.5 + t27 * (0.9375 + t28 * (0.1875 * t28 - 0.625))
+        t54 = speed * (t52 * t53 * t26)
+        t55 = t25
+        t56 = t54 * t55
+        t59 = t54 * t58
+        inv_sqrt_primer_square = 1.0 / sqrt_primer_square
+        t60 = 0.5 * inv_sqrt_primer_square
+        t61 = t59 * t60
+        t64 = t56 * t57 + t61 * t63
+        t66 = 8.0 * (t44 * t48 * t65)
+        t67 = 2.0 * t61
+        t68 = t67 * primer_u_W
+        t69 = t68 * inv_w
+        t70 = p_g * t14
+        t71 = t67 * primer_u_T
+        t72 = p_g * t71
+        t73 = -t10
+        t74 = p_f * t71
+        t75 = t8
+        t76 = t72 * t73 + t74 * t75
+        t79 = t30 * t78
+        t80 = -t38 * t12
+        t81 = -t21 * t36
+        t82 = 2.0 * t36
+        t83 = -p_log_p * t82
+        t84 = cos_L * t36
+        t85 = t84 * e_sin_anomaly
+        t86 = sin_L * t36
+        t87 = -t86 * e_sin_anomaly
+        t88 = t68 * t81 + t71 * t83 + t72 * t85 + t74 * t87 + t79 * t80
+        t89 = t37
+        t90 = t79 * t89
+        t92 = -t66
+        t94 = 2.0 * (t90 * t91 + t92 * t93)
+        t95 = -t50
+        t97 = t95 * t96
+        t100 = 2.0 * (t97 * t99)
+        t101 = cos_L * t88 + f * t100 + sin_L * t76 + t69 * t70 - f * t94
+        t102 = -p_f * t14
+        t103 = g * t100 + sin_L * t88 + t69 * t102 - cos_L * t76 - g * t94
+        t105 = t69 * t104
+        t106 = t17 + t19
+        t107 = t69 * t106
+        t108 = 2.0 * t107
+        t109 = t30 * t51
+        t111 = t12
+        t112 = -g * t14
+        t113 = t67 * primer_u_S
+        t114 = f * t14
+        t115 = t13 * t16
+        t116 = t13 * t18
+        t117 = cos_L * variation_f + sin_L * variation_g
+        t118 = sin_L * variation_f - cos_L * variation_g
+        t119 = t75 * t118 + t87 * t117
+        t120 = t73 * t118 + t85 * t117
+        t121 = p_f * t119 + p_g * t120 + variation_p_f * t9 + variation_p_g * t11 + variation_p_log_p * t111 + t83 * t117
+        t134 = t117 * t80 + t133 * t89
+        t136 = t51
+        t137 = t41
+        t141 = sin_L * variation_p_f - cos_L * variation_p_g
+        t145 = sin_L * variation_h - cos_L * variation_k
+        t146 = variation_f * t70 + variation_g * t102 + variation_p_f * t112 + variation_p_g * t114 + variation_p_h * t115 + variation_p_k * t116 + t104 * t145 + t106 * t144
+        t147 = t81 * t117 + t146 * inv_w
+        t148 = 2.0 * primer_u_S
+        t149 = 2.0 * primer_u_T
+        t150 = 2.0 * primer_u_W
+        t151 = t63 * t139 + t141 * t148 + t121 * t149 + t147 * t150
+        t152 = t60 * t151
+        t153 = variation_p_spent * inv_speed + t55 * t140 + t58 * t152
+        t154 = speed * t153 * t26
+        t155 = t154 * (0.9375 + (0.9375 * t28 - 1.875) * t28)
+        t156 = (t132 * t137 + t134 * t138 + t135 * t136) * t53 + t155 * t52
+        t157 = speed * (t156 * t26)
+        t158 = inv_sqrt_primer_square * inv_sqrt_primer_square
+        t159 = t151 * (-0.5 * (t158 * inv_sqrt_primer_square))
+        t160 = t59 * (0.5 * t159) + t60 * (t54 * (t140 * inv_sqrt_mu) + t58 * t157)
+        t161 = t121 * t67 + t160 * t149
+        t162 = -t82
+        t163 = t147 * t67 + t160 * t150
+        t164 = -t36
+        t165 = t68 * (t117 * t164) + t163 * inv_w
+        t166 = t141 * t67 + t160 * t148
+        t167 = sin_L * t166 + t69 * (-g * t145 - variation_g * t14) + t112 * t165 + t71 * t119 + t161 * t9
+        t168 = t11 * t161 + t69 * (f * t145 + variation_f * t14) + t114 * t165 + t71 * t120 - cos_L * t166
+        t169 = t154 * t53
+        t170 = t30 * t40
+        t171 = t30 * t32 * t39
+        t172 = engine_share * (t134 * t171 + t169 * t137 + t135 * t170)
+        t173 = t172 * t47 + t131 * (2.0 * t45 * t46) * t42
+        t174 = -(t127 * t48 + t173 * t6) * t49 * t1
+        t176 = t56 * (0.5 * (t139 * t175)) + t57 * (t54 * (t152 * inv_sqrt_mu) + t55 * t157) + t61 * (t139 * (2.0 * t62 * t24)) + t63 * t160
+        t177 = 8.0 * ((t130 * t48 + t173 * t44) * t65)
+        t178 = t30 * t77
+        t179 = t132 * t171 + t169 * t138 + t135 * t178
+        t180 = -t37 * t12
+        t181 = (t179 * t89 + t117 * t180 * t79) * t91 + 1.5 * (t128 * (0.5 * (1.0 / t34))) * t90 + -t177 * t93 + t128 * (-t93 * t93) * t92
+        t182 = t97 * (0.5 * (t125 * (-0.5 * (t98 * (t98 * t98))))) + t99 * (t95 * (t126 * (-t96 * t96)) + t96 * (-t174))
+        t183 = p_g * t161 + variation_p_g * t71
+        t184 = t84
+        t185 = p_f * t161 + variation_p_f * t71
+        t186 = -t86
+        t187 = t72 * (t117 * t184) + t73 * t183 + t74 * (t117 * t186) + t75 * t185
+        t188 = t117 * (6.0 * weight * (t36 * t36) * t35) + t133 * t180
+        t189 = t36 * inv_w
+        t190 = variation_p_log_p * t162 + t117 * (4.0 * p_log_p * t189)
+        t191 = t189 * e_sin_anomaly
+        t192 = t68 * (t117 * (t22 * t82) + t146 * t164) + t81 * t163 + t71 * t190 + t83 * t161 + t72 * (t117 * (-t7 * t191) + t118 * t184) + t85 * t183 + t74 * (t117 * (2.0 * sin_L * t191) + t118 * t186) + t87 * t185 + t179 * t80 + t188 * t79
+        t193 = t100 - t94
+        t194 = cos_L * t192 + sin_L * t187 + variation_f * t193 + t69 * (p_g * t145 + variation_p_g * t14) + t70 * t165 + t182 * t122 - t181 * t122
+        t195 = sin_L * t192 + variation_g * t193 + t69 * (-p_f * t145 - variation_p_f * t14) + t102 * t165 + t182 * t123 - cos_L * t187 - t181 * t123
+        t197 = t69 * t196 + t104 * t165
+        t198 = t69 * (variation_p_h * t16 + variation_p_k * t18) + t106 * t165
+        t199 = sin_L * t197 + variation_h * t108 + t198 * t142
+        t200 = variation_k * t108 + t198 * t143 - cos_L * t197
+        t201 = t135 * t109 + (t132 * t170 + t134 * t178 + t169 * t136) * t32
+        store(outputs, 0, node, t71 * t111)  # dlog_p_dt
+        store(outputs, 1, node, sin_L * t113 + t69 * t112 + t71 * t9)  # df_dt
+        store(outputs, 2, node, t11 * t71 + t69 * t114 - cos_L * t113)  # dg_dt
+        store(outputs, 3, node, t69 * t115)  # dh_dt
+        store(outputs, 4, node, t69 * t116)  # dk_dt
+        store(outputs, 5, node, t54 * inv_speed)  # dspent_dt
+        store(outputs, 6, node, -(t64 * p + t50 + t66))  # dp_log_p_dt
+        store(outputs, 7, node, -t101)  # dp_f_dt
+        store(outputs, 8, node, -t103)  # dp_g_dt
+        store(outputs, 9, node, -(h * t108 + sin_L * t105))  # dp_h_dt
+        store(outputs, 10, node, -(2.0 * k * t107 - cos_L * t105))  # dp_k_dt
+        store(outputs, 11, node, -t32 * t109 * t110)  # dp_spent_dt
+        store(outputs, 12, node, t71 * (t117 * t162) + t111 * t161)  # dvariation_log_p_dt
+        store(outputs, 13, node, t167)  # dvariation_f_dt
+        store(outputs, 14, node, t168)  # dvariation_g_dt
+        store(outputs, 15, node, t69 * (t144 * t16) + t115 * t165)  # dvariation_h_dt
+        store(outputs, 16, node, t69 * (t144 * t18) + t116 * t165)  # dvariation_k_dt
+        store(outputs, 17, node, t157 * inv_speed)  # dvariation_spent_dt
+        store(outputs, 18, node, -(t64 * t139 + t176 * p + t174 + t177))  # dvariation_p_log_p_dt
+        store(outputs, 19, node, -t194)  # dvariation_p_f_dt
+        store(outputs, 20, node, -t195)  # dvariation_p_g_dt
+        store(outputs, 21, node, -t199)  # dvariation_p_h_dt
+        store(outputs, 22, node, -t200)  # dvariation_p_k_dt
+        store(outputs, 23, node, -t201 * t110)  # dvariation_p_spent_dt
 
 
 @kernel(
@@ -423,7 +332,7 @@ def edges(inputs, outputs, parameters, fields):
     Parameters: f, g, h, k, log_p [log km], mu [km^3/s^2], p_f, p_g, p_h, p_k, p_log_p, p_spent, primer_smoothing,
         speed [km/s], throttle_smoothing
     Outputs: throttle_opens, throttle_is_full
-    Operations: 73
+    Operations: 71
     """
     f = spread(parameters[0])
     g = spread(parameters[1])
@@ -440,31 +349,30 @@ def edges(inputs, outputs, parameters, fields):
     primer_smoothing = spread(parameters[12])
     speed = spread(parameters[13])
     throttle_smoothing = spread(parameters[14])
+    inv_speed = 1.0 / speed
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
     p = exp(log_p)
     sqrt_p = sqrt(p)
-    t1 = inv_sqrt_mu * sqrt_p
-    t4 = p_f * speed
-    t5 = p_g * speed
+    t3 = 0.5 * (1.0 + h * h + k * k)
+    inv_p = 1.0 / p
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
-        t2 = sin_L * t1
-        t3 = cos_L * t1
-        primer_S = t2 * t4 + -t3 * t5
+        primer_u_S = p_f * sin_L - cos_L * p_g
         w = 1.0 + cos_L * f + g * sin_L
         inv_w = 1.0 / w
-        t6 = t1 * inv_w
         e_sin_anomaly = f * sin_L - cos_L * g
-        t7 = e_sin_anomaly * inv_w
-        primer_T = (2.0 * cos_L + sin_L * t7) * t1 * t4 + (2.0 * sin_L - cos_L * t7) * t1 * t5 + p_log_p * speed * (2.0 * t6)
-        t8 = (h * sin_L - cos_L * k) * t6
-        t9 = 0.5 * (1.0 + h * h + k * k) * inv_w
-        primer_W = -g * t8 * t4 + f * t8 * t5 + p_h * speed * (t3 * t9) + p_k * speed * (t2 * t9)
-        t10 = primer_smoothing * primer_smoothing + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
-        primer = sqrt(t10)
-        switching = (p_spent + primer) * (1.0 / throttle_smoothing)
+        t1 = e_sin_anomaly * inv_w
+        primer_u_T = p_f * (2.0 * cos_L + sin_L * t1) + p_g * (2.0 * sin_L - cos_L * t1) + 2.0 * p_log_p * inv_w
+        t2 = h * sin_L - cos_L * k
+        t4 = cos_L * p_h * t3 + f * p_g * t2 + p_k * sin_L * t3 - g * p_f * t2
+        primer_u_W = t4 * inv_w
+        primer_square = mu * (primer_smoothing * primer_smoothing) * (inv_speed * inv_speed) * inv_p + primer_u_S * primer_u_S + primer_u_T * primer_u_T + primer_u_W * primer_u_W
+        sqrt_primer_square = sqrt(primer_square)
+        t5 = p_spent * inv_speed + inv_sqrt_mu * sqrt_p * sqrt_primer_square
+        gain = speed * t5
+        switching = 1.0 / throttle_smoothing * gain
         store(outputs, 0, node, 1.0 + switching)  # throttle_opens
         store(outputs, 1, node, switching - 1.0)  # throttle_is_full
 
@@ -483,7 +391,7 @@ def control(inputs, outputs, parameters, fields):
     Parameters: a0 [km/s^2], ceiling [log km], engine_share, floor_smoothing, inverse_exhaust [s/km], mu [km^3/s^2],
         primer_smoothing, soft_floor [log km], speed [km/s], throttle_smoothing
     Outputs: pitch, yaw, throttle, power, time_share, primer, hamiltonian, log_perigee
-    Operations: 144
+    Operations: 142
     """
     a0 = spread(parameters[0])
     ceiling = spread(parameters[1])
@@ -495,9 +403,9 @@ def control(inputs, outputs, parameters, fields):
     soft_floor = spread(parameters[7])
     speed = spread(parameters[8])
     throttle_smoothing = spread(parameters[9])
+    inv_speed = 1.0 / speed
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
-    inv_speed = 1.0 / speed
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
@@ -514,49 +422,47 @@ def control(inputs, outputs, parameters, fields):
         p_h = load(inputs, 14, node)
         p_k = load(inputs, 15, node)
         p_spent = load(inputs, 16, node)
-        p = exp(log_p)
-        sqrt_p = sqrt(p)
-        t1 = inv_sqrt_mu * sqrt_p
-        t2 = sin_L * t1
-        t3 = cos_L * t1
-        t4 = p_f * speed
-        t5 = p_g * speed
-        primer_S = t2 * t4 + -t3 * t5
+        primer_u_S = p_f * sin_L - cos_L * p_g
         w = 1.0 + cos_L * f + g * sin_L
         inv_w = 1.0 / w
-        t6 = t1 * inv_w
         e_sin_anomaly = f * sin_L - cos_L * g
-        t7 = e_sin_anomaly * inv_w
-        primer_T = (2.0 * cos_L + sin_L * t7) * t1 * t4 + (2.0 * sin_L - cos_L * t7) * t1 * t5 + p_log_p * speed * (2.0 * t6)
-        t8 = (h * sin_L - cos_L * k) * t6
-        t9 = 0.5 * (1.0 + h * h + k * k) * inv_w
-        primer_W = -g * t8 * t4 + f * t8 * t5 + p_h * speed * (t3 * t9) + p_k * speed * (t2 * t9)
-        t10 = primer_smoothing * primer_smoothing + primer_S * primer_S + primer_T * primer_T + primer_W * primer_W
-        t11 = sqrt(t10)
-        primer = t11
-        t12 = f * f + g * g
-        log_perigee = log_p - log(1.0 + sqrt(1e-10 + t12))
-        t13 = (soft_floor - log_perigee) * (1.0 / floor_smoothing)
-        t14 = 1.0 - t12
-        t15 = maximum(8.0 * log_p - 8.0 * ceiling - 8.0 * log(t14), -200.0)
-        t16 = 1.0 + exp(minimum(maximum(t13, -200.0), 200.0)) + exp(minimum(t15, 200.0))
-        power_2 = engine_share * (1.0 / t16)
-        t17 = sqrt(t14)
-        time_share = weight * (t17 * (t17 * t17)) * (inv_w * inv_w)
-        switching = (p_spent + primer) * (1.0 / throttle_smoothing)
-        t18 = minimum(maximum(switching, -1.0), 1.0)
-        t19 = t18 * t18
-        t20 = 0.5 + t18 * (0.46875 + t19 * (0.03125 * t19 - 0.15625))
-        t21 = 0.15625 + t18 * t20 + maximum(switching - 1.0, 0.0)
-        hamiltonian = a0 * throttle_smoothing * t21 * exp(inverse_exhaust * spent * speed) * inv_speed * power_2 * time_share
-        t22 = 1.0 / t11
-        t23 = asin(minimum(maximum(t22 * primer_W, -1.0), 1.0))
-        t24 = 0.5 + t18 * (0.9375 + t19 * (0.1875 * t19 - 0.625))
-        store(outputs, 0, node, atan2(t22 * primer_S, t22 * primer_T))  # pitch
-        store(outputs, 1, node, t23)  # yaw
-        store(outputs, 2, node, t24 * power_2)  # throttle
+        t1 = e_sin_anomaly * inv_w
+        primer_u_T = p_f * (2.0 * cos_L + sin_L * t1) + p_g * (2.0 * sin_L - cos_L * t1) + 2.0 * p_log_p * inv_w
+        t2 = h * sin_L - cos_L * k
+        t3 = 0.5 * (1.0 + h * h + k * k)
+        t4 = cos_L * p_h * t3 + f * p_g * t2 + p_k * sin_L * t3 - g * p_f * t2
+        primer_u_W = t4 * inv_w
+        p = exp(log_p)
+        inv_p = 1.0 / p
+        primer_square = mu * (primer_smoothing * primer_smoothing) * (inv_speed * inv_speed) * inv_p + primer_u_S * primer_u_S + primer_u_T * primer_u_T + primer_u_W * primer_u_W
+        sqrt_primer_square = sqrt(primer_square)
+        sqrt_p = sqrt(p)
+        t5 = p_spent * inv_speed + inv_sqrt_mu * sqrt_p * sqrt_primer_square
+        gain = speed * t5
+        t6 = f * f + g * g
+        log_perigee = log_p - log(1.0 + sqrt(1e-10 + t6))
+        t7 = (soft_floor - log_perigee) * (1.0 / floor_smoothing)
+        t8 = 1.0 - t6
+        t9 = maximum(8.0 * log_p - 8.0 * ceiling - 8.0 * log(t8), -200.0)
+        t10 = 1.0 + exp(minimum(maximum(t7, -200.0), 200.0)) + exp(minimum(t9, 200.0))
+        power_2 = engine_share * (1.0 / t10)
+        t11 = sqrt(t8)
+        time_share = weight * (t11 * (t11 * t11)) * (inv_w * inv_w)
+        switching = 1.0 / throttle_smoothing * gain
+        t12 = minimum(maximum(switching, -1.0), 1.0)
+        t13 = t12 * t12
+        t14 = 0.5 + t12 * (0.46875 + t13 * (0.03125 * t13 - 0.15625))
+        t15 = 0.15625 + t12 * t14 + maximum(switching - 1.0, 0.0)
+        hamiltonian = a0 * throttle_smoothing * t15 * exp(inverse_exhaust * spent * speed) * inv_speed * power_2 * time_share
+        inv_sqrt_primer_square = 1.0 / sqrt_primer_square
+        t16 = atan2(inv_sqrt_primer_square * primer_u_S, inv_sqrt_primer_square * primer_u_T)
+        t17 = maximum(inv_sqrt_primer_square * primer_u_W, -1.0)
+        t18 = 0.5 + t12 * (0.9375 + t13 * (0.1875 * t13 - 0.625))
+        store(outputs, 0, node, t16)  # pitch
+        store(outputs, 1, node, asin(minimum(t17, 1.0)))  # yaw
+        store(outputs, 2, node, t18 * power_2)  # throttle
         store(outputs, 3, node, power_2)  # power
         store(outputs, 4, node, time_share)  # time_share
-        store(outputs, 5, node, primer)  # primer
+        store(outputs, 5, node, gain - p_spent)  # primer
         store(outputs, 6, node, hamiltonian)  # hamiltonian
         store(outputs, 7, node, log_perigee)  # log_perigee

@@ -24,32 +24,27 @@ def integrals(inputs, outputs, parameters, fields):
     Inputs: q, k, psi [rad]
     Parameters: none
     Outputs: J1, J2
-    Operations: 50
+    Operations: 41
     """
     for node in range(0, NODES, WIDTH):
         q = load(inputs, 0, node)
         k = load(inputs, 1, node)
         psi = load(inputs, 2, node)
         sin_psi, cos_psi = sincos(psi)
-        t1 = k * cos_psi + q * sin_psi
-        t2 = t1 * t1
-        t3 = 1.0 / (1.0 - t2)
-        t4 = k * k
-        t5 = q * q
-        t6 = t4 + t5
-        t7 = 3.0 * t2
-        t8 = 1.0 - t6
-        t9 = 1.0 / sqrt(t8)
-        t10 = t9 * t9
-        t11 = t10 * t10
-        t12 = q * cos_psi - k * sin_psi
-        t13 = atan2(t9 * t12, 1.0)
-        t14 = 1.0 / t8
-        t15 = 0.3183098861837907 * (t14 * t14)
-        t16 = 0.954929658551372 * t9 * t11 * t12 * t13 - (t7 - 2.0 - t6) * t3 * t15
-        t17 = 0.954929658551372 * t1 * t9 * t11 * t13 + t1 * t12 * (t3 * t3) * (5.0 - t7 - 2.0 * t4 - 2.0 * t5) * t15
-        store(outputs, 0, node, 6.283185307179586 * t16)  # J1
-        store(outputs, 1, node, 6.283185307179586 * t17)  # J2
+        K = k * cos_psi + q * sin_psi
+        t1 = K * K
+        t2 = 1.0 / (1.0 - t1)
+        Q = q * cos_psi - k * sin_psi
+        t3 = Q * Q
+        b = sqrt(1.0 - k * k - q * q)
+        inv_b = 1.0 / b
+        t4 = Q * inv_b
+        t5 = 3.0 * atan2(t4, 1.0)
+        t6 = t5 * inv_b + Q * (t2 * t2) * (5.0 - 5.0 * t1 - 2.0 * t3)
+        t7 = inv_b * inv_b
+        t8 = 2.0 * (t7 * t7)
+        store(outputs, 0, node, (t2 * (2.0 + t3 - 2.0 * t1) + t4 * t5) * t8)  # J1
+        store(outputs, 1, node, K * t6 * t8)  # J2
 
 
 @kernel(
@@ -64,15 +59,14 @@ def steered(inputs, outputs, parameters, fields):
     Inputs: V [km/s], A [km], q, k, i [rad], Omega [rad], psi [rad], nu [rad]
     Parameters: a0 [km/s^2], inverse_exhaust [s/km], mu [km^3/s^2]
     Outputs: dA_dV, dq_dV, dk_dV, di_dV, dOmega_dV, dpsi_dV, dt_dV
-    Operations: 86
+    Operations: 61
     """
     a0 = spread(parameters[0])
     inverse_exhaust = spread(parameters[1])
     mu = spread(parameters[2])
-    inv_mu = 1.0 / mu
+    inv_a0 = 1.0 / a0
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
-    inv_a0 = 1.0 / a0
     for node in range(0, NODES, WIDTH):
         V = load(inputs, 0, node)
         A = load(inputs, 1, node)
@@ -82,42 +76,32 @@ def steered(inputs, outputs, parameters, fields):
         psi = load(inputs, 6, node)
         nu = load(inputs, 7, node)
         sqrt_A = sqrt(A)
-        sin_nu, cos_nu = sincos(nu)
-        t1 = A * A
         sin_psi, cos_psi = sincos(psi)
-        t2 = k * cos_psi + q * sin_psi
-        t3 = t2 * t2
-        t4 = 1.0 / (1.0 - t3)
-        t5 = k * k
-        t6 = q * q
-        t7 = t5 + t6
-        t8 = 3.0 * t3
-        t9 = V * inverse_exhaust
-        t10 = exp(t9)
-        t11 = sqrt(1.0 - t7)
-        t12 = 1.0 / t11
-        t13 = q * cos_psi - k * sin_psi
-        t14 = atan2(t12 * t13, 1.0)
-        t15 = a0 * t1 * t10 * inv_mu * sin_nu
-        t16 = 0.3183098861837907 * t15
-        t17 = 0.954929658551372 * a0 * t1 * t10 * t12 * t13 * t14 * inv_mu * sin_nu - t4 * (t8 - 2.0 - t7) * t16
+        t1 = k * cos_psi + q * sin_psi
+        t2 = t1 * t1
+        t3 = 1.0 / (1.0 - t2)
+        t4 = q * cos_psi - k * sin_psi
+        t5 = t4 * t4
+        t6 = sqrt(1.0 - k * k - q * q)
+        t7 = 1.0 / t6
+        t8 = t4 * t7
+        t9 = 3.0 * atan2(t8, 1.0)
         sin_i, cos_i = sincos(i)
+        sin_nu, cos_nu = sincos(nu)
+        t10 = inv_sqrt_mu * sqrt_A
+        t11 = t6 * t10 * cos_nu
+        t12 = 1.5 * t11
+        t13 = 0.3183098861837907 * t10 * sin_nu
         inv_sin_i = 1.0 / sin_i
-        t18 = t2 * inv_sin_i
-        t19 = 0.954929658551372 * t12 * t14 * t15 * t18
-        t20 = t13 * (t4 * t4) * (5.0 - t8 - 2.0 * t5 - 2.0 * t6) * t16 * t18
-        t21 = t11 * cos_nu * inv_sqrt_mu * sqrt_A
-        t22 = 1.5 * t21
-        t23 = exp(-t9) * inv_a0
-        inv_sqrt_A = 1.0 / sqrt_A
-        t24 = inv_sqrt_A * inv_sqrt_A * t23 * inv_sqrt_A * sqrt_mu
-        store(outputs, 0, node, 2.0 * (sqrt_A * sqrt_A) * t21)  # dA_dV
-        store(outputs, 1, node, -q * t22)  # dq_dV
-        store(outputs, 2, node, -k * t22)  # dk_dV
-        store(outputs, 3, node, t17 * t24)  # di_dV
-        store(outputs, 4, node, (t19 + t20) * t24)  # dOmega_dV
-        store(outputs, 5, node, (-t19 * cos_i - t20 * cos_i) * t24)  # dpsi_dV
-        store(outputs, 6, node, t23)  # dt_dV
+        t14 = t7 * t9 + t4 * (t3 * t3) * (5.0 - 5.0 * t2 - 2.0 * t5)
+        t15 = t1 * t14 * t13 * inv_sin_i
+        store(outputs, 0, node, 2.0 * (sqrt_A * sqrt_A) * t11)  # dA_dV
+        store(outputs, 1, node, -q * t12)  # dq_dV
+        store(outputs, 2, node, -k * t12)  # dk_dV
+        store(outputs, 3, node, (t3 * (2.0 + t5 - 2.0 * t2) + t8 * t9) * t13)  # di_dV
+        store(outputs, 4, node, t15)  # dOmega_dV
+        store(outputs, 5, node, -t15 * cos_i)  # dpsi_dV
+        store(outputs, 6, node, exp(-V * inverse_exhaust) * inv_a0)  # dt_dV
 
 
 @kernel(

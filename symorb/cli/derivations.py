@@ -34,6 +34,9 @@ def derive(
     over: Annotated[list[str] | None, Option(help="Average also over this angle, such as omega. Repeatable.")] = None,
     series_e: Annotated[int | None, Option(help="Expand the averaged equations up to this power of e.")] = None,
     legendre: Annotated[int | None, Option(help="Take other bodies as far away, with tides to this degree.")] = None,
+    exact: Annotated[
+        bool, Option("--exact", help="Average other bodies and sunlight as they are, by quadrature.")
+    ] = False,
     latex: Annotated[bool, Option("--latex", help="Print LaTeX, for amsmath.")] = False,
 ) -> None:
     """Print a model's equations, as text or LaTeX.
@@ -42,6 +45,7 @@ def derive(
     method of transfer, or of the general problem.
     """
     from symorb.cli.shortening import shortened
+    from symorb.model.theory import has_distant_form, is_beyond_first_order
     from symorb.scenario.scenario import checked_tables
     from symorb.symbolic.elements import CARTESIAN, element_set
     from symorb.symbolic.gauss import abbreviations
@@ -53,7 +57,7 @@ def derive(
     loaded = symorb.Scenario.from_file(scenario)
     is_cartesian = elements.lower() == CARTESIAN
     series = None if series_e is None else {"e": series_e}
-    asks_for_theory = order != 1 or over or series or legendre is not None
+    asks_for_theory = is_beyond_first_order(order, over, series, legendre)
     wanted = part or (
         ["averaged"] if asks_for_theory else _PARTS[: 1 if is_cartesian else 2 if has_mean_anomaly(elements) else None]
     )
@@ -62,9 +66,14 @@ def derive(
     if "equations" in wanted:
         sections["Equations of motion"] = loaded.model.equations(elements, independent)
     if "averaged" in wanted:
-        sections["Averaged equations"] = loaded.model.averaged(
-            elements, order=order, over=over or (), series=series, legendre=legendre
+        is_plain = not (asks_for_theory or has_mean_anomaly(elements))
+        if exact and not is_plain:
+            raise InputError("--exact is for the first order in a set without the mean anomaly; remove it")
+        is_shortened = is_plain and not exact and has_distant_form(checked_tables(loaded).resolved, elements)
+        sections["Averaged equations"] = averaged = loaded.model.averaged(
+            elements, order=order, over=over or (), series=series, legendre=2 if is_shortened else legendre
         )
+        averaged.notes += ("a check of these needs legendre = 2; --exact leaves nothing out",) * is_shortened
     if "lagrange" in wanted:
         sections["Lagrange's equations"] = symorb.lagrange_equations(elements)
     if "short_period" in wanted:
@@ -72,8 +81,9 @@ def derive(
     if "disturbing_function" in wanted:
         sections["Disturbing function"] = loaded.model.disturbing_function(elements, over=over or (), legendre=legendre)
     if set(wanted) & set(_PARTS[2:]):
-        method = getattr(checked_tables(loaded).settings.get("transfer"), "method", "optimal")
-        parts = sections_of(loaded.model.extremals(method, elements))
+        transfer = checked_tables(loaded).settings.get("transfer")
+        method, shadow = getattr(transfer, "method", "optimal"), getattr(transfer, "shadow", "none")
+        parts = sections_of(loaded.model.extremals(method, elements, shadow=shadow))
         titles = {"hamiltonian": "Hamiltonian", "control": "Maximising control", "costates": "Costate equations"}
         sections |= {f"{title} ({method})": parts[title] for name, title in titles.items() if name in wanted}
     known: dict[Any, Any] = {}
@@ -133,6 +143,7 @@ def verify(
         rows = [
             {"label": label, "holds": result.equal, "finding": str(result), "verdict": result.verdict}
             | ({"assumptions": result.assumptions} if result else {"point": result.point})
+            | ({"read_as": result.reading} if result.reading else {})
             for label, result in symorb.Scenario.from_file(file).verify()
         ]
     lines = [printable(f"{_MARKS[row['verdict']]} {row['label']}: {row['finding']}") for row in rows]

@@ -10,7 +10,8 @@ from sympy import Basic, Expr, Symbol
 from sympy.logic import boolalg
 
 from symorb.base.errors import InputError, quoted
-from symorb.symbolic.calculation import Local, Routine
+from symorb.symbolic.bessel import ScaledBessel, unscaled
+from symorb.symbolic.calculation import Calculation, Local, Routine
 from symorb.symbolic.functions import Clamp, Floor, Legendre, Ramp, Tabulated, Where, ZeroAsOne, pairs_of
 from symorb.symbolic.switches import as_branches
 
@@ -107,7 +108,7 @@ class _Lowering:
             return self.one("spread(math.nan)")
         if isinstance(node, boolalg.BooleanAtom):
             return self.one("spread(1.0) > 0.0" if node else "spread(1.0) < 0.0")
-        if node.is_number and not node.has(Tabulated, Clamp, Floor, Legendre, Ramp, _Expm1):
+        if node.is_number and not node.has(Tabulated, Clamp, Floor, Legendre, Ramp, ScaledBessel, _Expm1):
             return sympy.Float(as_float(node))
         if node.is_Add or node.is_Mul:
             return node.func(
@@ -119,6 +120,17 @@ class _Lowering:
             for degree in range(node.args[1], node.args[0] - 1, 16):  # from below, to keep the recursion shallow
                 self.lower(Legendre(degree, *node.args[1:]))
             return self._atom(node.by_recurrence())
+        if isinstance(node, sympy.besseli):
+            return self._atom(unscaled(node))
+        if isinstance(node, ScaledBessel):
+            steps = Calculation()
+            value = steps.let(node.func(node.args[0], self._atom(node.args[1])).in_steps(steps))
+            names = {
+                step: Local(f"_#bessel{len(self.statements)}.{n}", real=True) for n, step in enumerate(steps.steps)
+            }
+            for step, body in steps.steps.items():
+                self.define(names[step], body.xreplace(names))
+            return self.lower(value.xreplace(names))
         if isinstance(node, Ramp):
             return self._atom(node.definition())
         if isinstance(node, sympy.Piecewise | Where):

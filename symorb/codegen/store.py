@@ -23,7 +23,6 @@ import sympy
 
 from symorb.base import files
 from symorb.symbolic.calculation import Module
-from symorb.symbolic.forces import Conservative, Term
 
 INDEX = "index.json"
 _PACKAGE = Path(__file__).parents[1]
@@ -43,8 +42,6 @@ def sources_digest() -> str:
 
 
 def _spelled(value: Any) -> str:
-    if isinstance(value, Conservative):  # its kernels are those of the plain term
-        value = Term() + value
     if dataclasses.is_dataclass(value):
         return _spelled([type(value).__name__, *(getattr(value, field.name) for field in dataclasses.fields(value))])
     if isinstance(value, tuple | list):

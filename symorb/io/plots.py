@@ -62,7 +62,7 @@ def _line(axes: Axes, across: Array, up: Array, jumps: Array | None, **options: 
     axes.plot(np.insert(across, cuts, np.nan), np.insert(up, cuts, np.nan), marker=marker, **options)
 
 
-def _legend_above(axes: Axes, **options: Any) -> None:
+def legend_above(axes: Axes, **options: Any) -> None:
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=2, fontsize="small", frameon=False, **options)
 
 
@@ -105,7 +105,7 @@ class Sheet:
         axes = self.panel(x_label, y_label)
         for name, label in labels.items():
             _line(axes, times, table[name], table[name] if name.endswith("_deg") else None, linewidth=1.2, label=label)
-        _legend_above(axes)
+        legend_above(axes)
 
     def over_a_grid(self, grid: Mapping[str, Array], values: Array, name: str, most_curves: int) -> None:
         """`values` has an axis for each of the one or two keys of the grid."""
@@ -151,7 +151,7 @@ class Sheet:
             rasterized=True,
         )
         axes.set_yticks(range(0, 361, 90))
-        _legend_above(axes, handles=[Patch(color=colours[name], label=name) for name in ("forward", "braking")])
+        legend_above(axes, handles=[Patch(color=colours[name], label=name) for name in ("forward", "braking")])
 
     def eccentricity_path(self, table: Mapping[str, Array]) -> None:
         vector = table["e"] * np.exp(1j * np.radians(table["argp_deg"]))
@@ -161,7 +161,7 @@ class Sheet:
         axes.plot(vector.real[-1], vector.imag[-1], "s", color="tab:red", label="end")
         axes.set_aspect("equal", adjustable="datalim")
         axes.locator_params(nbins=4)
-        _legend_above(axes)
+        legend_above(axes)
 
     def ground_track(self, longitude_deg: Array, latitude_deg: Array, title: str) -> None:
         axes = self.panel("longitude (deg)", "latitude (deg)", width=2)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from sympy import Expr, Symbol
+from sympy import Expr, S, Symbol
 
 from symorb.base.errors import InputError, quoted, unknown
 from symorb.bodies.time import J2000, Epoch
@@ -17,10 +17,12 @@ from symorb.runtime.kernel import Field
 from symorb.symbolic import perturbed, secular
 from symorb.symbolic.elements import CARTESIAN, ElementSet, element_set, with_private_names
 from symorb.symbolic.pontryagin import Extremals, formulas_of
-from symorb.symbolic.system import Formulas, System
+from symorb.symbolic.shadow import EDGES
+from symorb.symbolic.system import Formulas, System, rename
 from symorb.symbolic.theory.derivations import osculating_rates
 from symorb.symbolic.theory.sets import has_mean_anomaly, theory_set
 from symorb.symbolic.transfers import coplanar, optimal, yaw
+from symorb.symbolic.transfers.engine import inverse_exhaust
 
 _EPOCHS_KEPT = 4
 
@@ -91,7 +93,7 @@ class Model:
         With `legendre`, or any of these, other bodies count as far away, and their tides end at that degree or at 2.
         """
         over = theory.listed(over)
-        if order != 1 or over or series or legendre is not None or has_mean_anomaly(elements):
+        if theory.is_beyond_first_order(order, over, series, legendre) or has_mean_anomaly(elements):
             return theory.mean_rates(resolve(self, J2000), elements, order, over, series, legendre)
         resolved = resolve(self, J2000).for_purpose(first_order_days=1.0)
         notes = resolved.simplifications
@@ -112,22 +114,32 @@ class Model:
         """`U`: the forces' potential, averaged over a revolution and then over the angles `over`."""
         return theory.disturbing_function(resolve(self, J2000), elements, theory.listed(over), legendre)
 
-    def extremals(self, method: str = "optimal", elements: ElementSet | str = "equinoctial") -> Extremals:
+    def extremals(
+        self, method: str = "optimal", elements: ElementSet | str = "equinoctial", *, shadow: str = "none"
+    ) -> Extremals:
         """The Hamiltonian, the best control and the costate equations of a method of transfer under these forces.
 
-        `elements` is for "optimal", whose equations are given before averaging; the textbook's are averaged.
+        `elements` and `shadow` are for "optimal", which is given before averaging; the textbook's are averaged.
         """
         resolved = resolve(self, J2000).for_purpose(first_order_days=1.0)
         term = resolved.simplified_term(has_pole_on_z=True)
         chosen, theirs = with_private_names(element_set(elements if method == "optimal" else "equinoctial"))
         problems = {
-            "optimal": lambda: optimal.in_elements(term, chosen),
-            **dict.fromkeys(("coplanar", "coplanar_analytic"), lambda: coplanar.whole_transfer(term)),
+            "optimal": lambda: optimal.in_elements(term, chosen, shadow),
+            **dict.fromkeys(
+                ("coplanar", "coplanar_analytic"), lambda: coplanar.whole_transfer(term, bool(self.spacecraft.isp_s))
+            ),
             **dict.fromkeys(("optimal_yaw", "constant_yaw"), yaw.best_yaw),
         }
         if method not in problems:
             raise InputError(unknown("method", method, problems))
+        if shadow not in ("none", *(EDGES if method == "optimal" else ())):
+            raise InputError(
+                f"shadow is {quoted(shadow)}; the method 'optimal' takes 'cylinder' or 'conical'", "shadow"
+            )
         extremals = problems[method]()
+        for part in formulas_of(extremals) if self.spacecraft.acceleration_m_s2 else ():
+            rename(part, {inverse_exhaust: S.Zero})
         replacements = show_in_users_symbols(formulas_of(extremals), resolved.numbers, theirs)
         costates = {x.xreplace(replacements): p.xreplace(replacements) for x, p in extremals.costates.items()}
         return replace(extremals, costates=costates)

@@ -123,7 +123,7 @@ class ResolvedModel:
         return _total((*(item.term for item in self.contributions), *filter(None, [self.extra])))
 
     def simplified_term(self, has_pole_on_z: bool) -> Term:
-        """Without what a zero flattening or a still atmosphere removes."""
+        """Without what a zero flattening, a still atmosphere or no dry mass removes."""
         return _simplified(self.term, has_pole_on_z, self._zeros)
 
     def simplified_terms(self) -> list[Term]:
@@ -132,7 +132,8 @@ class ResolvedModel:
 
     @property
     def _zeros(self) -> tuple[Symbol, ...]:
-        return tuple(x for x in (body_frame.flattening, physics.corotation) if self.values.get(x.name) == 0)
+        zeros = tuple(x for x in (body_frame.flattening, physics.corotation) if self.values.get(x.name) == 0)
+        return zeros + (physics.dry_mass,) * (not self.spacecraft.dry_mass_kg)
 
     @functools.cached_property
     def numbers(self) -> list[Number]:

@@ -15,7 +15,8 @@ from symorb.symbolic.forces import Conservative
 from symorb.symbolic.system import Formulas, System
 from symorb.symbolic.theory import derivations
 from symorb.symbolic.theory.further_averages import averaged_over, turns_with
-from symorb.symbolic.theory.sets import TheorySet, theory_set
+from symorb.symbolic.theory.sets import THEORY_SETS, TheorySet, theory_set
+from symorb.symbolic.theory.sources import sources_in
 
 HIGHEST_LEGENDRE_DEGREE, HIGHEST_POWER_OF_E = 8, 6
 Result = TypeVar("Result", bound=Formulas)
@@ -23,6 +24,16 @@ Result = TypeVar("Result", bound=Formulas)
 
 def listed(over: Iterable[str | Expr]) -> list[str]:
     return [str(angle) for angle in (over if isinstance(over, Iterable) and not isinstance(over, str) else [over])]
+
+
+def is_beyond_first_order(order: int, over: object, series: object, legendre: int | None) -> bool:
+    """Whether any option of the theory is set."""
+    return bool(order != 1 or over or series or legendre is not None)
+
+
+def has_distant_form(resolved: ResolvedModel, elements: str) -> bool:
+    """Whether the theory would take some other body as far away, and can give its rates in this set."""
+    return elements.lower() in THEORY_SETS and bool(sources_in(_for_theory(resolved, None).simplified_terms()))
 
 
 def _whole(key: str, value: object, least: int, most: int) -> int:

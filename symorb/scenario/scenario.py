@@ -71,10 +71,11 @@ class Scenario:
         """Each [[check]] by its name, with how its formula compares."""
         if not self._checked.checks:
             raise self._checked.absent("[check]")
+        shadow = getattr(self._checked.settings.get("transfer"), "shadow", "none")
         return [
             (
                 label_of(check),
-                self._checked.within("check", index, compared, check, self._checked.model, self._checked.orbit),
+                self._checked.within("check", index, compared, check, self._checked.model, self._checked.orbit, shadow),
             )
             for index, check in enumerate(self._checked.checks)
         ]

@@ -1,9 +1,11 @@
 """Averages over an angle: in closed form where the integrand's class has one, and otherwise as a quadrature.
 
 The classes are trigonometric polynomials and those over powers of one 1 + q cos + k sin: over a revolution, over an
-arc with symbolic ends, or under the sign of a + b cos + c sin. `sympy.integrate` is never called; it would hang.
+arc with symbolic ends, or under the sign of a + b cos + c sin. Over a revolution they may have a factor log(w), and
+polynomials one of exp(b cos + c sin). `sympy.integrate` is never called; it would hang.
 """
 
+import contextlib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -13,20 +15,33 @@ from sympy.core.relational import Relational
 
 from symorb.base.errors import InputError, quoted
 from symorb.symbolic import integrals
-from symorb.symbolic.algebra import Polynomials, ordered, shortest, tidy
-from symorb.symbolic.ellipse import integrand_on_ellipse
+from symorb.symbolic.algebra import expanded, ordered, tidy
+from symorb.symbolic.closed_forms import (
+    COS,
+    INVERSE_W,
+    INVERSES,
+    PLAIN_W,
+    SIN,
+    at_zeros,
+    by_bessel_function,
+    in_waves,
+    mean_of_parts,
+    simplified,
+)
+from symorb.symbolic.ellipse import in_eccentric_anomaly, integrand_on_ellipse
 from symorb.symbolic.functions import Clamp
 from symorb.symbolic.integrals import B, K, Q
 from symorb.symbolic.names import matched_by_name, symbols_of
 from symorb.symbolic.switches import as_branches
+from symorb.symbolic.symbols import i
 from symorb.symbolic.system import System, as_expression, as_system
 
 FOURIER, RESIDUES, ARCS, QUADRATURE = "Fourier terms", "residues", "reduction formulas on arcs", "quadrature"
-_COS, _SIN, _INVERSE_W = Symbol("_cos", real=True), Symbol("_sin", real=True), Symbol("_inverse_w", positive=True)
-_PLAIN_W = Symbol("_w")
-_LARGEST_TO_TIDY = 6000  # operations
+BESSEL = "Bessel functions"
 _LARGEST_SQUARE = sympy.Rational(49, 50)  # of the eccentricity
 _MOST_STEADY_TESTS = 5
+_LONGEST_UNNAMED = 1  # operations
+_LARGEST_TO_DIVIDE = 120
 _MOST_ARCS = 6  # of one sign in a revolution
 Arc = tuple[Expr, Expr]
 Pieces = list[tuple[Expr, Arc | None]]  # integrands and where they hold; None for the whole revolution
@@ -46,7 +61,7 @@ def average(expression: Expr, angle: Symbol, arc: Arc | None = None) -> Expr:
 
 
 def average_routes(expression: Expr, angle: Symbol, arc: Arc | None = None) -> list[str]:
-    """How `average` treats an expression: by Fourier terms, residues, reduction formulas on arcs, or quadrature."""
+    """How `average` treats an expression: by Fourier terms, residues, arcs, Bessel functions or quadrature."""
     return mean_on_ellipse(expression, angle, arc)[1]
 
 
@@ -62,6 +77,10 @@ def mean_on_ellipse(
     matched = matched_by_name([angle, *symbols_of(whole)])
     expression, *ends = (part.xreplace(matched) for part in whole)
     expression = expression.replace(lambda node: isinstance(node, sympy.Derivative), lambda node: node.doit(deep=False))
+    if arc is None and expression.has(sympy.exp) and (integrand := in_eccentric_anomaly(expression, angle, own)):
+        averager = Averager(integrand[1], ())
+        if not (mean := averager.mean(integrand[0])).has(Integral):
+            return mean, list(averager.routes)
     expression, angle, limits = integrand_on_ellipse(expression, angle, (ends[0], ends[1]), own)
     # e, or q and k, or f and g, are those of an ellipse; but over an arc e may be a hyperbola's.
     vectors = ("qk", "fg", *["e"] * (arc is None))
@@ -70,9 +89,14 @@ def mean_on_ellipse(
 
 
 class Averager:
-    def __init__(self, angle: Symbol, vectors: tuple[str, ...] | None = None) -> None:
-        """`vectors` are the names of components that make a length under 1. If None, every 1/w is an ellipse's."""
-        self.angle, self._vectors = angle, vectors
+    def __init__(
+        self, angle: Symbol, vectors: tuple[str, ...] | None = None, named: dict[Symbol, Expr] | None = None
+    ) -> None:
+        """`vectors` are the names of components that make a length under 1. If None, every 1/w is an ellipse's.
+
+        If `named` is given, the long parts of a mean over arcs become abbreviations there.
+        """
+        self.angle, self._vectors, self._named = angle, vectors, named
         self.routes: dict[str, None] = {}
 
     def mean(self, expression: Expr, arc: Arc | None = None) -> Expr:
@@ -84,6 +108,15 @@ class Averager:
             tests = self._steady_tests(term)
             by_tests[tests] = by_tests.get(tests, 0) + term
         return sympy.Add(*(self._in_cases(part, tests, arc) for tests, part in by_tests.items()))
+
+    def _name(self, value: Expr, stem: str, **assumptions: bool) -> Expr:
+        if self._named is None or sympy.count_ops(value) <= _LONGEST_UNNAMED:
+            return value
+        if known := [name for name, other in self._named.items() if other == value]:
+            return known[0]
+        number = 1 + sum(name.name.rstrip("0123456789") == stem for name in self._named)
+        self._named[name := Symbol(f"{stem}{number}", real=True, **assumptions)] = value
+        return name
 
     def _with_plain_powers(self, expression: Expr) -> Expr:
         """w**-2.0 and 1/(1 + 2*e*cos + e**2*cos**2) are both w**-2."""
@@ -122,7 +155,50 @@ class Averager:
                 means.append(self._closed_form(part, arc))
             except _NoClosedForm:
                 rest += part
+        if arc is None:
+            for function, factor in self._by_transcendental(rest).items():
+                with contextlib.suppress(_NoClosedForm):
+                    means.append(self._with_transcendental(function, sympy.Add(*factor.values())))
+                    rest -= sympy.Add(*factor)
         return sympy.Add(*means, self._by_quadrature(rest, arc))
+
+    def _by_transcendental(self, expression: Expr) -> dict[Expr, dict[Expr, Expr]]:
+        """For each exponential or logarithm, the terms that are it times a factor that may close, with that factor."""
+        groups: dict[Expr, dict[Expr, Expr]] = {}
+        for term in sympy.Add.make_args(expression):
+            parts = sympy.sift(sympy.Mul.make_args(term), self._may_close)
+            if len(parts[False]) > 1 and all(isinstance(x, sympy.exp) for x in parts[False]):
+                parts[False] = [sympy.exp(sympy.Add(*(x.exp for x in parts[False])))]
+            if len(parts[False]) == 1 and isinstance(function := parts[False][0], sympy.exp | sympy.log):
+                groups.setdefault(function, {})[term] = sympy.Mul(*parts[True])
+        return groups
+
+    def _with_transcendental(self, function: Expr, factor: Expr) -> Expr:
+        if self._conditions(function * factor) or not self._may_close(function.args[0]):
+            raise _NoClosedForm
+        polynomial, vector = self._over_w(factor)
+        if isinstance(function, sympy.exp):
+            if vector is not None:
+                raise _NoClosedForm
+            level, along, across = map(sympy.factor, self._linear(function.exp))
+            means = (x * integrals.mean_with_exp(waves, along, across) for waves, _, x in in_waves(polynomial))
+            mean, route = sympy.exp(level) * by_bessel_function(sympy.Add(*means)), BESSEL
+        else:
+            level, exponent, own = self._power_of_w(function.args[0])
+            if vector not in (None, own) or not self._is_elliptic(own):
+                raise _NoClosedForm
+            means = (x * integrals.mean_with_log(waves, power) for waves, power, x in in_waves(polynomial))
+            mean, route = exponent * simplified(at_zeros(sympy.Add(*means), own), own), RESIDUES
+            mean += sympy.log(level) * self._closed_form(factor, None)
+        self.routes[route] = None
+        return mean
+
+    def _power_of_w(self, expression: Expr) -> tuple[Expr, Expr, tuple[Expr, Expr]]:
+        """The factor, the exponent, and the q and k, of a factor times a power of w."""
+        factor, moving = sympy.factor_terms(expression).as_independent(self.angle, as_Add=False)
+        base, exponent = moving.as_base_exp()
+        level, vector = self._vector(base)
+        return factor * level**exponent, exponent, vector
 
     def _by_quadrature(self, expression: Expr, arc: Arc | None) -> Expr:
         if arc is None and expression.has(sin):
@@ -139,7 +215,7 @@ class Averager:
             return False
         try:
             for base in self._denominators(term):
-                self._vector(base)
+                self._vector(expanded(base))
         except _NoClosedForm:
             return False
         mirrored, shifted = (term.xreplace({self.angle: x}) for x in (-self.angle, self.angle + 2 * pi))
@@ -212,7 +288,8 @@ class Averager:
             return [(expression, arc)]
         if len(functions) > 1 or arc is not None or not self._may_close(functions[0]):
             raise _NoClosedForm
-        function = self._without_w(functions[0])
+        is_over_w = functions[0].is_Add and self._denominators(functions[0])
+        function = self._without_w(sympy.factor_terms(sympy.together(functions[0])) if is_over_w else functions[0])
         multiples = {abs(x.args[0].diff(self.angle)) for x in function.atoms(sin, cos) if x.has(self.angle)}
         count = int(min(multiples)) if len(multiples) == 1 and min(multiples) <= _MOST_ARCS else 1
         function = function.xreplace({self.angle: self.angle / count})
@@ -222,11 +299,15 @@ class Averager:
             middle, amplitude = self.angle - wave.args[0] + (pi / 2 if isinstance(wave, sin) else 0), sympy.S.One
         else:
             middle, amplitude = sympy.atan2(with_sin, with_cos), sympy.sqrt(tidy(with_cos**2 + with_sin**2))
+            middle, amplitude = self._name(middle, f"{self.angle}"), self._name(amplitude, "C", nonnegative=True)
         ratio = -level / amplitude
         half = sympy.acos(Clamp(ratio, -1, 1))
         if ratio.is_number and 0.99 < abs(ratio) < 1:  # sympy can take an arccosine so near its end for zero
             narrow = 2 * sympy.asin(sympy.sqrt((1 - abs(ratio)) / 2))
             half = narrow if ratio > 0 else pi - narrow
+        if self._named is not None and function == functions[0]:
+            expression = self._with_factor_shown(expression, function, level + amplitude * cos(self.angle - middle))
+        half = self._name(half, "xi")
         pieces: Pieces = []
         for side, ends in ((1, (-half, half)), (-1, (half, 2 * pi - half))):
             signs = {
@@ -238,6 +319,20 @@ class Averager:
                 pieces.append((shifted, (ends[0] / count, ends[1] / count)))
         return pieces
 
+    def _with_factor_shown(self, expression: Expr, function: Expr, plain: Expr) -> Expr:
+        """A branch often holds its own switching function as a factor, as Max(0, x) does. Write that as `plain`."""
+
+        def shown(value: Expr) -> Expr:
+            if not value.has(self.angle) or sympy.count_ops(value) > _LARGEST_TO_DIVIDE:
+                return value
+            ratio = tidy(sympy.expand_trig(value / function))
+            return ratio * plain if set(self._denominators(ratio)) <= set(self._denominators(value)) else value
+
+        return expression.replace(
+            lambda node: isinstance(node, Piecewise),
+            lambda node: Piecewise(*((shown(x), test) for x, test in node.args)),
+        )
+
     def _in_cos_and_sin(self, expression: Expr) -> Expr:
         replacements = {}
         for wave in expression.atoms(sin, cos):
@@ -246,7 +341,7 @@ class Averager:
                     wave.args[0].diff(self.angle),
                     sympy.expand(wave.args[0]).as_independent(self.angle, as_Add=True)[0],
                 )
-                unit = _COS + sympy.sign(multiple) * sympy.I * _SIN
+                unit = COS + sympy.sign(multiple) * sympy.I * SIN
                 c, s = sympy.expand(unit ** abs(multiple)).as_real_imag()
                 replacements[wave] = (
                     c * cos(phase) - s * sin(phase) if isinstance(wave, cos) else s * cos(phase) + c * sin(phase)
@@ -256,8 +351,8 @@ class Averager:
     def _linear(self, expression: Expr) -> tuple[Expr, Expr, Expr]:
         """The constant, and the factors of the cosine and the sine."""
         polynomial = self._in_cos_and_sin(expression)
-        parts = polynomial.xreplace({_COS: 0, _SIN: 0}), polynomial.diff(_COS), polynomial.diff(_SIN)
-        if not polynomial.is_polynomial(_COS, _SIN) or any(sympy.expand(part).has(_COS, _SIN) for part in parts):
+        parts = polynomial.xreplace({COS: 0, SIN: 0}), polynomial.diff(COS), polynomial.diff(SIN)
+        if not polynomial.is_polynomial(COS, SIN) or any(sympy.expand(part).has(COS, SIN) for part in parts):
             raise _NoClosedForm
         return as_expression(parts[0]), sympy.expand(parts[1]), sympy.expand(parts[2])
 
@@ -280,7 +375,7 @@ class Averager:
                 if not self._is_elliptic(vector):
                     raise _NoClosedForm
                 factor = level**factor.exp
-            factors += [factor] * (not factor.is_positive)
+            factors += [factor] * (not factor.is_positive and not (self._vectors is None and factor == sin(i)))
         return sympy.Mul(*factors)
 
     def _over_w(self, expression: Expr) -> tuple[Expr, tuple[Expr, Expr] | None]:
@@ -289,102 +384,46 @@ class Averager:
         for base in self._denominators(expression):
             level, vector = self._vector(base)
             vectors.add(vector)
-            replacements[base] = level / _INVERSE_W
+            replacements[base] = level / INVERSE_W
         if len(vectors) > 1:
             raise _NoClosedForm
         return self._in_cos_and_sin(expression.xreplace(replacements)), next(iter(vectors), None)
 
+    def _mean_of(self, parts: list[integrals.Part], vector: tuple[Expr, Expr] | None) -> Expr:
+        if self._named is None or vector is None or not any(part.arc for part in parts):
+            return mean_of_parts(parts, vector)
+        # As a book would: each integral has a name, and is written in the q and k of the arc's own axes.
+        q, k = self._name(vector[0], "q"), self._name(vector[1], "k")
+        root = {1 - tidy(q**2 + k**2): self._name(sympy.sqrt(1 - q**2 - k**2), "b", positive=True) ** 2}
+        groups: dict[tuple[Any, ...], list[integrals.Part]] = {}
+        for part in parts:
+            size = -part.factor if part.factor.could_extract_minus_sign() else part.factor
+            groups.setdefault((tuple(part.waves.items()), part.power, size), []).append(part)
+        total = sympy.S.Zero
+        for group in groups.values():
+            signed = [
+                part._replace(factor=sympy.Integer(1 if part.factor == group[0].factor else -1)) for part in group
+            ]
+            value = mean_of_parts(signed, (q, k)).xreplace(root)
+            value = value.xreplace({x: self._name(x, "Z") for x in ordered(value.atoms(*INVERSES))})
+            total += group[0].factor * self._name(value, "I")
+        return total
+
     def _closed_form(self, expression: Expr, arc: Arc | None) -> Expr:
-        totals: dict[tuple[Expr, Expr] | None, Expr] = {}
-        routes: dict[str, None] = {}
+        parts: dict[tuple[Expr, Expr] | None, list[integrals.Part]] = {}
         for integrand, ends in self._pieces(expression, arc):
             polynomial, vector = self._over_w(integrand)
-            known = (
-                {}
-                if vector is None
-                else {part: value for part, value in zip((Q, K), vector, strict=True) if value == 0}
-            )
-            for (cosines, sines, power), factor in _by_monomial(polynomial).items():
-                waves = integrals.monomial(cosines, sines)
-                if power < 0:
-                    waves, power = integrals.times_w(waves, -power), 0
-                value = (
-                    integrals.mean(waves, power) if ends is None else integrals.over_arc(waves, power, *ends) / (2 * pi)
-                )
-                totals[vector] = totals.get(vector, 0) + factor * value.xreplace(known)
-                routes[ARCS if ends else RESIDUES if power else FOURIER] = None
-        closed = sympy.Add(*(_simplified(total, vector) for vector, total in totals.items()))
-        if closed.has(_COS, _SIN, _INVERSE_W, _PLAIN_W, Q, K, B):
+            parts.setdefault(vector, []).extend(integrals.Part(*item, ends) for item in in_waves(polynomial))
+        every = [part for group in parts.values() for part in group]
+        routes = dict.fromkeys(ARCS if part.arc else RESIDUES if part.power else FOURIER for part in every)
+        closed = sympy.Add(*(self._mean_of(group, vector) for vector, group in parts.items()))
+        if closed.has(COS, SIN, INVERSE_W, PLAIN_W, Q, K, B):
             raise _NoClosedForm
         self.routes |= routes
         # An arc can keep clear of the poles that 1/w has beyond the ellipse. The closed form fails on nearing them.
-        open_ones = [vector for vector in totals if vector and ARCS in routes and not self._is_elliptic(vector)]
+        open_ones = [vector for vector in parts if vector and ARCS in routes and not self._is_elliptic(vector)]
         is_closed = sympy.And(*(tidy(q**2 + k**2) < _LARGEST_SQUARE for q, k in open_ones))
         return Piecewise((closed, is_closed), (self._integral(expression, arc), True)) if open_ones else closed
-
-
-def _by_monomial(polynomial: Expr) -> dict[tuple[int, int, int], Expr]:
-    """The factor of each product of powers of the cosine, the sine and 1/w. The last may be negative."""
-    positive = {
-        power: _PLAIN_W**-power.exp
-        for power in polynomial.atoms(sympy.Pow)
-        if power.base == _INVERSE_W and power.exp < 0
-    }
-    polynomial = as_expression(polynomial.xreplace(positive))
-    ring = Polynomials([polynomial, _COS, _SIN, _INVERSE_W, _PLAIN_W])
-    places = [ring.generators.index(symbol) for symbol in (_COS, _SIN, _INVERSE_W, _PLAIN_W)]
-    groups: dict[tuple[int, int, int], Any] = {}
-    for powers, number in ring.without_squares(ring.of(polynomial), _SIN, _COS).items():
-        key = powers[places[0]], powers[places[1]], powers[places[2]] - powers[places[3]]
-        rest = tuple(0 if n in places else power for n, power in enumerate(powers))
-        groups[key] = groups.get(key, ring.ring.zero) + ring.ring({rest: number})
-    return {key: ring.expression(ring.canonical(group)) for key, group in sorted(groups.items())}
-
-
-def _simplified(total: Expr, vector: tuple[Expr, Expr] | None) -> Expr:
-    """Each inverse function with its own factor, and the rational rest."""
-    plain = total if vector is None else total.xreplace(_meanings(vector))
-    if total.has(Piecewise) or sympy.count_ops(total) > _LARGEST_TO_TIDY:
-        return plain
-    inverses = {
-        function: Symbol(f"_inverse{n}") for n, function in enumerate(ordered(total.atoms(sympy.atan, sympy.atan2)))
-    }
-    total = as_expression(total.xreplace(inverses))
-    factors = {function: total.diff(stand_in) for function, stand_in in inverses.items()}
-    if any(factor.has(*inverses.values()) for factor in factors.values()):
-        return plain
-    factors[sympy.S.One] = as_expression(total.xreplace(dict.fromkeys(inverses.values(), 0)))
-    meanings = {} if vector is None else _meanings(vector)
-    parts = [function.xreplace(meanings) * _as_one_fraction(factor, vector) for function, factor in factors.items()]
-    return shortest(sympy.Add(*parts), plain)
-
-
-def _as_one_fraction(total: Expr, vector: tuple[Expr, Expr] | None) -> Expr:
-    if vector is None:
-        return shortest(total, tidy(total))
-    # Elements such as e or q stand in the factors too, so they are put in first where they are plain symbols.
-    simple = {part: value for part, value in zip((Q, K), vector, strict=True) if value.is_Atom}
-    along, across = (simple.get(part, part) for part in (Q, K))
-    total = as_expression(total.xreplace(simple))
-    removed, other = (along, across) if across == 0 or (along != 0 and not simple) else (across, along)
-    if not removed.is_Symbol:
-        return tidy(total).xreplace(_meanings(vector))
-    numerator, denominator = sympy.together(total).as_numer_denom()
-    ring = Polynomials([numerator, removed, other, B])
-    complement = 1 - ring.of(other) ** 2 - ring.of(B) ** 2
-    in_b = tidy(ring.expression(ring.with_square_replaced(ring.of(numerator), removed, complement)) / denominator)
-    # 1 - B loses its digits near e = 0.
-    stable = in_b.xreplace({B - 1: -(along**2 + across**2) / (B + 1), 1 - B**2: along**2 + across**2})
-    forms = [stable]
-    if not sympy.denom(stable).has(B + 1):
-        ring = Polynomials([top := sympy.numer(in_b), along, across, B])
-        in_e = ring.with_square_replaced(ring.of(top), B, 1 - ring.of(along) ** 2 - ring.of(across) ** 2)
-        forms.append(tidy(ring.expression(in_e) / sympy.denom(in_b)))
-    return shortest(*(form.xreplace(_meanings(vector)) for form in forms))
-
-
-def _meanings(vector: tuple[Expr, Expr]) -> dict[Symbol, Expr]:
-    return {Q: vector[0], K: vector[1], B: sympy.sqrt(1 - tidy(vector[0] ** 2 + vector[1] ** 2))}
 
 
 def average_system(system: System | Mapping[Symbol, Expr], angle: Symbol | str, small: Iterable[Symbol] = ()) -> System:

@@ -149,6 +149,18 @@ def _waves_in_true_anomaly(expression: Expr) -> Expr:
     return split.xreplace({cos(E): cosine, sin(E): sine, tan(E): sine / cosine})
 
 
+def in_eccentric_anomaly(expression: Expr, angle: Symbol, own: Collection[str] = ()) -> tuple[Expr, Symbol] | None:
+    """An integrand with the same mean over E as the expression has over E or M, and that E. None for other angles."""
+    names = {symbol.name: symbol for symbol in symbols_of(expression, angle)}
+    if angle.name not in ("E", "M") or "M" in map(str, expression.free_symbols) or not _moving(expression, angle, own):
+        return None
+    anomaly = names.get("E", E)
+    weight = _MEAN_ANOMALY.diff(E).xreplace({E: anomaly, e: names.get("e", e)}) if angle.name == "M" else 1
+    # With a size in it, r is taken in a and E.
+    size = next((names[name] for name in SIZES[:3] if name in names), a)
+    return explicit_in(expression * size * weight, anomaly, own) / size, anomaly
+
+
 def integrand_on_ellipse(
     expression: Expr, angle: Symbol, limits: tuple[Expr, Expr], own: Collection[str] = ()
 ) -> tuple[Expr, Symbol, tuple[Expr, Expr]]:

@@ -12,7 +12,7 @@ from sympy import Expr, Integral, Symbol
 
 from symorb.base.errors import InputError
 from symorb.symbolic.calculation import Calculation, Module, Routine
-from symorb.symbolic.quadratures import routines_of, with_bessels_as_integrals
+from symorb.symbolic.quadratures import routines_of
 from symorb.symbolic.switches import as_branches, freeze, freeze_events, side, switching_functions
 from symorb.symbolic.system import Formulas
 from symorb.symbolic.variations import LEADS, RATES, Variations, variations_of
@@ -42,7 +42,7 @@ def in_our_names(
     expressions: Iterable[Expr], variables: Iterable[str], independent: str
 ) -> tuple[tuple[Expr, ...], tuple[str, ...]]:
     """The expressions as `Equations` takes them, and the names of their parameters in order."""
-    given = with_bessels_as_integrals(sympy.Tuple(*expressions))
+    given = sympy.Tuple(*expressions)
     meanings = {name: state(n) for n, name in enumerate(variables)} | {independent: time_origin + elapsed}
     parameters = tuple(sorted({symbol.name for symbol in given.free_symbols} - set(meanings)))
     meanings |= {name: parameter(n) for n, name in enumerate(parameters)}

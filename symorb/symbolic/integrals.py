@@ -5,16 +5,21 @@ are in Q, K and B = sqrt(1 - Q**2 - K**2), for which the caller substitutes.
 """
 
 import functools
+import itertools
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import sympy
-from sympy import Expr, Piecewise, Rational, Symbol, atan2, cos, log, sin
+from sympy import Basic, Expr, Rational, Symbol, atan2, cos, log, pi, sin
+
+from symorb.symbolic.algebra import tidy
 
 Waves = dict[int, tuple[Expr, Expr]]
 Q, K = Symbol("_Q", real=True), Symbol("_K", real=True)
 B = Symbol("_B", positive=True)
 _W: Waves = {0: (sympy.S.One, sympy.S.Zero), 1: (Q, K)}
-_ZERO = sympy.S.Zero
+_ZERO, _LEVEL = sympy.S.Zero, Symbol("_c")
 
 
 def _gathered(terms: list[tuple[int, Expr, Expr]]) -> Waves:
@@ -62,24 +67,33 @@ def monomial(cosines: int, sines: int) -> Waves:
     return _product(monomial(cosines - bool(cosines), sines - (not cosines)), {1: last})
 
 
-@functools.cache
-def _residue(harmonic: int, power: int) -> Expr:
-    """The mean of exp(i j x) / w**power, over (-Q - iK)**j.
+def _residue_at(harmonic: int, power: int, level: Symbol) -> Expr:
+    """The mean of exp(i j x) / w**power, over (-Q - iK)**j, where w = level + Q cos + K sin.
 
-    For power 1 and w = c + Q cos + K sin, the one pole inside the unit circle gives it. Each higher power is a
-    derivative by c, with B**2 = c**2 - Q**2 - K**2.
+    For power 1, the one pole inside the unit circle gives it. Each higher power is a derivative by the level, with
+    B**2 = level**2 - Q**2 - K**2.
     """
-    level = Symbol("_c")
     value = 1 / (B * (level + B) ** harmonic)
     for n in range(1, power):
         value = sympy.factor(-(value.diff(level) + value.diff(B) * level / B) / n)
-    return sympy.factor(value.subs(level, 1))
+    return value
+
+
+@functools.cache
+def _residue(harmonic: int, power: int) -> Expr:
+    return sympy.factor(_residue_at(harmonic, power, _LEVEL).subs(_LEVEL, 1))
+
+
+def _projected(pair: tuple[Expr, Expr], harmonic: int) -> Expr:
+    """The factors of cos j x and sin j x, times the real and the imaginary part of (-Q - iK)**j."""
+    real, imaginary = sympy.expand((-Q - sympy.I * K) ** harmonic).as_real_imag()
+    return pair[0] * real + pair[1] * imaginary
 
 
 def _harmonic_of_inverse(harmonic: int, power: int) -> tuple[Expr, Expr]:
     """The means of cos j x / w**power and sin j x / w**power."""
-    real, imaginary = sympy.expand((-Q - sympy.I * K) ** harmonic).as_real_imag()
-    return real * _residue(harmonic, power), imaginary * _residue(harmonic, power)
+    of_cos, of_sin = (_projected(unit, harmonic) * _residue(harmonic, power) for unit in ((1, 0), (0, 1)))
+    return of_cos, of_sin
 
 
 def mean(waves: Waves, power: int) -> Expr:
@@ -91,19 +105,82 @@ def mean(waves: Waves, power: int) -> Expr:
     )
 
 
-def over_arc(waves: Waves, power: int, low: Expr, high: Expr) -> Expr:
-    """The integral from `low` to `high`."""
-    excess = max(waves, default=0) - power + 1
-    if power == 0 or excess <= 0:
-        return _by_reduction(waves, power, low, high)
-    # The closed form divides by e**excess. Near e = 0 the Fourier series of 1/w**power takes over.
-    limit, count = (Rational(1, 10), 11 + power) if excess <= 3 else (Rational(2, 5), 22 + 2 * power)
-    series = [mean(monomial(0, 0), power) * _by_reduction(waves, 0, low, high)]
-    two = sympy.Integer(2)
-    for j in range(1, count):
-        for unit, amount in zip(((two, _ZERO), (_ZERO, two)), _harmonic_of_inverse(j, power), strict=True):
-            series.append(amount * _by_reduction(_product(waves, {j: unit}), 0, low, high))
-    return Piecewise((sympy.Add(*series), limit**2 > Q**2 + K**2), (_by_reduction(waves, power, low, high), True))
+@functools.cache
+def _residue_with_log(harmonic: int, power: int) -> Expr:
+    """As `_residue`, with a factor log(w). For power 1 it is the convolution of the two Fourier series."""
+    level = _LEVEL
+    mean_log, square = log((level + B) / 2), (level - B) / (level + B)
+    if power == 0:
+        return (-1 / (harmonic * (level + B) ** harmonic) if harmonic else mean_log).subs(level, 1)
+    whole = log(2 * B / (level + B))  # less the sum of square**k / k
+    head = sympy.Add(*((square ** (k - harmonic) - 1) / k for k in range(1, harmonic + 1)))
+    value = (mean_log + head + whole * (1 + square**-harmonic)) / (B * (level + B) ** harmonic)
+    for n in range(1, power):
+        # The derivative of log(w) / w**n also has a term without the logarithm.
+        value = (_residue_at(harmonic, n + 1, level) - value.diff(level) - value.diff(B) * level / B) / n
+    return value.subs(level, 1)
+
+
+def mean_with_log(waves: Waves, power: int) -> Expr:
+    return sympy.Add(*(_projected(pair, j) * _residue_with_log(j, power) for j, pair in waves.items()))
+
+
+def mean_with_exp(waves: Waves, along: Expr, across: Expr) -> Expr:
+    """With a factor exp(along cos + across sin): Abramowitz and Stegun, 9.6.19."""
+    size, phase = (
+        (along, _ZERO)
+        if across == 0
+        else (across, pi / 2)
+        if along == 0
+        else (sympy.sqrt(tidy(along**2 + across**2)), atan2(across, along))
+    )
+    return sympy.Add(*(sympy.besseli(j, size) * _value({j: pair}, phase) for j, pair in waves.items()))
+
+
+class Part(NamedTuple):
+    """factor * waves / w**power, over an arc or else over the whole revolution."""
+
+    waves: Waves
+    power: int
+    factor: Expr
+    arc: tuple[Expr, Expr] | None
+
+    @property
+    def excess(self) -> int:
+        """The closed form divides by e to this power."""
+        return max(self.waves, default=0) - self.power + 1 if self.power and self.arc else 0
+
+    def mean(self, series: Callable[[int], Waves] | None = None) -> Expr:
+        """In closed form; or if that divides by e, with the series that is given for 1/w**power."""
+        if self.arc is None:
+            return self.factor * mean(self.waves, self.power)
+        waves, power = (_product(self.waves, series(self.power)), 0) if series and self.excess > 0 else self[:2]
+        return self.factor * _by_reduction(waves, power, *self.arc) / (2 * pi)
+
+
+def _in_powers_of_e(count: int, power: int) -> Waves:
+    swing: Waves = {1: (Q, K)}
+    powers = itertools.accumulate([swing] * (count - 1), _product, initial=monomial(0, 0))
+    return _combined(*((sympy.binomial(-power, n), waves) for n, waves in enumerate(powers)))
+
+
+def _in_harmonics(count: int, power: int) -> Waves:
+    pairs = ((j, _harmonic_of_inverse(j, power)) for j in range(count + 2 * power))
+    return {j: (2 * c, 2 * s) if j else (c, s) for j, (c, s) in pairs}
+
+
+def means(parts: list[Part]) -> list[tuple[Expr, Basic]]:
+    """Their sum, as values with conditions. Near e = 0, where a closed form loses its digits, a series takes over."""
+    closed = sympy.Add(*(part.mean() for part in parts)), sympy.true
+    if (excess := max((part.excess for part in parts), default=0)) <= 0:
+        return [closed]
+    limit, expansion, count = {
+        1: (Rational(1, 1000), _in_powers_of_e, 5),
+        2: (Rational(1, 40), _in_powers_of_e, 9),
+        3: (Rational(1, 10), _in_harmonics, 10),
+    }.get(excess, (Rational(2, 5), _in_harmonics, 22))
+    series = sympy.Add(*(part.mean(functools.partial(expansion, count)) for part in parts))
+    return [(series, limit**2 > Q**2 + K**2), closed]
 
 
 def _by_reduction(waves: Waves, power: int, low: Expr, high: Expr) -> Expr:

@@ -57,7 +57,9 @@ def sections_of(extremals: Extremals) -> dict[str, Formulas]:
     plain = hamiltonians.abbreviated[label := hamiltonians.symbol("H")]
     taken = {symbol.name for part in formulas_of(extremals) for symbol in part.free_symbols - {label}}
     sections = {
-        "Hamiltonian": Formulas({Symbol(giving_way("H", taken)): plain}, hamiltonians.abbreviations),
+        "Hamiltonian": Formulas(
+            {Symbol(giving_way("H", taken)): plain}, hamiltonians.abbreviations, hamiltonians.notes
+        ),
         "Maximising control": extremals.control,
         "Switching functions": extremals.switching,
         "Costate equations": extremals.costate_equations,

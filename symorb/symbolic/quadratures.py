@@ -5,6 +5,7 @@ from sympy import Expr, Integral, Symbol
 
 from symorb.base.errors import InputError
 from symorb.symbolic.algebra import ordered
+from symorb.symbolic.bessel import with_scaled_bessels
 from symorb.symbolic.calculation import Calculation, Routine
 from symorb.symbolic.switches import switching_functions
 from symorb.symbolic.system import Formulas, System, in_full
@@ -37,8 +38,11 @@ def routines_of(name: str, summary: str, formulas: Formulas, inputs: tuple[Symbo
     steps = Calculation()
     named: dict[Expr, Expr] = dict(stand_ins)
     for symbol, value in formulas.abbreviations.items():
-        named[symbol] = steps.let(value.xreplace(named), symbol.name)
-    outputs = {label_of(formulas, symbol): value.xreplace(named) for symbol, value in formulas.abbreviated.items()}
+        named[symbol] = steps.let(with_scaled_bessels(value).xreplace(named), symbol.name)
+    outputs = {
+        label_of(formulas, symbol): with_scaled_bessels(value).xreplace(named)
+        for symbol, value in formulas.abbreviated.items()
+    }
     main = steps.routine(name, summary, (*inputs, *stand_ins.values()), outputs)
     if not integrals:
         return (main,)
@@ -56,14 +60,3 @@ def routines_of(name: str, summary: str, formulas: Formulas, inputs: tuple[Symbo
         summary = f"The integrands of {name} are smooth between the zeros of these."
         routines.append(steps.routine(f"{name}_switches", summary, (*inputs, fraction), outputs))
     return tuple(routines)
-
-
-def with_bessels_as_integrals(expression: Expr) -> Expr:
-    """Those of a whole order, which then compile (Abramowitz and Stegun, 9.6.19)."""
-    angle = Symbol("_bessel_angle", real=True)
-
-    def integral(node: Expr) -> Expr:
-        wave = sympy.exp(node.argument * sympy.cos(angle)) * sympy.cos(node.order * angle)
-        return sympy.Integral(wave, (angle, 0, sympy.pi)) / sympy.pi
-
-    return expression.replace(lambda node: isinstance(node, sympy.besseli) and node.order.is_Integer, integral)

@@ -4,19 +4,32 @@ import sympy
 from sympy import Expr, Symbol
 
 from symorb.symbolic import symbols as s
-from symorb.symbolic.algebra import tidy
+from symorb.symbolic.algebra import shortest, tidy
 from symorb.symbolic.averaging import Averager, route_note
 from symorb.symbolic.elements import ElementSet
 from symorb.symbolic.forces import Term
+from symorb.symbolic.functions import Where
 from symorb.symbolic.gauss import abbreviations, gauss_coefficients
 from symorb.symbolic.perturbed import components
 from symorb.symbolic.system import Formulas, System
 
 _ROOT = Symbol("_root", positive=True)
+_LARGEST_INTEGRAND = 200  # operations, to be tidied
+
+
+def _with_constants_out(integral: sympy.Integral) -> Expr:
+    integrand = integral.function
+    if sympy.count_ops(integrand) < _LARGEST_INTEGRAND and not integrand.has(sympy.Piecewise, Where):
+        integrand = shortest(sympy.factor_terms(integrand), tidy(integrand))
+    constant, moving = integrand.as_independent(*integral.variables, as_Add=False)
+    return constant * sympy.Integral(moving, *integral.limits)
 
 
 def in_roots(expression: Expr, elements: ElementSet) -> Expr:
     """Tidy, with p put in and with sqrt(1 - e**2) known to be positive."""
+    moving = (*elements.variables, s.p, s.t, s.m)
+    if steady := {x: sympy.Dummy(real=True) for x in expression.atoms(sympy.Piecewise) if not x.has(*moving)}:
+        return in_roots(expression.xreplace(steady), elements).xreplace({x: branches for branches, x in steady.items()})
     # sympy would lift a condition out of the integral over whose variable it changes.
     integrals = {integral: sympy.Dummy() for integral in expression.atoms(sympy.Integral)}
     branches = sympy.piecewise_fold(expression.xreplace(integrals), evaluate=False)
@@ -27,7 +40,7 @@ def in_roots(expression: Expr, elements: ElementSet) -> Expr:
     if expression.has(sympy.Piecewise) or sympy.count_ops(expression) > 3000:
         return expression
     if expression.has(sympy.Integral):
-        return sympy.factor_terms(expression)
+        return sympy.factor_terms(expression.replace(lambda x: isinstance(x, sympy.Integral), _with_constants_out))
     rooted = expression.xreplace({s.p: elements.semi_latus_rectum}).xreplace({complement: _ROOT**2})
     return tidy(rooted).xreplace({complement: _ROOT**2}).xreplace({_ROOT: sympy.sqrt(complement)})
 
@@ -37,8 +50,16 @@ def unperturbed_angle_rate(elements: ElementSet) -> Expr:
     return gauss_coefficients(elements)[elements.variables.index(elements.fast), 3]
 
 
-def averaged_equations(term: Term, elements: ElementSet, rows: dict[Symbol, list[Expr]] | None = None) -> System:
-    """`rows` give the rates of other variables, per unit of S, T, W and the rate of the mass."""
+def averaged_equations(
+    term: Term,
+    elements: ElementSet,
+    rows: dict[Symbol, list[Expr]] | None = None,
+    of_arcs: dict[Symbol, Expr] | None = None,
+) -> System:
+    """`rows` give the rates of other variables, per unit of S, T, W and the rate of the mass.
+
+    `of_arcs` gathers the abbreviations of the means over arcs.
+    """
     named = components(term, elements)
     named.pop(s.p, None)  # it does not vary round the orbit, and it keeps the integrands short
     pushes = [named.pop(symbol) for symbol in (*s.STW, s.m)]
@@ -46,7 +67,8 @@ def averaged_equations(term: Term, elements: ElementSet, rows: dict[Symbol, list
     def explicit(expression: Expr) -> Expr:
         return Formulas({s.S: expression.xreplace({s.r: s.p / s.w})}, named)[s.S]
 
-    averager = Averager(elements.fast)
+    of_arcs = {} if of_arcs is None else of_arcs
+    averager = Averager(elements.fast, named=of_arcs)
     weight = 1 / unperturbed_angle_rate(elements)
     period = averager.mean(explicit(weight))
     averager.routes.clear()
@@ -74,4 +96,4 @@ def averaged_equations(term: Term, elements: ElementSet, rows: dict[Symbol, list
     notes = [route_note(averager)] + ["time is held still over a revolution"] * any(
         rate.has(s.t) for rate in rates.values()
     )
-    return System(rates, s.t, shown, tuple(notes))
+    return System(rates, s.t, shown | of_arcs, tuple(notes))

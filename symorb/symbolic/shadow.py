@@ -41,6 +41,9 @@ def penumbra_edge() -> Expr:
     return apart - sun - body
 
 
+EDGES = {"cylinder": cylinder_edge, "conical": penumbra_edge}  # within which an engine is off
+
+
 def umbra_edge() -> Expr:
     sun, body, apart = _discs()
     return apart + sun - body

@@ -11,9 +11,11 @@ from symorb.jobs.derive.design import (
     drag_per_revolution,
     node_drift_deg_day,
     perigee_drift_deg_day,
+    plane_integrals_at,
     sun_synchronous_inclination_deg,
     third_body_acceleration_m_s2,
 )
+from symorb.symbolic.transfers.yaw import plane_integrals
 from symorb.textbook.verification import verify
 
 __all__ = [
@@ -25,6 +27,8 @@ __all__ = [
     "drag_per_revolution",
     "node_drift_deg_day",
     "perigee_drift_deg_day",
+    "plane_integrals",
+    "plane_integrals_at",
     "sun_synchronous_inclination_deg",
     "third_body_acceleration_m_s2",
     "verify",

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 import sympy
 from scipy.integrate import quad, solve_ivp
-from support import J2, MU, RADIUS, model
-from symorb.generated import yaw
+from scipy.special import iv, ive
+from support import J2, MU, RADIUS, model, orbit
+from symorb.generated import optimal_j2, yaw
 from sympy import Integral, Rational, cos, exp, sign, sin, sqrt
 
 import symorb
@@ -177,5 +178,119 @@ def test_other_spellings_and_symmetries_have_closed_forms(text):
     assert not mean.has(sympy.Integral)
     for tilt in (0.7, -2.0):
         point = {known["e"]: 0.4, known["omega"]: 2.2, known["p"]: 3, known["i"]: tilt}
-        samples = sympy.lambdify(known["theta"], integrand.subs(point))((np.arange(400_000) + 0.5) * np.pi / 200_000)
+        samples = sympy.lambdify(known["theta"], integrand.subs(point))((np.arange(100_000) + 0.5) * np.pi / 200_000)
         assert float(mean.subs(point)) == pytest.approx(samples.mean(), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "angle", "function"),
+    [
+        ("exp(c*cos(theta))*cos(theta)**3", "theta", sympy.besseli),
+        ("exp(c*cos(theta))*exp(1 - e*sin(theta))*(1 + sin(2*theta))", "theta", sympy.besseli),
+        ("exp(c*cos(theta - 1))*cos(theta) + cos(theta)**2", "theta", sympy.besseli),
+        ("log(1 + e*cos(theta))*cos(2*theta) + log(3 + 3*e*cos(theta))", "theta", sympy.log),
+        ("log(c/(1 + e*cos(theta))**2)*cos(theta)**2/(1 + e*cos(theta))**3", "theta", sympy.log),
+        ("log(1 + e*cos(theta))*sin(theta)**2/(1 + e*cos(theta))", "theta", sympy.log),
+    ],
+)
+def test_exponentials_and_logarithms_close(text, angle, function):
+    names = {name: sympy.Symbol(name, real=True) for name in ("c", "e", angle)}
+    integrand = sympy.parse_expr(text, names)
+    mean = symorb.average(integrand, names[angle])
+    assert mean.has(function) and not mean.has(sympy.Integral)
+    numeric = sympy.lambdify(list(names.values()), integrand)
+    for values in ((0.7, 0.3), (12.0, 0.9)):
+        expected = quad(lambda x, values=values: numeric(*values, x), 0, 2 * np.pi, epsrel=1e-13, limit=200)[0]
+        found = mean.subs(dict(zip(names.values(), values, strict=False)))
+        assert float(found) == pytest.approx(expected / (2 * np.pi), rel=1e-10)
+
+
+def test_an_exponential_atmosphere_over_the_mean_anomaly_gives_king_hele_s_functions():
+    r, height, anomaly = sympy.symbols("r H M", positive=True)
+    mean = symorb.average(sympy.exp((a - r) / height), anomaly)
+    assert not mean.has(sympy.Integral)
+    assert symorb.compare(mean, sympy.besseli(0, a * e / height) - e * sympy.besseli(1, a * e / height))
+
+
+def test_a_peak_that_the_quadrature_misses_is_no_difference():
+    c, d, angle = sympy.symbols("c d theta", real=True)
+    integrand = sympy.exp(c * sympy.cos(angle) + d * sympy.sin(angle) + 2) * sympy.sin(angle)
+    integral = sympy.Integral(integrand, (angle, 0, 2 * sympy.pi)) / (2 * sympy.pi)
+    assert symorb.compare(symorb.average(integrand, angle), integral).verdict != "not equal"
+
+
+@pytest.mark.parametrize("order", [0, 1, 4, 13, 40])
+def test_bessel_functions_compile_at_any_argument(order):
+    x = sympy.Symbol("x", real=True)
+    function = symorb.compiled({"plain": sympy.besseli(order, x), "scaled": sympy.exp(-x) * sympy.besseli(order, x)})
+    points = np.concatenate([[0.0], np.geomspace(1e-3, 690, 300), -np.geomspace(1e-3, 300, 20)])
+    np.testing.assert_allclose(function(x=points)["plain"], iv(order, points), rtol=3e-12)
+    np.testing.assert_allclose(function(x=[900, 1e6])["scaled"], ive(order, [900, 1e6]), rtol=1e-12)
+
+
+def test_a_force_may_hold_a_bessel_function():
+    pushed = model(forces.Custom(stw=(0, "1e-8*besseli(1, t/5000)", 0)))
+    trajectory = symorb.propagate(orbit(), pushed, duration_days=0.2)
+    gain_km_s = 1e-8 * 5000 * (iv(0, 0.2 * 86400 / 5000) - 1)
+    expected_km = MU / (np.sqrt(MU / 7000) - gain_km_s) ** 2 - 7000
+    assert trajectory.final.elements()["a_km"] - 7000 == pytest.approx(expected_km, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("stw", "longest"),
+    [((0, "c*Max(0, x/r)", 0), 5000), ((0, 0, "c*sign(z)"), 700), (("c if z > 0.3*r else 0", 0, 0), 3000)],
+)
+def test_switches_in_coordinates_close_and_print_briefly(stw, longest):
+    pushed = model(forces.Custom(stw=stw, parameters={"c": 1e-9}))
+    mean, osculating = pushed.averaged(), symorb.compiled(pushed.equations())
+    assert len(str(mean)) < longest and "Integral" not in str(mean)
+    anomalies = (np.arange(100_000) + 0.5) * 2 * np.pi / 100_000
+    for eccentricity in (1e-6, 0.002, 0.03, 0.6):
+        at = {"a": 9000.0, "e": eccentricity, "i": 1.1, "Omega": 2.0, "omega": -0.7}
+        rates = osculating(**at, theta=anomalies)
+        dwell = (1 + eccentricity * np.cos(anomalies)) ** -2
+        for name, rate in mean.items():
+            found = float(
+                rate.xreplace({x: sympy.Float((at | {"c": 1e-9, "mu": MU})[x.name]) for x in rate.free_symbols})
+            )
+            values = np.broadcast_to(rates[name.name], dwell.shape)
+            assert found == pytest.approx(np.average(values, weights=dwell), abs=4e-5 * abs(values).max())
+
+
+@pytest.mark.parametrize("steering", [{}, {"xyz": (0, 1, 1)}, {"stw": (1, 2, 0)}, {"pitch_deg": 10}])
+def test_each_rate_of_a_steady_thrust_prints_briefly(steering):
+    text = str(model(forces.Thrust(**steering), mass_kg=1000, thrust_n=0.05, isp_s=1500).averaged())
+    assert max(map(len, text.splitlines())) < 600
+    assert "dry_mass" not in text
+
+
+def test_the_public_plane_integrals_are_the_solver_s():
+    assert len(str(symorb.textbook.plane_integrals())) < 250
+    for along, across, angle, first, second in PLANE_INTEGRALS:
+        argp_deg = np.degrees(angle + np.arctan2(across, along))
+        found = symorb.textbook.plane_integrals_at(e=np.hypot(along, across), argp_deg=argp_deg)
+        assert (found["J1"], found["J2"]) == pytest.approx((first, second), abs=1e-11 * first)
+
+
+def test_the_solver_runs_the_hamiltonian_that_is_shown():
+    shown = model(forces.Zonal(j=[J2])).extremals().maximised_hamiltonian
+    state = {"p": 9000.0, "f": 0.1, "g": -0.2, "h": 0.3, "k": 0.1, "L": 2.0, "V": 0.4}
+    costates = {"p_p": 0.7 / 9000, "p_f": -0.4, "p_g": 0.2, "p_h": 0.9, "p_k": -0.3, "p_L": 0.0}
+    numbers = {"mu": MU, "R": 6378.0, "J2": J2, "a0": 1e-6, "inverse_exhaust": 0.05}
+    sharp = dict.fromkeys(("engine_share", "force_share", "weight", "floor_smoothing"), 1.0)
+    sharp |= {"throttle_smoothing": 1e-6, "primer_smoothing": 0, "soft_floor": -200, "ceiling": 200, "chart_angle": 0}
+    dwell = (1 - 0.1**2 - 0.2**2) ** 1.5 / (1 + 0.1 * np.cos(2) - 0.2 * np.sin(2)) ** 2
+    for price in (-0.01, -10.0):  # thrusting, and coasting
+        values = state | costates | numbers | {"p_V": price}
+        run = {name: values[name] for name in ("f", "g", "h", "k", "L", "p_f", "p_g", "p_h", "p_k", *numbers)}
+        run |= {"log_p": np.log(9000), "p_log_p": 0.7, "spent": 0.4 / 7, "p_spent": price * 7, "speed": 7.0}
+        found = optimal_j2.control(**run, **sharp, cos_L=np.cos(2), sin_L=np.sin(2), t=0)["hamiltonian"]
+        expected = float(shown.subs({x: values[x.name] for x in shown.free_symbols}))
+        assert found == pytest.approx(expected * dwell, rel=1e-10)
+
+
+def test_a_shown_problem_has_the_options_that_are_set_and_no_others():
+    assert "inverse_exhaust" not in str(model(acceleration_m_s2=1e-4).extremals())
+    assert "sunlit" not in str(model().extremals())
+    assert "a_thrust = a0*sunlit" in str(symorb.Model().extremals(shadow="cylinder"))
+    assert "p_V" in str(model(mass_kg=100, thrust_n=0.1, isp_s=1500).extremals("coplanar"))

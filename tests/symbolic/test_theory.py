@@ -8,7 +8,7 @@ import pytest
 import sympy
 from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
-from scipy.special import iv
+from scipy.special import eval_legendre, iv
 from support import cli
 
 import symorb
@@ -306,3 +306,35 @@ def test_series_of_several_forces_tend_to_their_whole_rates():
     assert not any(rate.has(sympy.Integral) for rate in series.values())
     point = (1.3, 0.01, *START[2:])
     assert in_numbers(series, m=1)(point) == pytest.approx(in_numbers(whole, m=1)(point), abs=1e-8)
+
+
+def test_tables_and_bodies_print_and_check_in_the_names_that_users_write(tmp_path):
+    (tmp_path / "own.toml").write_text(
+        "[[force]]\ntype = 'custom'\nstw = [0, 'push(t)*moon_vx', 0]\ntables = { push = [[0, 0], [9, 1]] }\n"
+        + "".join(f"[[check]]\nvariable = 'T'\nformula = '{x}'\n" for x in ("moon_vx*push(t)", "2*moon_vx*push(t)"))
+    )
+    assert "T = push(t)*moon_vx\n" in cli("derive", tmp_path / "own.toml", "--part", "equations").stdout
+    results = symorb.Scenario.from_file(tmp_path / "own.toml").verify()
+    assert [result.equal for _, result in results] == [True, False]
+
+
+def test_derive_takes_the_moon_as_far_away_unless_told_otherwise(tmp_path):
+    (tmp_path / "moon.toml").write_text("[[force]]\ntype = 'third_body'\nbodies = ['moon']\n")
+    short, exact = (
+        cli("derive", tmp_path / "moon.toml", "--part", "averaged", *more).stdout for more in ([], ["--exact"])
+    )
+    assert max(map(len, short.splitlines())) < 600 and "legendre = 2" in short
+    assert "Integral" in exact and "Integral" not in short
+
+
+@pytest.mark.parametrize("degree", [3, 5, 6])
+def test_tides_by_legendre_s_degree_match_the_mean_of_the_series(degree):
+    formulas = Model([forces.ThirdBody(bodies=["moon"])]).disturbing_function(legendre=degree)
+    at = dict(zip(NAMES, START, strict=True)) | {"r_moon": 4, "mu_moon": 1, "Omega_moon": 0, "i_moon": 0, "u_moon": 0.5}
+    places = np.array([state_at(*START[:5], mean)[:3] for mean in np.arange(64) * math.tau / 64])
+    sizes = np.linalg.norm(places, axis=1)
+    cosines = places @ [math.cos(0.5), math.sin(0.5), 0] / sizes
+    expected = sum(sizes**n / 4 ** (n + 1) * eval_legendre(n, cosines) for n in range(2, degree + 1)).mean()
+    assert float(formulas["U"].subs({x: at[x.name] for x in formulas["U"].free_symbols})) == pytest.approx(
+        expected, rel=1e-12
+    )

@@ -1,8 +1,12 @@
 """A user's hand derivation, as a [[check]] table, against the machine's."""
 
+import functools
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal
 
+import sympy
 from pydantic import Field
 from sympy import Dummy, Expr, ImmutableMatrix, Symbol
 
@@ -10,6 +14,7 @@ from symorb.base.errors import InputError, quoted, unknown
 from symorb.base.settings import Settings
 from symorb.bodies.time import J2000
 from symorb.io.expressions import parse_expression
+from symorb.io.latex import as_plain_text, is_latex
 from symorb.model.model import Model, resolve
 from symorb.model.orbit import Orbit, state_of
 from symorb.symbolic import symbols as s
@@ -21,9 +26,12 @@ from symorb.symbolic.conversions import in_coordinates
 from symorb.symbolic.elements import CARTESIAN, KEPLERIAN, element_set
 from symorb.symbolic.ellipse import PLACES, meanings_in
 from symorb.symbolic.forces import Term
+from symorb.symbolic.functions import Tabulated
 from symorb.symbolic.gauss import gauss_equations
+from symorb.symbolic.lookup import is_piece
 from symorb.symbolic.perturbed import state_in
 from symorb.symbolic.pontryagin import formulas_of
+from symorb.symbolic.printing import as_text, as_written
 from symorb.symbolic.system import Formulas, in_full
 from symorb.symbolic.theory.derivations import DISTURBING_FUNCTION, OF_THE_MOTION, osculating_rates
 from symorb.symbolic.theory.lagrange import lagrange_equations
@@ -37,7 +45,7 @@ class Check(Settings):
     """A formula of your own, and what it should equal."""
 
     formula: str
-    """Yours, in the symbols that `symorb derive` prints."""
+    """Yours, in the symbols that `symorb derive` prints: as text, or as LaTeX."""
     of: Literal[
         "equations",
         "gauss",
@@ -99,7 +107,7 @@ def label_of(check: Check) -> str:
     return check.name or f"{check.of} {check.variable or ''}".strip()
 
 
-def _formulas(check: Check, model: Model) -> Formulas:
+def _formulas(check: Check, model: Model, shadow: str) -> Formulas:
     if check.of == "equations":
         system = model.equations(check.elements, check.independent)
         pushes = {push: system.abbreviations.get(push, 0) for push in s.STW if push.name == check.variable}
@@ -126,7 +134,7 @@ def _formulas(check: Check, model: Model) -> Formulas:
         return model.disturbing_function(check.elements, over=check.over, legendre=check.legendre)
     if check.of == "average":
         return Formulas({})
-    extremals = model.extremals(check.method, check.elements)
+    extremals = model.extremals(check.method, check.elements, shadow=shadow if check.method == "optimal" else "none")
     return {
         "hamiltonian": formulas_of(extremals)[0],
         "costates": extremals.costate_equations,
@@ -149,8 +157,9 @@ def _meanings(check: Check) -> dict[str, Expr] | None:
     return {x.name: value for x, value in known.items() if check.of not in _MEANS or not value.has(elements.fast)}
 
 
-def compared(check: Check, model: Model, orbit: Orbit | None) -> Comparison:
-    formulas, meanings = _formulas(check, model), _meanings(check)
+def compared(check: Check, model: Model, orbit: Orbit | None, shadow: str = "none") -> Comparison:
+    """`shadow` is that of the scenario's transfer."""
+    formulas, meanings = _formulas(check, model, shadow), _meanings(check)
     names: dict[str, Expr] = {name: Symbol(name, real=True) for name in check.symbols}
     names |= {name: x for name, x in vars(s).items() if isinstance(x, Symbol) and x != s.m and name == x.name}
     for symbol in (*sorted(formulas.free_symbols, key=str), *formulas.parameters):
@@ -162,8 +171,21 @@ def compared(check: Check, model: Model, orbit: Orbit | None) -> Comparison:
         if number.shown in formulas.parameters:
             names.setdefault(number.symbol.name, number.shown)
 
-    def parsed(key: str, text: str) -> Expr:
+    tables: dict[str, Callable[[Expr], Expr]] = {}
+    for node in sympy.Tuple(*formulas.abbreviated.values(), *formulas.abbreviations.values()).atoms(Tabulated):
+        if isinstance(shown := as_written(node), Symbol):
+            names.setdefault(shown.name, node)
+        elif shown is not None and not is_piece(node):
+            tables[shown.name] = functools.partial(_at, node)
+    readings: dict[str, str] = {}
+
+    def parsed(key: str, text: str, label: str = "") -> Expr:
         try:
+            if not is_latex(text):
+                return parse_expression(text, names, tables)
+            # It is shown before the abbreviations are put in.
+            text = as_plain_text(text, [*names, "pi"])
+            readings[label] = as_text(parse_expression(text, {name: Symbol(name) for name in names}))
             return parse_expression(text, names)
         except InputError as error:
             advice = str(error).replace("a constant of your own goes in `parameters`", "list others in `symbols`")
@@ -179,14 +201,28 @@ def compared(check: Check, model: Model, orbit: Orbit | None) -> Comparison:
     # What is declared of our symbols, such as e > 0, must not simplify a formula that is meant for other values.
     names |= {name: Symbol(name, real=True) for name, (low, _) in check.ranges.items() if low < 0}
     for name, text in check.definitions.items():
-        names[name] = parsed("definitions", text)
+        names[name] = parsed("definitions", text, f"{name} = ")
     if check.integrand is None:
         derived = formulas[check.variable or ("H" if check.of == "hamiltonian" else DISTURBING_FUNCTION)]
     else:
         angle = Symbol(str(check.variable), real=True)
-        derived = mean_on_ellipse(parsed("integrand", check.integrand), angle, None, own)[0]
+        derived = mean_on_ellipse(parsed("integrand", check.integrand, "the integrand "), angle, None, own)[0]
     values = _values(model, orbit) | {symbol.name: value for symbol, value in formulas.parameters.items()}
-    return compare_within(parsed("formula", check.formula), derived, check.ranges, Setting(values, own, meanings))
+    unknowns = _of_the_time_alone(derived, own)
+    pair = (formula.xreplace(unknowns) for formula in (parsed("formula", check.formula), derived))
+    result = compare_within(next(pair), next(pair), check.ranges, Setting(values, own, meanings))
+    return replace(result, reading=", with ".join(label + readings[label] for label in sorted(readings, key=bool)))
+
+
+def _of_the_time_alone(formula: Expr, own: set[str]) -> dict[Expr, Symbol]:
+    """Symbols for the places of bodies and the tables of the time: a formula must hold whatever their values."""
+    nodes = {node for node in formula.atoms(Tabulated) if as_written(node) is not None and not is_piece(node)}
+    steady = (node for node in nodes if {x.name for x in node.free_symbols} <= {s.t.name, "epoch", *own})
+    return {node: Symbol(as_text(node), real=True) for node in steady}
+
+
+def _at(table: Tabulated, argument: Expr) -> Expr:
+    return table.xreplace({table.args[-1]: argument})
 
 
 def _values(model: Model, orbit: Orbit | None) -> dict[str, float]:

@@ -13,7 +13,6 @@ from symorb.runtime.averaging.quadrature import WithIntegrals
 from symorb.runtime.lanes import Array
 from symorb.symbolic.algebra import ordered
 from symorb.symbolic.exports import formulas_module
-from symorb.symbolic.quadratures import with_bessels_as_integrals
 from symorb.symbolic.system import as_expression
 
 
@@ -42,7 +41,5 @@ def compiled(formulas: Mapping[Any, Expr]) -> Callable[..., dict[str, Array]]:
 
     It takes each symbol by name, as a number or an array; a model's parameters have their values by default.
     """
-    pairs = tuple(
-        (Symbol(str(name)), with_bessels_as_integrals(as_expression(value))) for name, value in formulas.items()
-    )
+    pairs = tuple((Symbol(str(name)), as_expression(value)) for name, value in formulas.items())
     return _Compiled(pairs, {str(symbol): value for symbol, value in getattr(formulas, "parameters", {}).items()})

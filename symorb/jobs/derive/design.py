@@ -1,4 +1,4 @@
-"""Chapter 1's design formulas as functions. `sigma_m2_kg` is the ballistic coefficient cd * area / (2 * mass)."""
+"""The book's design formulas as functions. `sigma_m2_kg` is the ballistic coefficient cd * area / (2 * mass)."""
 
 import functools
 import math
@@ -21,6 +21,7 @@ from symorb.model.body import EARTH, Body, require_radius
 from symorb.runtime.averaging.quadrature import WithIntegrals
 from symorb.runtime.lanes import Array
 from symorb.symbolic.design import design_module
+from symorb.symbolic.transfers.yaw import yaw_module
 
 _KM2_PER_M2 = 1e-6
 _DISTANCES_KM = {"sun": constants.AU_KM, "moon": constants.MOON_DISTANCE_KM}
@@ -38,6 +39,7 @@ class _Given(Settings):
     altitude_km: Positive = 1.0
     e: Annotated[float, Field(ge=0, lt=1)] = 0.0
     i_deg: Inclination = 0.0
+    argp_deg: float = 0.0
     j2: float = 0.0
     sigma_m2_kg: Positive = 1.0
     density_kg_m3: NotNegative = 1.0
@@ -232,3 +234,10 @@ def third_body_acceleration_m_s2(*, third_body: str, r_km: float, tidal: bool = 
         raise InputError(f"r_km must be less than the distance of the {name.title()}, {_DISTANCES_KM[name]:g} km")
     pulls = load(design_module).third_body(r=r_km, mu3=BODIES[name].mu_km3_s2, r3=_DISTANCES_KM[name])
     return 1e3 * float(pulls["tidal" if tidal else "greatest"])
+
+
+@_in_our_units
+def plane_integrals_at(*, e: float, argp_deg: float = 0.0) -> dict[str, float]:
+    """The values of `plane_integrals`: "J1" and "J2", for an orbit with this argument of perigee."""
+    _Given(e=e, argp_deg=argp_deg)
+    return {name: float(x) for name, x in load(yaw_module).integrals(q=e, k=0.0, psi=math.radians(argp_deg)).items()}

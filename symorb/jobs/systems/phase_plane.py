@@ -9,14 +9,12 @@ import sympy
 from sympy import Expr, Symbol
 
 from symorb.base.errors import InputError, quoted
-from symorb.codegen.store import load
 from symorb.io import plots
+from symorb.jobs.derive.compiled import compiled
 from symorb.jobs.results import Columns, Result
 from symorb.jobs.systems.inputs import as_formula, as_number, by_name
-from symorb.runtime.averaging.quadrature import WithIntegrals
 from symorb.runtime.lanes import Array
-from symorb.symbolic.exports import formulas_module
-from symorb.symbolic.quadratures import with_bessels_as_integrals
+from symorb.solvers.newton import newton
 from symorb.symbolic.system import System
 
 _CELLS = 120  # each way; two equilibria in one cell can be missed
@@ -43,14 +41,12 @@ def _kind(jacobian: Array) -> str:
 
 def _zero_near(rates: Rates, point: Array) -> Array | None:
     """By Newton's method, which a pole repels. None unless it ends in the plane."""
-    for _ in range(40):
-        if not np.isfinite(jacobian := _jacobian(rates, point)).all() or not np.linalg.det(jacobian):
-            return None
-        step = np.linalg.solve(jacobian, rates(point[None])[0])
-        point = point - step / max(1.0, abs(step).max() * _CELLS)
-        if abs(step).max() < 1e-10:
-            return point if abs(point - 0.5).max() < 0.5 + 1e-9 else None
-    return None
+    scale = abs(_jacobian(rates, point)).max(axis=1)  # so that a residual is about a share of the ranges
+    found = newton(
+        lambda at: (rates(at[None])[0] / scale, _jacobian(rates, at) / scale[:, None]), point, 1e-11, 40, 1 / _CELLS
+    )
+    is_inside = found is not None and abs(found[0] - 0.5).max() < 0.5 + 1e-9
+    return found[0] if found and is_inside and np.linalg.det(_jacobian(rates, found[0])) else None
 
 
 def _equilibria(rates: Rates, shares: Array, values: Array) -> list[tuple[Array, str]]:
@@ -126,7 +122,7 @@ class PhasePlane(Result):
             )
         axes.set(xlim=self._points[0, [0, -1], 0], ylim=self._points[[0, -1], 0, 1])
         if self._equilibria:
-            axes.legend()
+            plots.legend_above(axes)
         return sheet
 
 
@@ -159,12 +155,14 @@ def phase_plane(
     formulas = [_by_names(_by_names(as_formula(known[name]), tied), inputs) for name in spans]
     if absent := sorted(map(str, sympy.Tuple(*formulas).free_symbols - set(inputs.values()))):
         raise InputError(f"the rates need a value for {', '.join(absent)}; give it in `values`")
-    pairs = tuple((Symbol(f"rate_{n}"), with_bessels_as_integrals(x)) for n, x in enumerate(formulas))
-    kernel = WithIntegrals(load(formulas_module, pairs, tuple(inputs.values())), "formulas", {}, {})
-    constants = np.array([as_number(x, name) for name, x in numbers.items()])
+    function = compiled(dict(zip(("first", "second"), formulas, strict=True)))
+    used = {symbol.name for formula in formulas for symbol in formula.free_symbols}
+    constants = {name: as_number(x, name) for name, x in numbers.items()}
 
     def evaluated(points: Array) -> Array:
-        return kernel(np.hstack([points, np.tile(constants, (len(points), 1))]))
+        given = constants | dict(zip(spans, points.T, strict=True))
+        results = function(**{inputs[name].name: x for name, x in given.items() if inputs[name].name in used})
+        return np.column_stack([np.broadcast_to(x, len(points)) for x in results.values()])
 
     return PhasePlane(
         list(spans), np.array([[as_number(x, name) for x in span] for name, span in spans.items()]), evaluated

@@ -418,10 +418,11 @@ class Evaluation:
                     floor += size * (high - low) / 30
         total = error = size = 0.0
         if floor == floor and noise < math.inf:
-            floor = max(floor, noise / tolerance)
+            seen, floor = floor, max(floor, noise / tolerance)
             for low, high in pieces:
                 parts = tanh_sinh(integrand, low, high, self.digits, tolerance, floor)
                 total, error, size = total + parts[0], error + parts[1], size + parts[2]
+            error += math.inf if seen > 100 * size else 0.0  # a sample has met a peak that the nodes missed
         self.values[variable] = kept
         if floor != floor:
             return math.nan, noise if noise == math.inf else 0.0

@@ -33,6 +33,7 @@ class Comparison:
     values: tuple[float, ...] = ()
     assumptions: tuple[str, ...] = ()  # the signs and the ties between symbols on which "equal" rests
     _doubt: str = ""  # why it is undecided
+    reading: str = ""  # of a formula that came as LaTeX
 
     @property
     def verdict(self) -> str:
@@ -43,6 +44,9 @@ class Comparison:
         return self.equal
 
     def __str__(self) -> str:
+        return self._finding() + f"; read as {self.reading}" * bool(self.reading)
+
+    def _finding(self) -> str:
         if self.equal:
             given = f", given {', '.join(self.assumptions)}" if self.assumptions else ""
             return ("proved identical" if self.proved else f"equal numerically to {self.digits} digits") + given

@@ -17,7 +17,7 @@ from symorb.symbolic.forces import Conservative, Term
 from symorb.symbolic.gauss import abbreviations, gauss_coefficients
 from symorb.symbolic.perturbed import components, state_in
 from symorb.symbolic.printing import as_latex, as_text
-from symorb.symbolic.system import Formulas, System
+from symorb.symbolic.system import Formulas, System, in_full
 from symorb.symbolic.theory.eccentricity import rates_in_powers_of_e
 from symorb.symbolic.theory.kepler import DWELL, MEAN_SQUARES, NoClosedForm, centre, eta, n
 from symorb.symbolic.theory.orders import Theory
@@ -153,16 +153,21 @@ def mean_rates(
             for x, value in elements.definitions.items()
         }
     notes = [f"averaged over the mean anomaly to {'second' if order > 1 else 'first'} order"]
+    of_arcs: dict[Symbol, Expr] = {}
     for term in rest:
         rows = _explicit_rows(elements, term)
         if highest_power_of_e is None:
-            others = secular.averaged_equations(term, KEPLERIAN, rows).abbreviated
+            system = secular.averaged_equations(term, KEPLERIAN, rows, of_arcs)
+            others = {
+                x: in_full(Formulas(system.abbreviated, of_arcs), rate) if shows_angles else rate
+                for x, rate in system.abbreviated.items()
+            }
         else:
             others = rates_in_powers_of_e(term, rows, highest_power_of_e)
         rates |= {x: rates.get(x, 0) + rate for x, rate in others.items()}
     if highest_power_of_e is not None:
         notes.append(f"the integrands are expanded up to e**{highest_power_of_e}, with exponentials kept whole")
-    return System(forces.renamed(rates), s.t, forces.named(), (*notes, *forces.time_notes(rates)))
+    return System(forces.renamed(rates), s.t, forces.named(of_arcs), (*notes, *forces.time_notes(rates)))
 
 
 def short_period_terms(terms: Sequence[Term], elements: TheorySet) -> Formulas:
@@ -171,7 +176,7 @@ def short_period_terms(terms: Sequence[Term], elements: TheorySet) -> Formulas:
         for term in forces.terms:
             forces.theory.add(term)
         swings = {
-            x: shown(forces.theory.ellipse, forces.theory.short_period(value))
+            x: shown(forces.theory.ellipse, forces.theory.short_period(value), gathers=True)
             for x, value in elements.definitions.items()
         }
     note = "osculating less mean, to first order, with no mean over time"

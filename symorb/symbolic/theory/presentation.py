@@ -87,7 +87,17 @@ def _one_parity(ellipse: Ellipse, series: Series) -> Expr:
     return sympy.Mul(_plain(ellipse, common), outside, *sympy.Mul.make_args(best))
 
 
-def shown(ellipse: Ellipse, series: Series) -> Expr:
+def _gathered(terms: list[Expr]) -> Expr:
+    """With what all terms share in front, and the harmonics of each function of the inclination together."""
+    groups: dict[Expr, list[Expr]] = defaultdict(list)
+    for term in terms:
+        rest, tilted = term.as_independent(s.i, as_Add=False)
+        groups[tilted].append(rest)
+    whole = sympy.factor_terms(sympy.Add(*(x * sympy.factor_terms(sympy.Add(*rests)) for x, rests in groups.items())))
+    return whole.xreplace({wave: wave.func(sympy.expand(wave.args[0])) for wave in whole.atoms(sin, cos)})
+
+
+def shown(ellipse: Ellipse, series: Series, gathers: bool = False) -> Expr:
     """In the elements, n, eta, the true anomaly, w and the equation of the centre."""
     series = _in_true_anomaly(ellipse, series)
     ellipse.wave_of(s.i)
@@ -103,17 +113,19 @@ def shown(ellipse: Ellipse, series: Series) -> Expr:
         *ellipse.directions,
     }
     constants = [number for number in range(len(ellipse.generators)) if number not in inside]
-    terms = []
+    sums = []
     for powers, group in series.by_powers([*constants, ROOT_A]).items():
         constant = Series.of(1, sum(map(power_of, [*constants, ROOT_A], powers)))
         coefficients: dict[Harmonic, Series] = defaultdict(lambda: ZERO)
         for wave_powers, part in group.by_powers(waves).items():
             for harmonic, share in harmonics_of(wave_powers).items():
                 coefficients[harmonic] += part * share
+        terms = []
         for (multiples, is_sine), coefficient in coefficients.items():
             wave = (sin if is_sine else cos)(
                 sympy.Add(*(k * angle for k, angle in zip(multiples, angles, strict=True)))
             )
             for power, part in canonical(coefficient).by_power(E).items():
                 terms.append(wave * _one_parity(ellipse, part * generator(E, power) * constant))
-    return sympy.Add(*terms)
+        sums += [_gathered(terms)] if gathers else terms
+    return sympy.Add(*sums)

@@ -54,6 +54,7 @@ WITH_MEAN_ANOMALY = {
         {a: _L**2 / mu, e: sqrt(1 - _G**2 / _L**2), i: acos(_H / _G)},
     ),
 }
+THEORY_SETS = (*WITH_MEAN_ANOMALY, *(name for name, item in BUILT_IN.items() if item.still_frame is None))
 
 
 def has_mean_anomaly(choice: ElementSet | str) -> bool:
@@ -64,11 +65,10 @@ def theory_set(choice: ElementSet | str) -> TheorySet:
     name = choice.name if isinstance(choice, ElementSet) and choice in BUILT_IN.values() else str(choice).lower()
     if name in WITH_MEAN_ANOMALY:
         return WITH_MEAN_ANOMALY[name]
-    valid = [*WITH_MEAN_ANOMALY, *(known for known, item in BUILT_IN.items() if item.still_frame is None)]
-    if name not in valid:
+    if name not in THEORY_SETS:
         is_known = isinstance(choice, ElementSet) or name in (*BUILT_IN, CARTESIAN)
-        cause = f"this theory needs one of the sets {', '.join(valid)}"
-        raise InputError(cause if is_known else unknown("element set", choice, valid), "elements")
+        cause = f"this theory needs one of the sets {', '.join(THEORY_SETS)}"
+        raise InputError(cause if is_known else unknown("element set", choice, THEORY_SETS), "elements")
     elements = BUILT_IN[name]
     known = _SLOW_IN_CLASSICAL | (_EQUINOCTIAL if name == "equinoctial" else {})
     meanings = {x: value for x, value in meanings_in(elements).items() if x in (*CLASSICAL[:5], s.theta)}

@@ -9,8 +9,12 @@ So the integrand is smooth, its derivatives need no terms from moving limits, an
 panels' ends at the edges. Narrow enough, the edges are exact to the square of their width.
 """
 
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+
 import sympy
-from sympy import Expr, ImmutableMatrix, Symbol, cos, exp, log, sin, sqrt
+from sympy import Expr, ImmutableMatrix, Piecewise, Symbol, cos, exp, log, sin, sqrt
 
 from symorb.symbolic import shadow
 from symorb.symbolic import symbols as s
@@ -23,7 +27,7 @@ from symorb.symbolic.functions import Clamp, Ramp
 from symorb.symbolic.gauss import abbreviations, gauss_equations
 from symorb.symbolic.motion import Equinoctial, cos_L, sin_L
 from symorb.symbolic.perturbed import components
-from symorb.symbolic.pontryagin import Extremals, pontryagin
+from symorb.symbolic.pontryagin import Extremals, formulas_of, pontryagin
 from symorb.symbolic.secular import unperturbed_angle_rate
 from symorb.symbolic.switches import freeze, side
 from symorb.symbolic.symbols import quantity
@@ -51,17 +55,29 @@ primer_smoothing = quantity(
 )  # under the root, which so has derivatives where it vanishes
 
 
-def in_elements(term: Term, elements: ElementSet) -> Extremals:
-    """The problem before averaging, to be read. The cost is the final V or the final time, so no rate of it appears."""
-    gauss, named = gauss_equations(elements), components(term, elements)
-    named.pop(s.m)
-    natural = {push: Symbol(f"{push}0", real=True) for push in s.STW}
-    named = {natural.get(symbol, symbol): value.xreplace({s.m: mass()}) for symbol, value in named.items()}
-    named |= {a_thrust: acceleration()}
-    steered = {push: throttle * a_thrust * part for push, part in zip(s.STW, DIRECTION, strict=True)}
-    total = {push: steered[push] + (natural[push] if named[natural[push]] != 0 else 0) for push in s.STW}
-    rates = gauss.abbreviated | {V: throttle * a_thrust}
-    return pontryagin(System(rates, s.t, named | total), 0, [Direction(*DIRECTION), Bang(throttle)])
+_NATURAL = tuple(Symbol(f"{push}0", real=True) for push in s.STW)  # what the forces add to the thrust
+sunlit = quantity("sunlit")
+
+
+def _problem(elements: ElementSet, natural: Sequence[Expr], named: dict[Symbol, Expr]) -> Extremals:
+    """The cost is the final V or the final time, so no rate of it appears."""
+    pushes = (force + throttle * a_thrust * part for force, part in zip(natural, DIRECTION, strict=True))
+    rates = gauss_equations(elements).abbreviated | {V: throttle * a_thrust}
+    system = System(rates, s.t, named | dict(zip(s.STW, pushes, strict=True)))
+    return pontryagin(system, 0, [Direction(*DIRECTION), Bang(throttle)])
+
+
+def in_elements(term: Term, elements: ElementSet, shadow_kind: str = "none") -> Extremals:
+    """The problem that the solver smooths and averages, with the forces and the engine spelled out."""
+    light = Piecewise((1, shadow.EDGES[shadow_kind]() >= 0), (0, True)) if shadow_kind != "none" else sympy.S.One
+    names = dict(zip((*s.STW, s.m), (*_NATURAL, sunlit), strict=True))
+    parts = components(replace(Term() + term, mass_rate=light), elements)  # the light rides in the spare part
+    named = {names.get(symbol, symbol): value.xreplace({s.m: mass()}) for symbol, value in parts.items()}
+    named[a_thrust] = acceleration() * (1 if light == 1 else sunlit)
+    extremals = _problem(elements, [push if named[push] != 0 else 0 for push in _NATURAL], named)
+    note = "the solver rounds off the switches of H, and averages it; the costate of the fast angle is then zero"
+    formulas_of(extremals)[0].notes += (note,)
+    return extremals
 
 
 def time_density() -> Expr:
@@ -70,35 +86,42 @@ def time_density() -> Expr:
     return dwell / average(dwell.xreplace(abbreviations(EQUINOCTIAL)), s.L)
 
 
-def _best_direction(gauss: sympy.Matrix, costates: tuple[Expr, ...], steps: Calculation) -> tuple[list[Expr], Expr]:
-    """The unit vector that the maximum principle gives, and what a unit of thrust along it adds to the Hamiltonian."""
-    gains = sympy.symbols("_gain:3", real=True)
-    state = Symbol("_state", real=True)
-    best = pontryagin(
-        {state: sum(gain * part for gain, part in zip(gains, DIRECTION, strict=True))}, 0, [Direction(*DIRECTION)]
-    )
-    primer = steps.let_all(gauss.T * ImmutableMatrix(costates), [f"primer_{axis}" for axis in "STW"])
-    square = sum(gain**2 for gain in gains)
-    known = {best.costates[state]: 1}
-    guarded = {square: steps.let(sum(part**2 for part in primer) + primer_smoothing**2)} | dict(
-        zip(gains, primer, strict=True)
-    )
-    direction = [steps.let(best.control[part].xreplace(known).xreplace(guarded)) for part in DIRECTION]
-    return direction, steps.let(best.maximised_hamiltonian.xreplace(known).xreplace(guarded), "primer")
+@functools.cache
+def _for_any_forces() -> Extremals:
+    return _problem(EQUINOCTIAL, _NATURAL, abbreviations(EQUINOCTIAL))
 
 
 class Steering:
-    """The thrust that states and costates ask for at one true longitude."""
+    """The maximum of the Hamiltonian, for states and costates at one true longitude. Its corner is rounded off."""
 
     def __init__(
         self, steps: Calculation, states: tuple[Expr, ...], costates: tuple[Expr, ...], on_circle: tuple[Expr, Expr]
     ) -> None:
-        semi_latus_rectum = steps.let(exp(states[0]), "p")
-        given = dict(zip(EQUINOCTIAL.slow, (semi_latus_rectum, *states[1:5]), strict=True))
-        self.form = Equinoctial(steps, given | {cos(s.L): on_circle[0], sin(s.L): on_circle[1]}, CHART)
-        self.gauss = (sympy.diag(1 / semi_latus_rectum, 1, 1, 1, 1) * self.form.gauss()[:5, :3]).applyfunc(steps.let)
-        self.direction, self.primer = _best_direction(self.gauss * speed, costates[:5], steps)
-        self.switching = steps.let((self.primer + costates[5]) / throttle_smoothing, "switching")
+        semi_latus_rectum, extremals = steps.let(exp(states[0]), "p"), _for_any_forces()
+        known = dict(zip(EQUINOCTIAL.slow, (semi_latus_rectum, *states[1:5]), strict=True))
+        known |= {cos(s.L): on_circle[0], sin(s.L): on_circle[1]}
+        self.form = Equinoctial(steps, known, CHART)
+        # `costates` has those of log p and of the velocity over `speed`. An average has none of L.
+        scaled = costates[0] / semi_latus_rectum, *costates[1:5], 0, costates[5] / speed
+        known |= dict(zip(extremals.costates.values(), scaled, strict=True)) | {s.w: self.form.w}
+        primer = [x for x in extremals.control.abbreviations if x.name.startswith("primer")]
+        known |= {x: steps.let(extremals.control.abbreviations[x].xreplace(known), x.name) for x in primer}
+        (gain,) = extremals.switching.abbreviated.values()
+        square, length = sum(x**2 for x in primer), Symbol("_length", positive=True)
+        per_length = gain.xreplace({square: length**2, a_thrust: speed}).diff(length)
+        guarded = steps.let((square + (primer_smoothing / per_length) ** 2).xreplace(known), "primer_square")
+        self._known = known | {square: guarded}
+        self.direction = [steps.let(extremals.control.abbreviated[part].xreplace(self._known)) for part in DIRECTION]
+        gain = steps.let(gain.xreplace(self._known | {a_thrust: speed}), "gain")
+        self.primer, self.switching = gain - costates[5], steps.let(gain / throttle_smoothing, "switching")
+
+    def hamiltonian(self, thrust: Expr, natural: Sequence[Expr]) -> Expr:
+        """For this acceleration of the engine, and these S, T and W of the forces."""
+        maximised = formulas_of(_for_any_forces())[0]
+        whole = maximised.abbreviated[maximised.symbol("H_max")]
+        (corner,) = whole.atoms(sympy.Max)
+        rounded = thrust / speed * throttle_smoothing * Ramp(0, self.switching)
+        return whole.xreplace(self._known | dict(zip(_NATURAL, natural, strict=True)) | {corner: rounded})
 
 
 def optimal_module(term: Term, shuns_shadow: bool) -> Module:
@@ -115,10 +138,11 @@ def optimal_module(term: Term, shuns_shadow: bool) -> Module:
     if shuns_shadow:
         available *= 1 - shadow_depth * (1 - form.of_state(shadow.sunlit_share("smoothed")))
     available = steps.let(available, "available")
-    powered = acceleration(spent * speed) / speed * available * throttle_smoothing * Ramp(0, steering.switching)
-    coasting = force_share * ImmutableMatrix(COSTATES[:5]).dot(steering.gauss * ImmutableMatrix(form.stw(term)))
+    natural = [force_share * push for push in form.stw(term)]
     density = steps.let(weight * time_density().xreplace({s.w: form.w}), "time_share")
-    hamiltonian = steps.let(density * (powered + coasting), "hamiltonian")
+    hamiltonian = steps.let(
+        density * steering.hamiltonian(acceleration(spent * speed) * available, natural), "hamiltonian"
+    )
 
     slopes = steps.gradient(hamiltonian, VARIABLES)
     rates = [*slopes[6:], *(-slope for slope in slopes[:6])]

@@ -17,7 +17,6 @@ from symorb.symbolic.transfers import optimal
 
 stretch_start, stretch_length = quantity("stretch_start", "s"), quantity("stretch_length", "s")
 _RADIAL = ImmutableMatrix(s.POSITION) / s.r
-_EDGES = {"cylinder": shadow.cylinder_edge, "conical": shadow.penumbra_edge}
 
 
 def planned(name: str) -> Expr:
@@ -68,7 +67,7 @@ def optimal_law(is_throttled: bool, shadow_kind: str) -> Term:
     )
     throttle *= planned("power")
     if shadow_kind != "none":
-        throttle *= Piecewise((1, _EDGES[shadow_kind]() >= 0), (0, True))
+        throttle *= Piecewise((1, shadow.EDGES[shadow_kind]() >= 0), (0, True))
     return _term(tuple(direction), throttle)
 
 

@@ -2,11 +2,12 @@
 
 import functools
 
-from sympy import Symbol, cos, pi, sign, sin
+import sympy
+from sympy import Expr, Symbol, cos, pi, sign, sin
 
 from symorb.symbolic import symbols as s
 from symorb.symbolic.algebra import tidy
-from symorb.symbolic.averaging import average, average_system
+from symorb.symbolic.averaging import Averager, route_note
 from symorb.symbolic.calculation import Module
 from symorb.symbolic.controls import Angle
 from symorb.symbolic.elements import ROTATING_AXIS
@@ -18,6 +19,8 @@ from symorb.symbolic.system import Formulas, System
 from symorb.symbolic.transfers.engine import V, a_thrust, acceleration
 
 nu = quantity("nu", "rad")  # the yaw near the ascending node
+_Q, _K, *_J = sympy.symbols("Q K J1 J2", real=True)
+_B = Symbol("b", positive=True)
 _SIDE = sign(cos(phi + psi))
 
 
@@ -28,27 +31,43 @@ def within_a_revolution() -> System:
     return System(gauss.abbreviated | {V: a_thrust}, t, gauss.abbreviations).with_independent(phi)
 
 
-@functools.cache
-def averaged() -> System:
-    steering = {s.S: 0, s.T: a_thrust * cos(nu), s.W: a_thrust * sin(nu) * _SIDE}
+def _integrands() -> dict[Symbol, Expr]:
+    """The rates under the steering, with p held still."""
     motion = within_a_revolution()
-    constant_p = Formulas(
-        motion.abbreviated, {name: value for name, value in motion.abbreviations.items() if name != s.p}
-    )
-    means = average_system(System({symbol: rate.xreplace(steering) for symbol, rate in constant_p.items()}, phi), phi)
-    return System(means.abbreviated, phi, {s.p: motion.abbreviations[s.p]}, means.notes)
+    named = {name: value for name, value in motion.abbreviations.items() if name != s.p}
+    steering = {s.S: 0, s.T: a_thrust * cos(nu), s.W: a_thrust * sin(nu) * _SIDE}
+    return {symbol: rate.xreplace(steering) for symbol, rate in Formulas(motion.abbreviated, named).items()}
+
+
+def _moving(rate: Expr) -> Expr:
+    return sympy.factor_terms(rate).as_independent(phi, as_Add=False)[1]
 
 
 @functools.cache
 def plane_integrals() -> Formulas:
-    """The two integrals that the book leaves out."""
-    w = 1 + ROTATING_AXIS.e_cos_anomaly
-    return Formulas(
-        {
-            Symbol(name): 2 * pi * average(wave(phi + psi) * _SIDE / w**3, phi)
-            for name, wave in (("J1", cos), ("J2", sin))
-        }
-    )
+    """J1 and J2, which the book leaves out: the integrals of what changes in the rates of i and of the node."""
+    rates, swing = _integrands(), ROTATING_AXIS.e_cos_anomaly
+    along, across = (sympy.expand(swing.subs(phi, angle - psi), trig=True) for angle in (0, pi / 2))
+    from_node = {swing + 1: 1 + _Q * cos(s.u) + _K * sin(s.u), phi + psi: s.u}
+    integrals = {}
+    for name, element in zip(_J, (i, Omega), strict=True):
+        mean = Averager(s.u).mean(_moving(rates[element]).xreplace(from_node))
+        integrals[name] = sympy.factor_terms(2 * pi * mean.xreplace({1 - _Q**2 - _K**2: _B**2}))
+    return Formulas(integrals, {_Q: along, _K: across, _B: sympy.sqrt(1 - q**2 - k**2)})
+
+
+@functools.cache
+def averaged() -> System:
+    rates, integrals, averager = _integrands(), plane_integrals(), Averager(phi)
+    means = {_moving(rates[element]): name / (2 * pi) for name, element in zip(_J, (i, Omega), strict=True)}
+    rates = {
+        symbol: sympy.factor_terms(rate) / _moving(rate) * means[_moving(rate)]
+        if _moving(rate) in means
+        else averager.mean(rate)
+        for symbol, rate in rates.items()
+    }
+    named = {s.p: within_a_revolution().abbreviations[s.p]} | integrals.abbreviations | integrals.abbreviated
+    return System(rates, phi, named, (route_note(averager),))
 
 
 def against_velocity() -> System:
