@@ -404,7 +404,7 @@ class Averager:
             signed = [
                 part._replace(factor=sympy.Integer(1 if part.factor == group[0].factor else -1)) for part in group
             ]
-            value = mean_of_parts(signed, (q, k)).xreplace(root)
+            value = mean_of_parts(signed, (q, k), most_excess=2).xreplace(root)
             value = value.xreplace({x: self._name(x, "Z") for x in ordered(value.atoms(*INVERSES))})
             total += group[0].factor * self._name(value, "I")
         return total

@@ -87,10 +87,11 @@ def in_waves(polynomial: Expr) -> list[tuple[integrals.Waves, int, Expr]]:
     ]
 
 
-def mean_of_parts(parts: list[integrals.Part], vector: tuple[Expr, Expr] | None) -> Expr:
+def mean_of_parts(parts: list[integrals.Part], vector: tuple[Expr, Expr] | None, most_excess: int = 0) -> Expr:
+    """Multiplied out it is shorter, but loses a digit if it divides by e; so that is done only up to `most_excess`."""
     square = {Q**2 + K**2: tidy(vector[0] ** 2 + vector[1] ** 2)} if vector else {}
     cases = [(at_zeros(value, vector), test.xreplace(square)) for value, test in integrals.means(parts)]
-    if vector and any(part.excess > 2 for part in parts):  # multiplied out, it would lose digits and be no shorter
+    if vector and any(part.excess > most_excess for part in parts):
         return Piecewise(*((value.xreplace(_meanings(vector)), test) for value, test in cases))
     return Piecewise(*((simplified(value, vector), test) for value, test in cases))
 

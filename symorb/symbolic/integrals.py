@@ -175,8 +175,8 @@ def means(parts: list[Part]) -> list[tuple[Expr, Basic]]:
     if (excess := max((part.excess for part in parts), default=0)) <= 0:
         return [closed]
     limit, expansion, count = {
-        1: (Rational(1, 1000), _in_powers_of_e, 5),
-        2: (Rational(1, 40), _in_powers_of_e, 9),
+        1: (Rational(1, 100), _in_powers_of_e, 7),
+        2: (Rational(1, 20), _in_powers_of_e, 10),
         3: (Rational(1, 10), _in_harmonics, 10),
     }.get(excess, (Rational(2, 5), _in_harmonics, 22))
     series = sympy.Add(*(part.mean(functools.partial(expansion, count)) for part in parts))
