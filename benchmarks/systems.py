@@ -66,6 +66,18 @@ def _loosest(make: Callable[..., Run], case: tuple, truth: np.ndarray, allowed: 
     return run, error
 
 
+def calls() -> Iterator[list[object]]:
+    """The rates once, as solve_ivp asks for them, beside lambdify's quickest form for one point."""
+    oblate = symorb.Model([symorb.forces.Zonal(j=[1e-3, -2e-6, -2e-6])]).equations("cartesian")
+    orbit = {x: rate.subs(oblate.parameters) for x, rate in oblate.items()}, [7000, 100, 200, 0, 5, 5], 0
+    for name, (rates, start, _) in (CASES | {"J2 to J4": orbit}).items():
+        state, ours = np.array(start, float), symorb.compiled(rates)
+        theirs = sympy.lambdify([t, list(rates)], list(rates.values()), "math", cse=True)
+        runs = (lambda f=f, state=state: [f(0.5, state) for _ in range(1000)] for f in (ours, theirs))
+        our_s, their_s = in_turns(*runs)
+        yield [name, our_s * 1e3, their_s * 1e3, their_s / our_s]
+
+
 def main() -> None:
     def rows() -> Iterator[list[object]]:
         for name, case in CASES.items():
@@ -77,3 +89,4 @@ def main() -> None:
                 yield [name, peer, our_error, our_s * 1e3, their_error, their_s * 1e3, their_s / our_s]
 
     table("A user's own system", ["Case", "Peer", "Error", "Time, ms", "Its error", "Its time", "Ratio"], rows())
+    table("One call of `compiled`", ["Case", "Time, us", "lambdify", "Ratio"], calls())

@@ -48,19 +48,19 @@ def from_keplerian(inputs, outputs, parameters, fields):
         sin_theta, cos_theta = sincos(theta)
         w = 1.0 + e * cos_theta
         inv_w = 1.0 / w
-        t9 = inv_w * p
+        p_over_w = inv_w * p
         e_sin_anomaly = e * sin_theta
         inv_p = 1.0 / p
         sqrt_inv_p = sqrt(inv_p)
-        t10 = sqrt_inv_p * sqrt_mu
-        t11 = t10 * e_sin_anomaly
-        t12 = t10 * w
-        store(outputs, 0, node, t4 * t9)  # x
-        store(outputs, 1, node, t7 * t9)  # y
-        store(outputs, 2, node, t8 * t9)  # z
-        store(outputs, 3, node, t4 * t11 + (-t6 - t5 * cos_i) * t12)  # vx
-        store(outputs, 4, node, t7 * t11 + (t2 * cos_Omega * cos_i - t3) * t12)  # vy
-        store(outputs, 5, node, t8 * t11 + t2 * sin_i * t12)  # vz
+        sqrt_inv_p_times_sqrt_mu = sqrt_inv_p * sqrt_mu
+        t9 = sqrt_inv_p_times_sqrt_mu * e_sin_anomaly
+        t10 = sqrt_inv_p_times_sqrt_mu * w
+        store(outputs, 0, node, t4 * p_over_w)  # x
+        store(outputs, 1, node, t7 * p_over_w)  # y
+        store(outputs, 2, node, t8 * p_over_w)  # z
+        store(outputs, 3, node, t4 * t9 + (-t6 - t5 * cos_i) * t10)  # vx
+        store(outputs, 4, node, t7 * t9 + (t2 * cos_Omega * cos_i - t3) * t10)  # vy
+        store(outputs, 5, node, t8 * t9 + t2 * sin_i * t10)  # vz
 
 
 @kernel(
@@ -88,36 +88,36 @@ def from_equinoctial(inputs, outputs, parameters, fields):
         k = load(inputs, 4, node)
         L = load(inputs, 5, node)
         sin_L, cos_L = sincos(L)
-        t1 = k * k
-        t2 = h * h
-        t3 = 1.0 / (1.0 + t2 + t1)
-        t4 = 2.0 * t3
-        t5 = 1.0 - t1 * t4
-        t6 = t4 * sin_L
-        t7 = h * k * t6
-        t8 = t5 * cos_L + t7
-        t9 = 1.0 - t2 * t4
-        t10 = t4 * cos_L
-        t11 = k * t10
-        t12 = h * t11
-        t13 = t9 * sin_L + t12
-        t14 = 2.0 * h * t3 * sin_L - t11
+        k_squared = k * k
+        h_squared = h * h
+        t1 = 1.0 / (1.0 + h_squared + k_squared)
+        t2 = 2.0 * t1
+        t3 = 1.0 - k_squared * t2
+        t4 = t2 * sin_L
+        t5 = h * k * t4
+        t6 = t3 * cos_L + t5
+        t7 = 1.0 - h_squared * t2
+        t8 = t2 * cos_L
+        t9 = k * t8
+        t10 = h * t9
+        t11 = t7 * sin_L + t10
+        t12 = 2.0 * h * t1 * sin_L - t9
         e_sin_anomaly = f * sin_L - g * cos_L
         sqrt_p = sqrt(p)
         inv_sqrt_p = 1.0 / sqrt_p
-        t15 = inv_sqrt_p * sqrt_mu
-        t16 = t15 * e_sin_anomaly
+        sqrt_mu_over_sqrt_p = inv_sqrt_p * sqrt_mu
+        t13 = sqrt_mu_over_sqrt_p * e_sin_anomaly
         w = 1.0 + f * cos_L + g * sin_L
-        t17 = t15 * w
+        t14 = sqrt_mu_over_sqrt_p * w
         inv_w = 1.0 / w
-        t18 = p * inv_w
-        t19 = turn * t18
-        store(outputs, 0, node, t8 * t18)  # x
-        store(outputs, 1, node, t13 * t19)  # y
-        store(outputs, 2, node, t14 * t19)  # z
-        store(outputs, 3, node, (t12 - t5 * sin_L) * t17 + t8 * t16)  # vx
-        store(outputs, 4, node, turn * (t13 * t16 + (t9 * cos_L - t7) * t17))  # vy
-        store(outputs, 5, node, turn * (t14 * t16 + (h * t10 + k * t6) * t17))  # vz
+        p_over_w = p * inv_w
+        t15 = turn * p_over_w
+        store(outputs, 0, node, t6 * p_over_w)  # x
+        store(outputs, 1, node, t11 * t15)  # y
+        store(outputs, 2, node, t12 * t15)  # z
+        store(outputs, 3, node, (t10 - t3 * sin_L) * t14 + t6 * t13)  # vx
+        store(outputs, 4, node, turn * (t11 * t13 + (t7 * cos_L - t5) * t14))  # vy
+        store(outputs, 5, node, turn * (t12 * t13 + (h * t8 + k * t4) * t14))  # vz
 
 
 @kernel(
@@ -137,7 +137,6 @@ def to_keplerian(inputs, outputs, parameters, fields):
     R = spread(parameters[0])
     mu = spread(parameters[1])
     inv_mu = 1.0 / mu
-    t27 = -R
     for node in range(0, NODES, WIDTH):
         x = load(inputs, 0, node)
         y = load(inputs, 1, node)
@@ -149,40 +148,37 @@ def to_keplerian(inputs, outputs, parameters, fields):
         inv_r = 1.0 / r
         v = sqrt(vx * vx + vy * vy + vz * vz)
         t1 = vx * z - vz * x
-        t2 = t1
-        t3 = vz * y - vy * z
-        t4 = t3
-        t5 = (vx * t2 - vy * t4) * inv_mu - z * inv_r
-        t6 = vy * x - vx * y
-        t7 = t6
-        t8 = (vy * t7 - vz * t2) * inv_mu - x * inv_r
-        t9 = (vz * t4 - vx * t7) * inv_mu - y * inv_r
-        t10 = sqrt(t5 * t5 + t8 * t8 + t9 * t9)
-        t11 = t2 * t2 + t4 * t4
-        t12 = sqrt(t11)
-        t13 = t7 * t7 + t11
-        t14 = sqrt(t13)
-        t15 = where((t12 > (1e-13 * t14)), atan2(t3, -t1), 0.0)
-        t16, t17 = sincos(t15)
-        t18 = 1.0 / t14
-        t19 = t12 * t18
-        t20 = t7 * t18
-        t21 = t17 * t20
-        t22 = t16 * t20
-        t23 = atan2(t5 * t19 + t9 * t21 - t8 * t22, t8 * t17 + t9 * t16)
-        t24 = where((t10 > 1e-13), t23, 0.0)
-        t25 = atan2(y * t21 + z * t19 - x * t22, x * t17 + y * t16)
-        t26 = t13 * inv_mu
+        t2 = vz * y - vy * z
+        t3 = (vx * t1 - vy * t2) * inv_mu - z * inv_r
+        t4 = vy * x - vx * y
+        t5 = (vy * t4 - vz * t1) * inv_mu - x * inv_r
+        t6 = (vz * t2 - vx * t4) * inv_mu - y * inv_r
+        t7 = sqrt(t3 * t3 + t5 * t5 + t6 * t6)
+        t8 = t1 * t1 + t2 * t2
+        t9 = sqrt(t8)
+        t10 = t4 * t4 + t8
+        t11 = sqrt(t10)
+        t12 = where(t9 > (1e-13 * t11), atan2(t2, -t1), 0.0)
+        t13, t14 = sincos(t12)
+        t15 = 1.0 / t11
+        t16 = t9 * t15
+        t17 = t4 * t15
+        t18 = t14 * t17
+        t19 = t13 * t17
+        t20 = atan2(t3 * t16 + t6 * t18 - t5 * t19, t5 * t14 + t6 * t13)
+        t21 = where(t7 > 1e-13, t20, 0.0)
+        t22 = atan2(y * t18 + z * t16 - x * t19, x * t14 + y * t13)
+        t23 = t10 * inv_mu
         store(outputs, 0, node, 1.0 / (2.0 * inv_r - v * v * inv_mu))  # a
-        store(outputs, 1, node, t10)  # e
-        store(outputs, 2, node, atan2(t12, t6))  # i
-        store(outputs, 3, node, t15)  # raan
-        store(outputs, 4, node, t24)  # argp
-        store(outputs, 5, node, t25 - t24)  # true_anomaly
-        store(outputs, 6, node, t26)  # p
-        store(outputs, 7, node, t25)  # u
-        store(outputs, 8, node, 1.0 / (1.0 + t10) * t26 + t27)  # perigee_altitude
-        store(outputs, 9, node, 1.0 / (1.0 - t10) * t26 + t27)  # apogee_altitude
+        store(outputs, 1, node, t7)  # e
+        store(outputs, 2, node, atan2(t9, t4))  # i
+        store(outputs, 3, node, t12)  # raan
+        store(outputs, 4, node, t21)  # argp
+        store(outputs, 5, node, t22 - t21)  # true_anomaly
+        store(outputs, 6, node, t23)  # p
+        store(outputs, 7, node, t22)  # u
+        store(outputs, 8, node, 1.0 / (1.0 + t7) * t23 - R)  # perigee_altitude
+        store(outputs, 9, node, 1.0 / (1.0 - t7) * t23 - R)  # apogee_altitude
 
 
 @kernel(
@@ -201,7 +197,7 @@ def to_equinoctial(inputs, outputs, parameters, fields):
     """
     mu = spread(parameters[0])
     turn = spread(parameters[1])
-    t1 = turn * turn
+    turn_squared = turn * turn
     inv_mu = 1.0 / mu
     for node in range(0, NODES, WIDTH):
         x = load(inputs, 0, node)
@@ -212,47 +208,45 @@ def to_equinoctial(inputs, outputs, parameters, fields):
         vz = load(inputs, 5, node)
         r = sqrt(x * x + y * y + z * z)
         inv_r = 1.0 / r
-        t2 = vz * y * t1 - vy * z * t1
-        t3 = t2 * t2
-        t4 = turn * vx
-        t5 = turn * x
-        t6 = z * t4 - vz * t5
-        t7 = t6
-        t8 = y * t4
-        t9 = turn * vy * x - t8
-        t10 = t9 * t9 + t3 + t7 * t7
-        t11 = 1.0 / (vy * t5 + sqrt(t10) - t8)
-        t12 = t11 * t11
-        t13 = t3 * t12
-        t14 = -t6
-        t15 = t14 * t14 * t12
-        t16 = 1.0 / (1.0 + t13 + t15)
-        t17 = 2.0 * t16
-        t18 = 1.0 - t13 * t17
-        t19 = 1.0 - t15 * t17
-        t20 = turn * y
-        t21 = t14 * t11
-        t22 = turn * z * t17
-        t23 = t2 * t14 * t12 * t17
-        t24 = t2 * t11
-        t25 = atan2(x * t23 + t19 * t20 + t21 * t22, x * t18 + t23 * t20 - t22 * t24)
-        t26 = turn * inv_r
-        t27 = (vx * t7 - turn * vy * t2) * inv_mu - z * t26
-        t28 = turn * vz
-        t29 = (t2 * t28 - vx * t9) * inv_mu - y * t26
-        t30 = (turn * vy * t9 - t7 * t28) * inv_mu - x * inv_r
-        t31 = t30 * t23 + t29 * t19 + t27 * t21 * t17
-        t32 = t18 * t30 + t29 * t23 - 2.0 * t2 * t11 * t16 * t27
-        t33 = t10 * inv_mu
-        store(outputs, 0, node, t33)  # p
-        store(outputs, 1, node, t32)  # f
-        store(outputs, 2, node, t31)  # g
-        store(outputs, 3, node, t21)  # h
-        store(outputs, 4, node, t24)  # k
-        store(outputs, 5, node, t25)  # L
-        store(outputs, 6, node, t33 * inv_r)  # w
-        store(outputs, 7, node, sqrt(t27 * t27 + t29 * t29 + t30 * t30))  # e
-        store(outputs, 8, node, atan2(-t31, -t32))  # apogee_longitude
+        turn_times_vx = turn * vx
+        turn_times_x = turn * x
+        t1 = z * turn_times_vx - vz * turn_times_x
+        t2 = y * turn_times_vx
+        t3 = vz * y * turn_squared - vy * z * turn_squared
+        t4 = t3 * t3
+        t5 = turn * vy * x - t2
+        t6 = t5 * t5 + t4 + t1 * t1
+        t7 = 1.0 / (vy * turn_times_x + sqrt(t6) - t2)
+        t8 = -t1 * t7
+        t9 = t3 * t7
+        t10 = t7 * t7
+        t11 = t4 * t10
+        t12 = (-t1) * (-t1) * t10
+        t13 = 1.0 / (1.0 + t11 + t12)
+        t14 = 2.0 * t13
+        t15 = 1.0 - t11 * t14
+        t16 = 1.0 - t12 * t14
+        turn_times_y = turn * y
+        t17 = turn * z * t14
+        t18 = -t3 * t1 * t10 * t14
+        t19 = atan2(x * t18 + t16 * turn_times_y + t8 * t17, x * t15 + t18 * turn_times_y - t17 * t9)
+        turn_over_r = turn * inv_r
+        t20 = (vx * t1 - turn * vy * t3) * inv_mu - z * turn_over_r
+        turn_times_vz = turn * vz
+        t21 = (t3 * turn_times_vz - vx * t5) * inv_mu - y * turn_over_r
+        t22 = (turn * vy * t5 - t1 * turn_times_vz) * inv_mu - x * inv_r
+        t23 = t22 * t18 + t21 * t16 + t20 * t8 * t14
+        t24 = t15 * t22 + t21 * t18 - 2.0 * t3 * t7 * t13 * t20
+        t25 = t6 * inv_mu
+        store(outputs, 0, node, t25)  # p
+        store(outputs, 1, node, t24)  # f
+        store(outputs, 2, node, t23)  # g
+        store(outputs, 3, node, t8)  # h
+        store(outputs, 4, node, t9)  # k
+        store(outputs, 5, node, t19)  # L
+        store(outputs, 6, node, t25 * inv_r)  # w
+        store(outputs, 7, node, sqrt(t20 * t20 + t21 * t21 + t22 * t22))  # e
+        store(outputs, 8, node, atan2(-t23, -t24))  # apogee_longitude
 
 
 @kernel(
@@ -314,34 +308,53 @@ def from_mean_longitude(inputs, outputs, parameters, fields):
         t1 = f * sin_mean_longitude - g * cos_mean_longitude
         t2 = f * f + g * g
         t3 = 0.85 * sqrt(t2)
-        t4 = mean_longitude + where((t1 > 0.0), t3, -t3)
-        t5, t6 = sincos(t4)
-        t7 = -t4
-        t8 = -t7 - 1.0 / (1.0 - (f * t6 + g * t5)) * (-mean_longitude - (f * t5 - g * t6) - t7)
-        t9, t10 = sincos(t8)
-        t11 = t8 - 1.0 / (1.0 - (f * t10 + g * t9)) * (t8 - mean_longitude - (f * t9 - g * t10))
-        t12, t13 = sincos(t11)
-        t14 = t11 - 1.0 / (1.0 - (f * t13 + g * t12)) * (t11 - mean_longitude - (f * t12 - g * t13))
-        t15, t16 = sincos(t14)
-        t17 = t14 - 1.0 / (1.0 - (f * t16 + g * t15)) * (t14 - mean_longitude - (f * t15 - g * t16))
-        t18, t19 = sincos(t17)
-        t20 = t17 - 1.0 / (1.0 - (f * t19 + g * t18)) * (t17 - mean_longitude - (f * t18 - g * t19))
-        t21, t22 = sincos(t20)
-        t23 = t20 - 1.0 / (1.0 - (f * t22 + g * t21)) * (t20 - mean_longitude - (f * t21 - g * t22))
-        t24, t25 = sincos(t23)
-        t26 = t23 - 1.0 / (1.0 - (f * t25 + g * t24)) * (t23 - mean_longitude - (f * t24 - g * t25))
-        t27, t28 = sincos(t26)
-        t29 = t26 - 1.0 / (1.0 - (f * t28 + g * t27)) * (t26 - mean_longitude - (f * t27 - g * t28))
-        t30, t31 = sincos(t29)
-        t32 = t29 - 1.0 / (1.0 - (f * t31 + g * t30)) * (t29 - mean_longitude - (f * t30 - g * t31))
-        t33, t34 = sincos(t32)
-        t35 = t32 - 1.0 / (1.0 - (f * t34 + g * t33)) * (t32 - mean_longitude - (f * t33 - g * t34))
-        t36 = 1.0 - t2
-        t37, t38 = sincos(t35)
-        t39 = atan2(f * t37 - g * t38, 1.0 + sqrt(t36) - (f * t38 + g * t37))
-        store(outputs, 0, node, a * t36)  # p
+        first_guess = mean_longitude + where(t1 > 0.0, t3, -t3)
+        sin_first_guess, cos_first_guess = sincos(first_guess)
+        t4 = 1.0 - (f * cos_first_guess + g * sin_first_guess)
+        t5 = first_guess - mean_longitude - (f * sin_first_guess - g * cos_first_guess)
+        eccentric_1 = first_guess - 1.0 / t4 * t5
+        sin_eccentric_1, cos_eccentric_1 = sincos(eccentric_1)
+        t6 = 1.0 - (f * cos_eccentric_1 + g * sin_eccentric_1)
+        t7 = eccentric_1 - mean_longitude - (f * sin_eccentric_1 - g * cos_eccentric_1)
+        eccentric_2 = eccentric_1 - 1.0 / t6 * t7
+        sin_eccentric_2, cos_eccentric_2 = sincos(eccentric_2)
+        t8 = 1.0 - (f * cos_eccentric_2 + g * sin_eccentric_2)
+        t9 = eccentric_2 - mean_longitude - (f * sin_eccentric_2 - g * cos_eccentric_2)
+        eccentric_3 = eccentric_2 - 1.0 / t8 * t9
+        sin_eccentric_3, cos_eccentric_3 = sincos(eccentric_3)
+        t10 = 1.0 - (f * cos_eccentric_3 + g * sin_eccentric_3)
+        t11 = eccentric_3 - mean_longitude - (f * sin_eccentric_3 - g * cos_eccentric_3)
+        eccentric_4 = eccentric_3 - 1.0 / t10 * t11
+        sin_eccentric_4, cos_eccentric_4 = sincos(eccentric_4)
+        t12 = 1.0 - (f * cos_eccentric_4 + g * sin_eccentric_4)
+        t13 = eccentric_4 - mean_longitude - (f * sin_eccentric_4 - g * cos_eccentric_4)
+        eccentric_5 = eccentric_4 - 1.0 / t12 * t13
+        sin_eccentric_5, cos_eccentric_5 = sincos(eccentric_5)
+        t14 = 1.0 - (f * cos_eccentric_5 + g * sin_eccentric_5)
+        t15 = eccentric_5 - mean_longitude - (f * sin_eccentric_5 - g * cos_eccentric_5)
+        eccentric_6 = eccentric_5 - 1.0 / t14 * t15
+        sin_eccentric_6, cos_eccentric_6 = sincos(eccentric_6)
+        t16 = 1.0 - (f * cos_eccentric_6 + g * sin_eccentric_6)
+        t17 = eccentric_6 - mean_longitude - (f * sin_eccentric_6 - g * cos_eccentric_6)
+        eccentric_7 = eccentric_6 - 1.0 / t16 * t17
+        sin_eccentric_7, cos_eccentric_7 = sincos(eccentric_7)
+        t18 = 1.0 - (f * cos_eccentric_7 + g * sin_eccentric_7)
+        t19 = eccentric_7 - mean_longitude - (f * sin_eccentric_7 - g * cos_eccentric_7)
+        eccentric_8 = eccentric_7 - 1.0 / t18 * t19
+        sin_eccentric_8, cos_eccentric_8 = sincos(eccentric_8)
+        t20 = 1.0 - (f * cos_eccentric_8 + g * sin_eccentric_8)
+        t21 = eccentric_8 - mean_longitude - (f * sin_eccentric_8 - g * cos_eccentric_8)
+        eccentric_9 = eccentric_8 - 1.0 / t20 * t21
+        sin_eccentric_9, cos_eccentric_9 = sincos(eccentric_9)
+        t22 = 1.0 - (f * cos_eccentric_9 + g * sin_eccentric_9)
+        t23 = eccentric_9 - mean_longitude - (f * sin_eccentric_9 - g * cos_eccentric_9)
+        eccentric_10 = eccentric_9 - 1.0 / t22 * t23
+        t24 = 1.0 - t2
+        sin_eccentric_10, cos_eccentric_10 = sincos(eccentric_10)
+        t25 = atan2(f * sin_eccentric_10 - g * cos_eccentric_10, 1.0 + sqrt(t24) - (f * cos_eccentric_10 + g * sin_eccentric_10))
+        store(outputs, 0, node, a * t24)  # p
         store(outputs, 1, node, f)  # f
         store(outputs, 2, node, g)  # g
         store(outputs, 3, node, h)  # h
         store(outputs, 4, node, k)  # k
-        store(outputs, 5, node, 2.0 * t39 + t35)  # L
+        store(outputs, 5, node, 2.0 * t25 + eccentric_10)  # L

@@ -48,7 +48,7 @@ def steered(inputs, outputs, parameters, fields):
         store(outputs, 0, node, -sqrt_A * sqrt_A * (-t1 - 2.0 * xi) * t3)  # dA_dt
         store(outputs, 1, node, t5 * cos_eta)  # dq_dt
         store(outputs, 2, node, t5 * sin_eta)  # dk_dt
-        store(outputs, 3, node, 0.3183098861837907 * (-t1) * t2)  # dV_dt
+        store(outputs, 3, node, -0.3183098861837907 * t1 * t2)  # dV_dt
         store(outputs, 4, node, 0.0)  # dOmega_dt
 
 
@@ -72,7 +72,7 @@ def extremal(inputs, outputs, parameters, fields):
     price = spread(parameters[3])
     price_drift = spread(parameters[4])
     sqrt_mu = sqrt(mu)
-    t3 = price * sqrt_mu
+    price_times_sqrt_mu = price * sqrt_mu
     inv_sqrt_mu = 1.0 / sqrt_mu
     for node in range(0, NODES, WIDTH):
         t = load(inputs, 0, node)
@@ -84,45 +84,44 @@ def extremal(inputs, outputs, parameters, fields):
         p_V = load(inputs, 9, node)
         eta = atan2(p_k, p_q)
         sqrt_A = sqrt(A)
-        t1 = sqrt_A * sqrt_A
-        t2 = p_V * sqrt_mu
-        t4 = t1 * sqrt_A
-        t5 = 2.0 * p_A * t4
-        t6 = price_drift * t
-        t7 = t3 * t6
+        sqrt_A_squared = sqrt_A * sqrt_A
+        sqrt_A_cubed = sqrt_A_squared * sqrt_A
+        p_V_times_sqrt_mu = p_V * sqrt_mu
+        t1 = 2.0 * p_A * sqrt_A_cubed
+        price_drift_times_t = price_drift * t
+        t2 = price_times_sqrt_mu * price_drift_times_t
+        t3 = p_V_times_sqrt_mu + t1 - price_times_sqrt_mu - t2
         inv_sqrt_A = 1.0 / sqrt_A
-        t8 = 0.5 * (1.0 / sqrt(p_k * p_k + p_q * p_q)) * inv_sqrt_A
-        t9 = minimum(maximum(-(t2 + t5 - t3 - t7) * t8, -1.0), 1.0)
-        xi = acos(t9)
-        t10 = minimum(maximum(-(t3 + t5 + t7 - t2) * t8, -1.0), 1.0)
-        alpha = acos(t10) - xi
-        t11 = alpha - 3.141592653589793
-        t12 = -t11 - 2.0 * xi
-        t13 = exp(V * inverse_exhaust)
-        t14 = -t11
-        t15 = a0 * t13
-        t16 = 0.6366197723675814 * t15 * inv_sqrt_mu
-        t17, _ = sincos(alpha + xi)
+        t4 = 0.5 * (1.0 / sqrt(p_k * p_k + p_q * p_q)) * inv_sqrt_A
+        xi = acos(minimum(maximum(-t3 * t4, -1.0), 1.0))
+        t5 = price_times_sqrt_mu + t1 + t2 - p_V_times_sqrt_mu
+        alpha = acos(minimum(maximum(-t5 * t4, -1.0), 1.0)) - xi
+        t6 = alpha - 3.141592653589793
+        t7 = -t6 - 2.0 * xi
+        t8 = exp(V * inverse_exhaust)
+        t9 = a0 * t8
+        t10 = 0.6366197723675814 * t9 * inv_sqrt_mu
+        t11, _ = sincos(alpha + xi)
         sin_xi, _ = sincos(xi)
-        t18 = t17 + sin_xi
+        t12 = t11 + sin_xi
         sin_eta, cos_eta = sincos(eta)
-        t19 = t18 * cos_eta
-        t20 = t16 * sqrt_A
-        t21 = t19 * t20
-        t22 = t18 * sin_eta
-        t23 = t20 * t22
-        t24 = 0.3183098861837907 * t15
-        t25 = t14 * t24
-        t26 = t24 * inv_sqrt_A * inv_sqrt_mu
-        store(outputs, 0, node, -t12 * t4 * t16)  # dA_dt
-        store(outputs, 1, node, t21)  # dq_dt
-        store(outputs, 2, node, t23)  # dk_dt
-        store(outputs, 3, node, t25)  # dV_dt
+        t13 = t12 * cos_eta
+        t14 = t10 * sqrt_A
+        t15 = t13 * t14
+        t16 = t12 * sin_eta
+        t17 = t14 * t16
+        t18 = 0.3183098861837907 * t9
+        t19 = -t6 * t18
+        t20 = t18 * inv_sqrt_A * inv_sqrt_mu
+        store(outputs, 0, node, -t7 * sqrt_A_cubed * t10)  # dA_dt
+        store(outputs, 1, node, t15)  # dq_dt
+        store(outputs, 2, node, t17)  # dk_dt
+        store(outputs, 3, node, t19)  # dV_dt
         store(outputs, 4, node, 0.0)  # dOmega_dt
-        store(outputs, 5, node, 0.954929658551372 * p_A * a0 * t12 * t13 * inv_sqrt_mu * sqrt_A - p_k * t22 * t26 - p_q * t19 * t26)  # dp_A_dt
+        store(outputs, 5, node, 0.954929658551372 * p_A * a0 * t7 * t8 * inv_sqrt_mu * sqrt_A - p_k * t16 * t20 - p_q * t13 * t20)  # dp_A_dt
         store(outputs, 6, node, 0.0)  # dp_q_dt
         store(outputs, 7, node, 0.0)  # dp_k_dt
-        store(outputs, 8, node, 0.3183098861837907 * inverse_exhaust * price * a0 * t13 * t14 * (1.0 + t6) + 0.6366197723675814 * inverse_exhaust * p_A * a0 * t1 * t12 * t13 * inv_sqrt_mu * sqrt_A - inverse_exhaust * p_V * t25 - inverse_exhaust * p_k * t23 - inverse_exhaust * p_q * t21)  # dp_V_dt
+        store(outputs, 8, node, 0.6366197723675814 * inverse_exhaust * p_A * a0 * sqrt_A_squared * t7 * t8 * inv_sqrt_mu * sqrt_A - inverse_exhaust * p_V * t19 - inverse_exhaust * p_k * t17 - inverse_exhaust * p_q * t15 - 0.3183098861837907 * inverse_exhaust * price * a0 * t8 * t6 * (1.0 + price_drift_times_t))  # dp_V_dt
         store(outputs, 9, node, xi)  # xi
         store(outputs, 10, node, alpha)  # alpha
         store(outputs, 11, node, eta)  # eta

@@ -53,14 +53,14 @@ def steered(inputs, outputs, parameters, fields):
         t5 = a0 * t2
         t6 = 0.6366197723675814 * t5 * inv_sqrt_mu * sqrt_A
         inv_sqrt_A = 1.0 / sqrt_A
-        t7 = inv_sqrt_A * inv_sqrt_A
-        t8 = J2 * t7 * (t7 * t7) * (R * R) * inv_sqrt_A * sqrt_mu
-        t9 = 0.75 * (5.0 * (cos_i * cos_i) - 1.0) * t8
+        inv_sqrt_A_squared = inv_sqrt_A * inv_sqrt_A
+        t7 = J2 * inv_sqrt_A_squared * (inv_sqrt_A_squared * inv_sqrt_A_squared) * (R * R) * inv_sqrt_A * sqrt_mu
+        t8 = 0.75 * (5.0 * (cos_i * cos_i) - 1.0) * t7
         store(outputs, 0, node, -sqrt_A * sqrt_A * (-t1 - 2.0 * xi) * t6)  # dA_dt
-        store(outputs, 1, node, 0.6366197723675814 * a0 * t4 * t2 * cos_eta * inv_sqrt_mu * sqrt_A - k * t9)  # dq_dt
-        store(outputs, 2, node, q * t9 + t4 * t6 * sin_eta)  # dk_dt
-        store(outputs, 3, node, 0.3183098861837907 * (-t1) * t5)  # dV_dt
-        store(outputs, 4, node, -1.5 * t8 * cos_i)  # dOmega_dt
+        store(outputs, 1, node, 0.6366197723675814 * a0 * t4 * t2 * cos_eta * inv_sqrt_mu * sqrt_A - k * t8)  # dq_dt
+        store(outputs, 2, node, q * t8 + t4 * t6 * sin_eta)  # dk_dt
+        store(outputs, 3, node, -0.3183098861837907 * t1 * t5)  # dV_dt
+        store(outputs, 4, node, -1.5 * t7 * cos_i)  # dOmega_dt
 
 
 @kernel(
@@ -86,11 +86,11 @@ def extremal(inputs, outputs, parameters, fields):
     price = spread(parameters[6])
     price_drift = spread(parameters[7])
     sqrt_mu = sqrt(mu)
-    t3 = price * sqrt_mu
+    price_times_sqrt_mu = price * sqrt_mu
     inv_sqrt_mu = 1.0 / sqrt_mu
     _, cos_i = sincos(i)
-    t15 = R * R
-    t16 = 5.0 * (cos_i * cos_i) - 1.0
+    R_squared = R * R
+    t10 = 5.0 * (cos_i * cos_i) - 1.0
     for node in range(0, NODES, WIDTH):
         t = load(inputs, 0, node)
         A = load(inputs, 1, node)
@@ -103,56 +103,56 @@ def extremal(inputs, outputs, parameters, fields):
         p_V = load(inputs, 9, node)
         eta = atan2(p_k, p_q)
         sqrt_A = sqrt(A)
-        t1 = sqrt_A * sqrt_A
-        t2 = p_V * sqrt_mu
-        t4 = t1 * sqrt_A
-        t5 = 2.0 * p_A * t4
-        t6 = price_drift * t
-        t7 = t3 * t6
+        sqrt_A_squared = sqrt_A * sqrt_A
+        sqrt_A_cubed = sqrt_A_squared * sqrt_A
+        p_V_times_sqrt_mu = p_V * sqrt_mu
+        t1 = 2.0 * p_A * sqrt_A_cubed
+        price_drift_times_t = price_drift * t
+        t2 = price_times_sqrt_mu * price_drift_times_t
+        t3 = p_V_times_sqrt_mu + t1 - price_times_sqrt_mu - t2
         inv_sqrt_A = 1.0 / sqrt_A
-        t8 = 0.5 * (1.0 / sqrt(p_k * p_k + p_q * p_q)) * inv_sqrt_A
-        t9 = minimum(maximum(-(t2 + t5 - t3 - t7) * t8, -1.0), 1.0)
-        xi = acos(t9)
-        t10 = minimum(maximum(-(t3 + t5 + t7 - t2) * t8, -1.0), 1.0)
-        alpha = acos(t10) - xi
-        t11 = alpha - 3.141592653589793
-        t12 = -t11 - 2.0 * xi
-        t13 = exp(V * inverse_exhaust)
-        t14 = -t11
-        t17 = inv_sqrt_A * inv_sqrt_A
-        t18 = t17 * t17
-        t19 = t18 * t18
+        t4 = 0.5 * (1.0 / sqrt(p_k * p_k + p_q * p_q)) * inv_sqrt_A
+        xi = acos(minimum(maximum(-t3 * t4, -1.0), 1.0))
+        t5 = price_times_sqrt_mu + t1 + t2 - p_V_times_sqrt_mu
+        alpha = acos(minimum(maximum(-t5 * t4, -1.0), 1.0)) - xi
+        t6 = alpha - 3.141592653589793
+        t7 = -t6 - 2.0 * xi
+        t8 = exp(V * inverse_exhaust)
+        t9 = a0 * t8
+        inv_sqrt_A_squared = inv_sqrt_A * inv_sqrt_A
+        inv_sqrt_A_squared_squared = inv_sqrt_A_squared * inv_sqrt_A_squared
+        inv_sqrt_A_squared_squared_squared = inv_sqrt_A_squared_squared * inv_sqrt_A_squared_squared
         sin_eta, cos_eta = sincos(eta)
-        t20, _ = sincos(alpha + xi)
+        t11, _ = sincos(alpha + xi)
         sin_xi, _ = sincos(xi)
-        t21 = (t20 + sin_xi) * inv_sqrt_mu
-        t22 = t21 * sin_eta
-        t23 = a0 * t13
-        t24 = 0.3183098861837907 * t23
-        t25 = t24 * inv_sqrt_A
-        t26 = 2.625 * J2 * q * t15 * t16 * t19 * inv_sqrt_A * sqrt_mu - t25 * t22
-        t27 = t21 * cos_eta
-        t28 = J2 * t15 * inv_sqrt_A * sqrt_mu
-        t29 = t16 * t28
-        t30 = k * t29
-        t31 = 0.6366197723675814 * t23
-        t32 = t12 * inv_sqrt_mu
-        t33 = t31 * sqrt_A
-        t34 = t27 * t33
-        t35 = t17 * t18
-        t36 = 0.75 * t35
-        t37 = t33 * t22
-        t38 = t14 * t24
-        t39 = t29 * t36
-        store(outputs, 0, node, -t4 * t31 * t32)  # dA_dt
-        store(outputs, 1, node, t34 - t30 * t36)  # dq_dt
-        store(outputs, 2, node, q * t29 * t36 + t37)  # dk_dt
-        store(outputs, 3, node, t38)  # dV_dt
-        store(outputs, 4, node, -1.5 * t28 * t35 * cos_i)  # dOmega_dt
-        store(outputs, 5, node, p_k * t26 + p_q * (-t25 * t27 - 2.625 * t19 * t30) + 0.954929658551372 * p_A * t23 * t32 * sqrt_A)  # dp_A_dt
-        store(outputs, 6, node, -p_k * t39)  # dp_q_dt
-        store(outputs, 7, node, p_q * t39)  # dp_k_dt
-        store(outputs, 8, node, 0.3183098861837907 * inverse_exhaust * price * a0 * t13 * t14 * (1.0 + t6) + 0.6366197723675814 * inverse_exhaust * p_A * a0 * t1 * t12 * t13 * inv_sqrt_mu * sqrt_A - inverse_exhaust * p_V * t38 - inverse_exhaust * p_k * t37 - inverse_exhaust * p_q * t34)  # dp_V_dt
+        t12 = (t11 + sin_xi) * inv_sqrt_mu
+        t13 = t12 * sin_eta
+        t14 = 0.3183098861837907 * t9
+        t15 = t14 * inv_sqrt_A
+        t16 = 2.625 * J2 * q * R_squared * t10 * inv_sqrt_A_squared_squared_squared * inv_sqrt_A * sqrt_mu - t15 * t13
+        t17 = J2 * R_squared * inv_sqrt_A * sqrt_mu
+        t18 = t10 * t17
+        t19 = k * t18
+        t20 = t12 * cos_eta
+        t21 = -t15 * t20 - 2.625 * inv_sqrt_A_squared_squared_squared * t19
+        t22 = 0.6366197723675814 * t9
+        t23 = t7 * inv_sqrt_mu
+        t24 = t22 * sqrt_A
+        t25 = t20 * t24
+        inv_sqrt_A_squared_cubed = inv_sqrt_A_squared * inv_sqrt_A_squared_squared
+        t26 = 0.75 * inv_sqrt_A_squared_cubed
+        t27 = t24 * t13
+        t28 = -t6 * t14
+        t29 = t18 * t26
+        store(outputs, 0, node, -sqrt_A_cubed * t22 * t23)  # dA_dt
+        store(outputs, 1, node, t25 - t19 * t26)  # dq_dt
+        store(outputs, 2, node, q * t18 * t26 + t27)  # dk_dt
+        store(outputs, 3, node, t28)  # dV_dt
+        store(outputs, 4, node, -1.5 * t17 * inv_sqrt_A_squared_cubed * cos_i)  # dOmega_dt
+        store(outputs, 5, node, p_k * t16 + p_q * t21 + 0.954929658551372 * p_A * t9 * t23 * sqrt_A)  # dp_A_dt
+        store(outputs, 6, node, -p_k * t29)  # dp_q_dt
+        store(outputs, 7, node, p_q * t29)  # dp_k_dt
+        store(outputs, 8, node, 0.6366197723675814 * inverse_exhaust * p_A * a0 * sqrt_A_squared * t7 * t8 * inv_sqrt_mu * sqrt_A - inverse_exhaust * p_V * t28 - inverse_exhaust * p_k * t27 - inverse_exhaust * p_q * t25 - 0.3183098861837907 * inverse_exhaust * price * a0 * t8 * t6 * (1.0 + price_drift_times_t))  # dp_V_dt
         store(outputs, 9, node, xi)  # xi
         store(outputs, 10, node, alpha)  # alpha
         store(outputs, 11, node, eta)  # eta

@@ -38,30 +38,29 @@ def one_revolution(inputs, outputs, parameters, fields):
         p_q = load(inputs, 5, node)
         p_k = load(inputs, 6, node)
         sqrt_A = sqrt(A)
-        t1 = A * A
+        A_squared = A * A
         sin_u, cos_u = sincos(u)
-        t2 = sqrt_A * sqrt_A * inv_sqrt_mu * sqrt_A
-        t3 = A * inv_mu
-        t4 = 2.0 * t1
-        t5 = t3 * t4
-        t6 = t4 * inv_mu
-        t7 = p_k * sin_u
-        t8 = t6 * cos_u
-        t9 = p_A * t5 + p_q * t8 + t6 * t7
-        t10 = a0 * (t9 - t2)
-        t11 = a0 * (t2 + t9)
-        t12 = where(((t10 > 0.0) & (t11 > (-t10))), 1.0, where((t11 < 0.0), -1.0, 0.0))
-        delta = t12
-        t13 = a0 * delta
-        t14 = 4.0 * t3 * t13
-        store(outputs, 0, node, t13 * t5)  # dA_du
-        store(outputs, 1, node, t13 * t8)  # dq_du
-        store(outputs, 2, node, t13 * t6 * sin_u)  # dk_du
-        store(outputs, 3, node, 1.5 * a0 * abs(delta) * inv_sqrt_mu * sqrt_A - t14 * t7 - p_q * t14 * cos_u - 6.0 * p_A * t1 * t13 * inv_mu)  # dp_A_du
+        A_over_mu = A * inv_mu
+        t1 = 2.0 * A_squared
+        t2 = A_over_mu * t1
+        t3 = t1 * inv_mu
+        p_k_times_sin_u = p_k * sin_u
+        t4 = t3 * cos_u
+        t5 = sqrt_A * sqrt_A * inv_sqrt_mu * sqrt_A
+        t6 = p_A * t2 + p_q * t4 + t3 * p_k_times_sin_u
+        t7 = a0 * (t6 - t5)
+        t8 = a0 * (t5 + t6)
+        delta = where((t7 > 0.0) & (t8 > (-t7)), 1.0, where(t8 < 0.0, -1.0, 0.0))
+        a0_times_delta = a0 * delta
+        t9 = 4.0 * A_over_mu * a0_times_delta
+        store(outputs, 0, node, a0_times_delta * t2)  # dA_du
+        store(outputs, 1, node, a0_times_delta * t4)  # dq_du
+        store(outputs, 2, node, a0_times_delta * t3 * sin_u)  # dk_du
+        store(outputs, 3, node, 1.5 * a0 * abs(delta) * inv_sqrt_mu * sqrt_A - t9 * p_k_times_sin_u - p_q * t9 * cos_u - 6.0 * p_A * A_squared * a0_times_delta * inv_mu)  # dp_A_du
         store(outputs, 4, node, 0.0)  # dp_q_du
         store(outputs, 5, node, 0.0)  # dp_k_du
-        store(outputs, 6, node, -t11)  # gain_delta_minus1
-        store(outputs, 7, node, t10)  # gain_delta_1
+        store(outputs, 6, node, -t8)  # gain_delta_minus1
+        store(outputs, 7, node, t7)  # gain_delta_1
         store(outputs, 8, node, delta)  # delta
 
 
@@ -87,7 +86,7 @@ def gives(inputs, outputs, parameters, fields):
         t2 = alpha - 3.141592653589793
         store(outputs, 0, node, -t2 - 2.0 * xi)  # climb
         store(outputs, 1, node, t1 + sin_xi)  # push
-        store(outputs, 2, node, 0.3183098861837907 * (-t2))  # duty
+        store(outputs, 2, node, -0.3183098861837907 * t2)  # duty
 
 
 @kernel(
@@ -111,20 +110,18 @@ def needs(inputs, outputs, parameters, fields):
     for node in range(0, NODES, WIDTH):
         A0 = load(inputs, 0, node)
         A1 = load(inputs, 1, node)
-        t1 = A0 - A1
-        t2 = -t1
-        t3 = A0 > (100000.0 * abs(t1))
-        t4 = 1.0 / t2
-        t5 = 0.5 * A0 + 0.5 * A1
-        t6 = t5
-        t7 = log(A1) - log(A0)
-        t8 = 1.0 / sqrt(t6)
+        A0_minus_A1 = A0 - A1
+        t1 = A0 > (100000.0 * abs(A0_minus_A1))
+        t2 = 1.0 / (-A0_minus_A1)
+        t3 = 0.5 * A0 + 0.5 * A1
+        t4 = log(A1) - log(A0)
+        t5 = 1.0 / sqrt(t3)
         sqrt_A1 = sqrt(A1)
         inv_sqrt_A1 = 1.0 / sqrt_A1
         sqrt_A0 = sqrt(A0)
         inv_sqrt_A0 = 1.0 / sqrt_A0
-        t9 = where(t3, t8 * (t8 * t8), (2.0 * inv_sqrt_A0 - 2.0 * inv_sqrt_A1) * t4)
-        t10 = 1.5707963267948966 * t9 * inv_a0 * sqrt_mu
-        store(outputs, 0, node, -t2 * t10)  # climb_time
-        store(outputs, 1, node, -t2 * where(t3, 1.0 / t6, t7 * t4))  # reach
-        store(outputs, 2, node, where(t3, t5, t2 * (1.0 / t7)) * t10)  # push_time_per_shift
+        t6 = where(t1, t5 * (t5 * t5), (2.0 * inv_sqrt_A0 - 2.0 * inv_sqrt_A1) * t2)
+        t7 = 1.5707963267948966 * t6 * inv_a0 * sqrt_mu
+        store(outputs, 0, node, A0_minus_A1 * t7)  # climb_time
+        store(outputs, 1, node, A0_minus_A1 * where(t1, 1.0 / t3, t4 * t2))  # reach
+        store(outputs, 2, node, where(t1, t3, -A0_minus_A1 * (1.0 / t4)) * t7)  # push_time_per_shift

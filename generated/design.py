@@ -37,11 +37,11 @@ def drift(inputs, outputs, parameters, fields):
         _, cos_i = sincos(i)
         sqrt_a = sqrt(a)
         inv_sqrt_a = 1.0 / sqrt_a
-        t1 = inv_sqrt_a * inv_sqrt_a
-        t2 = 1.0 / (1.0 - e * e)
-        t3 = J2 * (R * R) * t1 * (t1 * t1) * (t2 * t2) * inv_sqrt_a * sqrt_mu
-        store(outputs, 0, node, -1.5 * t3 * cos_i)  # node
-        store(outputs, 1, node, 0.75 * (5.0 * (cos_i * cos_i) - 1.0) * t3)  # perigee
+        inv_sqrt_a_squared = inv_sqrt_a * inv_sqrt_a
+        t1 = 1.0 / (1.0 - e * e)
+        t2 = J2 * (R * R) * inv_sqrt_a_squared * (inv_sqrt_a_squared * inv_sqrt_a_squared) * (t1 * t1) * inv_sqrt_a * sqrt_mu
+        store(outputs, 0, node, -1.5 * t2 * cos_i)  # node
+        store(outputs, 1, node, 0.75 * (5.0 * (cos_i * cos_i) - 1.0) * t2)  # perigee
 
 
 @kernel(
@@ -62,59 +62,59 @@ def drag(inputs, outputs, parameters, fields):
     rho = spread(parameters[1])
     sigma = spread(parameters[2])
     inv_H = 1.0 / H
-    t3 = inv_H * inv_H
-    t27 = rho * sigma
-    t28 = 2.0 * t27
+    inv_H_squared = inv_H * inv_H
+    rho_times_sigma = rho * sigma
+    t22 = 2.0 * rho_times_sigma
     sqrt_H = sqrt(H)
     for node in range(0, NODES, WIDTH):
         A = load(inputs, 0, node)
         e = load(inputs, 1, node)
         integral_0 = load(inputs, 2, node)
         integral_1 = load(inputs, 3, node)
-        t1 = A * A
-        t2 = e * e
-        t4 = t1 * t2 * t3
-        t5 = t2 * t2
-        t6 = t1 * t1 * (t3 * t3) * t5
-        t7 = 1.0 + 0.25 * t4 + 0.015625 * t6 + 0.00043402777777777775 * t4 * t6
-        t8 = A * e * inv_H
-        t9 = e * (1.0 + 0.375 * t4 + 0.026041666666666668 * t6) + (1.0 + 0.125 * t4 + 0.005208333333333333 * t6) * t8
+        A_squared = A * A
+        e_squared = e * e
+        t1 = A_squared * e_squared * inv_H_squared
+        e_squared_squared = e_squared * e_squared
+        t2 = A_squared * A_squared * (inv_H_squared * inv_H_squared) * e_squared_squared
+        t3 = 1.0 + 0.25 * t1 + 0.015625 * t2 + 0.00043402777777777775 * t1 * t2
+        t4 = A * e * inv_H
+        t5 = e * (1.0 + 0.375 * t1 + 0.026041666666666668 * t2) + (1.0 + 0.125 * t1 + 0.005208333333333333 * t2) * t4
         sqrt_A = sqrt(A)
-        t10 = sqrt_A * sqrt_A
+        sqrt_A_squared = sqrt_A * sqrt_A
         inv_A = 1.0 / A
         inv_e = 1.0 / e
-        t11 = H * inv_A * inv_e
-        t12 = 0.375 * t11
-        t13 = inv_A * inv_A * (H * H) * (inv_e * inv_e)
-        t14 = 0.1171875 * t13
-        t15 = t11 * t13
-        t16 = 0.1025390625 * t15
-        t17 = 1.0 - t12 - t14 - t16
-        t18 = t17 * t11
-        t19 = 1.0 + 0.125 * t11 + 0.0703125 * t13 + 0.0732421875 * t15
-        t20 = t19 - t18
-        t21 = 0.5 * t2
-        t22 = (1.0 + 3.0 * t13) * (t19 - 2.0 * t18)
-        t23 = t19
-        t24 = 1.0 + e * t20 + (t17 * (1.0 + 2.0 * t13) - t23 * t11) * t21 + e * t21 * t22 - t12 - t14 - t16
-        t25 = 1.0 - t2
-        t26 = sqrt(t25)
-        t29 = t1 * (t25 * t25)
-        t30 = A * t25
-        t31 = exp(-t8) * t27
+        t6 = H * inv_A * inv_e
+        t7 = 0.375 * t6
+        t8 = inv_A * inv_A * (H * H) * (inv_e * inv_e)
+        t9 = 0.1171875 * t8
+        t10 = t6 * t8
+        t11 = 0.1025390625 * t10
+        t12 = 1.0 - t7 - t9 - t11
+        t13 = 1.0 + 0.125 * t6 + 0.0703125 * t8 + 0.0732421875 * t10
+        t14 = t12 * t6
+        t15 = t13 - t14
+        t16 = 0.5 * e_squared
+        t17 = (1.0 + 3.0 * t8) * (t13 - 2.0 * t14)
+        t18 = t13 - t15 * t16 - 0.125 * e_squared_squared * t17
+        t19 = 1.0 + e * t15 + (t12 * (1.0 + 2.0 * t8) - t13 * t6) * t16 + e * t16 * t17 - t7 - t9 - t11
+        t20 = 1.0 - e_squared
+        t21 = sqrt(t20)
+        t23 = A_squared * (t20 * t20)
+        t24 = A * t20
+        t25 = exp(-t4) * rho_times_sigma
         sqrt_e = sqrt(e)
         inv_sqrt_e = 1.0 / sqrt_e
-        t32 = 5.013256549262001 * t27 * inv_sqrt_e * sqrt_A * sqrt_H
-        t33 = t25 * t32
-        t34 = t26 * t32
-        store(outputs, 0, node, -integral_0 * t28 * t29)  # quadrature_p
-        store(outputs, 1, node, -integral_1 * t28 * t30)  # quadrature_e
-        store(outputs, 2, node, -12.566370614359172 * t7 * t29 * t31)  # small_e_p
-        store(outputs, 3, node, -6.283185307179586 * t9 * t30 * t31)  # small_e_e
-        store(outputs, 4, node, -t10 * (t19 - t20 * t21 - 0.125 * t5 * t22) * t33)  # medium_e_p
-        store(outputs, 5, node, -t24 * t33)  # medium_e_e
-        store(outputs, 6, node, -t10 * t23 * (t26 * t26) * t34)  # large_e_p
-        store(outputs, 7, node, -t17 * (1.0 + e) * t34)  # large_e_e
+        t26 = 5.013256549262001 * rho_times_sigma * inv_sqrt_e * sqrt_A * sqrt_H
+        t27 = t20 * t26
+        t28 = t21 * t26
+        store(outputs, 0, node, -integral_0 * t22 * t23)  # quadrature_p
+        store(outputs, 1, node, -integral_1 * t22 * t24)  # quadrature_e
+        store(outputs, 2, node, -12.566370614359172 * t3 * t23 * t25)  # small_e_p
+        store(outputs, 3, node, -6.283185307179586 * t5 * t24 * t25)  # small_e_e
+        store(outputs, 4, node, -sqrt_A_squared * t18 * t27)  # medium_e_p
+        store(outputs, 5, node, -t19 * t27)  # medium_e_e
+        store(outputs, 6, node, -sqrt_A_squared * t13 * (t21 * t21) * t28)  # large_e_p
+        store(outputs, 7, node, -t12 * (1.0 + e) * t28)  # large_e_e
 
 
 @kernel(
@@ -140,11 +140,11 @@ def drag_integrands(inputs, outputs, parameters, fields):
         _, t1 = sincos(6.283185307179586 * fraction_of_range)
         t2 = e * t1
         t3 = 1.0 / (1.0 + t2)
-        t4 = e * e
-        t5 = (A * (1.0 - e) - A * t3 * (1.0 - t4)) * inv_H
-        t6 = 6.283185307179586 * exp(t5) * (t3 * t3) * sqrt(1.0 + 2.0 * t2 + t4)
-        store(outputs, 0, node, t6)  # integral_0
-        store(outputs, 1, node, (e + t1) * t6)  # integral_1
+        e_squared = e * e
+        t4 = (A * (1.0 - e) - A * t3 * (1.0 - e_squared)) * inv_H
+        t5 = 6.283185307179586 * exp(t4) * (t3 * t3) * sqrt(1.0 + 2.0 * t2 + e_squared)
+        store(outputs, 0, node, t5)  # integral_0
+        store(outputs, 1, node, (e + t1) * t5)  # integral_1
 
 
 @kernel(
@@ -177,22 +177,22 @@ def circular(inputs, outputs, parameters, fields):
         r = load(inputs, 0, node)
         rho = load(inputs, 1, node)
         sqrt_r = sqrt(r)
-        t1 = sqrt_r * sqrt_r
+        sqrt_r_squared = sqrt_r * sqrt_r
         inv_sqrt_r = 1.0 / sqrt_r
         inv_rho = 1.0 / rho
-        t2 = rho * sigma
-        t3 = r * r * t2
-        t4 = 6.283185307179586 * sqrt_r
-        t5 = t2 * sqrt_mu
-        t6 = t1 * t1 * t2 * inv_sqrt_mu * sqrt_r
-        store(outputs, 0, node, -12.566370614359172 * t3)  # radius
-        store(outputs, 1, node, t4 * t5)  # speed
-        store(outputs, 2, node, -2.0 * t5 * sqrt_r)  # radial_speed
-        store(outputs, 3, node, -118.4352528130723 * t6)  # period
-        store(outputs, 4, node, 118.4352528130723 * t3)  # along_track
-        store(outputs, 5, node, -3.141592653589793 * corotation * spin * t6 * sin_i)  # inclination
+        rho_times_sigma = rho * sigma
+        t1 = r * r * rho_times_sigma
+        t2 = 6.283185307179586 * sqrt_r
+        t3 = rho_times_sigma * sqrt_mu
+        t4 = sqrt_r_squared * sqrt_r_squared * rho_times_sigma * inv_sqrt_mu * sqrt_r
+        store(outputs, 0, node, -12.566370614359172 * t1)  # radius
+        store(outputs, 1, node, t2 * t3)  # speed
+        store(outputs, 2, node, -2.0 * t3 * sqrt_r)  # radial_speed
+        store(outputs, 3, node, -118.4352528130723 * t4)  # period
+        store(outputs, 4, node, 118.4352528130723 * t1)  # along_track
+        store(outputs, 5, node, -3.141592653589793 * corotation * spin * t4 * sin_i)  # inclination
         store(outputs, 6, node, 0.5 * H * inv_rho * inv_sigma * inv_sqrt_mu * inv_sqrt_r - 0.5 * H * exp(-altitude * inv_H) * inv_rho * inv_sigma * inv_sqrt_mu * inv_sqrt_r)  # lifetime
-        store(outputs, 7, node, t1 * t4 * inv_sqrt_mu)  # lap
+        store(outputs, 7, node, sqrt_r_squared * t2 * inv_sqrt_mu)  # lap
 
 
 @kernel(
@@ -212,9 +212,9 @@ def third_body(inputs, outputs, parameters, fields):
     mu3 = spread(parameters[0])
     r3 = spread(parameters[1])
     inv_r3 = 1.0 / r3
-    t1 = inv_r3 * inv_r3
+    inv_r3_squared = inv_r3 * inv_r3
     for node in range(0, NODES, WIDTH):
         r = load(inputs, 0, node)
-        t2 = 1.0 / (r3 - r)
-        store(outputs, 0, node, mu3 * (t2 * t2 - t1))  # greatest
-        store(outputs, 1, node, 2.0 * mu3 * r * t1 * inv_r3)  # tidal
+        t1 = 1.0 / (r3 - r)
+        store(outputs, 0, node, mu3 * (t1 * t1 - inv_r3_squared))  # greatest
+        store(outputs, 1, node, 2.0 * mu3 * r * inv_r3_squared * inv_r3)  # tidal

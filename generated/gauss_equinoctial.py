@@ -43,20 +43,20 @@ def in_time(inputs, outputs, parameters, fields):
         sqrt_p = sqrt(p)
         w = 1.0 + f * cos_L + g * sin_L
         inv_w = 1.0 / w
-        t1 = (f * sin_L - g * cos_L) * inv_w
-        t2 = W * inv_w
-        t3 = (h * sin_L - k * cos_L) * t2
-        t4 = S * sin_L + T * (2.0 * cos_L + t1 * sin_L) - g * t3
-        t5 = T * (2.0 * sin_L - t1 * cos_L) + f * t3 - S * cos_L
+        W_over_w = W * inv_w
+        t1 = (h * sin_L - k * cos_L) * W_over_w
+        t2 = (f * sin_L - g * cos_L) * inv_w
+        t3 = S * sin_L + T * (2.0 * cos_L + t2 * sin_L) - g * t1
+        t4 = T * (2.0 * sin_L - t2 * cos_L) + f * t1 - S * cos_L
         inv_sqrt_p = 1.0 / sqrt_p
-        t6 = inv_sqrt_mu * sqrt_p
-        t7 = 0.5 * (1.0 + h * h + k * k) * t2 * t6
-        store(outputs, 0, node, 2.0 * T * (sqrt_p * sqrt_p) * t6 * inv_w)  # dp_dt
-        store(outputs, 1, node, t4 * t6)  # df_dt
-        store(outputs, 2, node, t5 * t6)  # dg_dt
-        store(outputs, 3, node, t7 * cos_L)  # dh_dt
-        store(outputs, 4, node, t7 * sin_L)  # dk_dt
-        store(outputs, 5, node, t3 * t6 + inv_sqrt_p * inv_sqrt_p * (w * w) * inv_sqrt_p * sqrt_mu)  # dL_dt
+        sqrt_p_over_sqrt_mu = inv_sqrt_mu * sqrt_p
+        t5 = 0.5 * (1.0 + h * h + k * k) * W_over_w * sqrt_p_over_sqrt_mu
+        store(outputs, 0, node, 2.0 * T * (sqrt_p * sqrt_p) * sqrt_p_over_sqrt_mu * inv_w)  # dp_dt
+        store(outputs, 1, node, t3 * sqrt_p_over_sqrt_mu)  # df_dt
+        store(outputs, 2, node, t4 * sqrt_p_over_sqrt_mu)  # dg_dt
+        store(outputs, 3, node, t5 * cos_L)  # dh_dt
+        store(outputs, 4, node, t5 * sin_L)  # dk_dt
+        store(outputs, 5, node, t1 * sqrt_p_over_sqrt_mu + inv_sqrt_p * inv_sqrt_p * (w * w) * inv_sqrt_p * sqrt_mu)  # dL_dt
 
 
 @kernel(
@@ -91,19 +91,19 @@ def in_angle(inputs, outputs, parameters, fields):
         inv_w = 1.0 / w
         sqrt_p = sqrt(p)
         inv_sqrt_p = 1.0 / sqrt_p
-        t1 = W * inv_w
-        t2 = (h * sin_L - k * cos_L) * t1
-        t3 = inv_sqrt_mu * sqrt_p
-        t4 = t2 * t3 + inv_sqrt_p * inv_sqrt_p * inv_sqrt_p * (w * w) * sqrt_mu
-        dt_dL = 1.0 / t4
-        t5 = (f * sin_L - g * cos_L) * inv_w
-        t6 = S * sin_L + T * (2.0 * cos_L + t5 * sin_L) - g * t2
-        t7 = T * (2.0 * sin_L - t5 * cos_L) + f * t2 - S * cos_L
-        t8 = t3 * dt_dL
-        t9 = 0.5 * (1.0 + h * h + k * k) * t1 * t8
-        store(outputs, 0, node, 2.0 * T * (sqrt_p * sqrt_p) * t8 * inv_w)  # dp_dL
-        store(outputs, 1, node, t6 * t8)  # df_dL
-        store(outputs, 2, node, t7 * t8)  # dg_dL
-        store(outputs, 3, node, t9 * cos_L)  # dh_dL
-        store(outputs, 4, node, t9 * sin_L)  # dk_dL
+        W_over_w = W * inv_w
+        t1 = (h * sin_L - k * cos_L) * W_over_w
+        sqrt_p_over_sqrt_mu = inv_sqrt_mu * sqrt_p
+        t2 = t1 * sqrt_p_over_sqrt_mu + inv_sqrt_p * inv_sqrt_p * inv_sqrt_p * (w * w) * sqrt_mu
+        dt_dL = 1.0 / t2
+        t3 = (f * sin_L - g * cos_L) * inv_w
+        t4 = S * sin_L + T * (2.0 * cos_L + t3 * sin_L) - g * t1
+        t5 = T * (2.0 * sin_L - t3 * cos_L) + f * t1 - S * cos_L
+        t6 = sqrt_p_over_sqrt_mu * dt_dL
+        t7 = 0.5 * (1.0 + h * h + k * k) * W_over_w * t6
+        store(outputs, 0, node, 2.0 * T * (sqrt_p * sqrt_p) * t6 * inv_w)  # dp_dL
+        store(outputs, 1, node, t4 * t6)  # df_dL
+        store(outputs, 2, node, t5 * t6)  # dg_dL
+        store(outputs, 3, node, t7 * cos_L)  # dh_dL
+        store(outputs, 4, node, t7 * sin_L)  # dk_dL
         store(outputs, 5, node, dt_dL)  # dt_dL

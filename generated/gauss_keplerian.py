@@ -40,29 +40,30 @@ def in_time(inputs, outputs, parameters, fields):
         W = load(inputs, 8, node)
         t1 = 1.0 - e * e
         sin_theta, cos_theta = sincos(theta)
-        t2 = e * cos_theta
-        w = 1.0 + t2
-        t3 = S * sin_theta
+        e_times_cos_theta = e * cos_theta
+        w = 1.0 + e_times_cos_theta
+        S_times_sin_theta = S * sin_theta
         inv_w = 1.0 / w
-        t4 = 2.0 * cos_theta + e * (sin_theta * sin_theta) * inv_w
-        t5, t6 = sincos(omega + theta)
+        t2 = 2.0 * cos_theta + e * (sin_theta * sin_theta) * inv_w
+        t3, t4 = sincos(omega + theta)
         inv_e = 1.0 / e
+        W_over_w = W * inv_w
         sin_i, cos_i = sincos(i)
-        t7 = S * cos_theta
         inv_sin_i = 1.0 / sin_i
-        t8 = W * inv_w
-        t9 = t5 * t8 * inv_sin_i
-        t10 = T * (2.0 + t2) * inv_e * inv_w * sin_theta - t7 * inv_e - t9 * cos_i
+        t5 = t3 * W_over_w * inv_sin_i
+        S_times_cos_theta = S * cos_theta
+        t6 = T * (2.0 + e_times_cos_theta) * inv_e * inv_w * sin_theta - S_times_cos_theta * inv_e - t5 * cos_i
         p = a * t1
         sqrt_p = sqrt(p)
         inv_sqrt_p = 1.0 / sqrt_p
-        t11 = inv_sqrt_mu * sqrt_p
-        store(outputs, 0, node, 2.0 * a * (1.0 / t1) * (T * w + e * t3) * t11)  # da_dt
-        store(outputs, 1, node, (T * t4 + t3) * t11)  # de_dt
-        store(outputs, 2, node, t6 * t8 * t11)  # di_dt
-        store(outputs, 3, node, t9 * t11)  # dOmega_dt
-        store(outputs, 4, node, t10 * t11)  # domega_dt
-        store(outputs, 5, node, (T * (t2 - 2.0 * w) * inv_w * sin_theta + t7) * t11 * inv_e + inv_sqrt_p * inv_sqrt_p * (w * w) * inv_sqrt_p * sqrt_mu)  # dtheta_dt
+        t7 = T * (e_times_cos_theta - 2.0 * w) * inv_w * sin_theta + S_times_cos_theta
+        sqrt_p_over_sqrt_mu = inv_sqrt_mu * sqrt_p
+        store(outputs, 0, node, 2.0 * a * (1.0 / t1) * (T * w + e * S_times_sin_theta) * sqrt_p_over_sqrt_mu)  # da_dt
+        store(outputs, 1, node, (T * t2 + S_times_sin_theta) * sqrt_p_over_sqrt_mu)  # de_dt
+        store(outputs, 2, node, t4 * W_over_w * sqrt_p_over_sqrt_mu)  # di_dt
+        store(outputs, 3, node, t5 * sqrt_p_over_sqrt_mu)  # dOmega_dt
+        store(outputs, 4, node, t6 * sqrt_p_over_sqrt_mu)  # domega_dt
+        store(outputs, 5, node, t7 * sqrt_p_over_sqrt_mu * inv_e + inv_sqrt_p * inv_sqrt_p * (w * w) * inv_sqrt_p * sqrt_mu)  # dtheta_dt
 
 
 @kernel(
@@ -96,26 +97,27 @@ def in_angle(inputs, outputs, parameters, fields):
         sqrt_p = sqrt(p)
         inv_sqrt_p = 1.0 / sqrt_p
         sin_theta, cos_theta = sincos(theta)
-        t2 = e * cos_theta
-        w = 1.0 + t2
+        e_times_cos_theta = e * cos_theta
+        w = 1.0 + e_times_cos_theta
         inv_w = 1.0 / w
-        t3 = S * cos_theta
+        S_times_cos_theta = S * cos_theta
+        t2 = T * (e_times_cos_theta - 2.0 * w) * inv_w * sin_theta + S_times_cos_theta
         inv_e = 1.0 / e
-        t4 = inv_sqrt_mu * sqrt_p
-        t5 = (T * (t2 - 2.0 * w) * inv_w * sin_theta + t3) * t4 * inv_e + w * w * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p) * sqrt_mu
-        dt_dtheta = 1.0 / t5
-        t6 = S * sin_theta
-        t7 = 2.0 * cos_theta + e * (sin_theta * sin_theta) * inv_w
-        t8, t9 = sincos(omega + theta)
+        sqrt_p_over_sqrt_mu = inv_sqrt_mu * sqrt_p
+        t3 = t2 * sqrt_p_over_sqrt_mu * inv_e + w * w * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p) * sqrt_mu
+        dt_dtheta = 1.0 / t3
+        S_times_sin_theta = S * sin_theta
+        t4 = 2.0 * cos_theta + e * (sin_theta * sin_theta) * inv_w
+        t5, t6 = sincos(omega + theta)
+        W_over_w = W * inv_w
         sin_i, cos_i = sincos(i)
         inv_sin_i = 1.0 / sin_i
-        t10 = W * inv_w
-        t11 = t8 * t10 * inv_sin_i
-        t12 = T * (2.0 + t2) * inv_e * inv_w * sin_theta - t3 * inv_e - t11 * cos_i
-        t13 = t4 * dt_dtheta
-        store(outputs, 0, node, 2.0 * a * (1.0 / t1) * (T * w + e * t6) * t13)  # da_dtheta
-        store(outputs, 1, node, (T * t7 + t6) * t13)  # de_dtheta
-        store(outputs, 2, node, t9 * t10 * t13)  # di_dtheta
-        store(outputs, 3, node, t11 * t13)  # dOmega_dtheta
-        store(outputs, 4, node, t12 * t13)  # domega_dtheta
+        t7 = t5 * W_over_w * inv_sin_i
+        t8 = T * (2.0 + e_times_cos_theta) * inv_e * inv_w * sin_theta - S_times_cos_theta * inv_e - t7 * cos_i
+        t9 = sqrt_p_over_sqrt_mu * dt_dtheta
+        store(outputs, 0, node, 2.0 * a * (1.0 / t1) * (T * w + e * S_times_sin_theta) * t9)  # da_dtheta
+        store(outputs, 1, node, (T * t4 + S_times_sin_theta) * t9)  # de_dtheta
+        store(outputs, 2, node, t6 * W_over_w * t9)  # di_dtheta
+        store(outputs, 3, node, t7 * t9)  # dOmega_dtheta
+        store(outputs, 4, node, t8 * t9)  # domega_dtheta
         store(outputs, 5, node, dt_dtheta)  # dt_dtheta

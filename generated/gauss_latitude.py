@@ -38,29 +38,29 @@ def in_time(inputs, outputs, parameters, fields):
         S = load(inputs, 6, node)
         T = load(inputs, 7, node)
         W = load(inputs, 8, node)
-        t1 = omega - u
-        _, t2 = sincos(t1)
-        w = 1.0 + e * t2
+        omega_minus_u = omega - u
+        _, t1 = sincos(omega_minus_u)
+        w = 1.0 + e * t1
         inv_w = 1.0 / w
         sin_u, cos_u = sincos(u)
         sqrt_p = sqrt(p)
-        t3, t4 = sincos(t1)
-        t5 = T * (2.0 * t4 + e * (t3 * t3) * inv_w) - S * t3
-        inv_e = 1.0 / e
+        t2, t3 = sincos(omega_minus_u)
+        t4 = T * (2.0 * t3 + e * (t2 * t2) * inv_w) - S * t2
+        W_over_w = W * inv_w
         sin_i, cos_i = sincos(i)
         inv_sin_i = 1.0 / sin_i
-        t6 = W * inv_w
-        t7 = t6 * inv_sin_i * sin_u
-        t8 = t7 * cos_i
-        t9 = T * t3 * (e * t4 - 2.0 * w) * inv_e * inv_w - t8 - S * t4 * inv_e
+        t5 = W_over_w * inv_sin_i * sin_u
+        t6 = t5 * cos_i
+        inv_e = 1.0 / e
+        t7 = T * t2 * (e * t3 - 2.0 * w) * inv_e * inv_w - t6 - S * t3 * inv_e
         inv_sqrt_p = 1.0 / sqrt_p
-        t10 = inv_sqrt_mu * sqrt_p
-        store(outputs, 0, node, t7 * t10)  # dOmega_dt
-        store(outputs, 1, node, t6 * t10 * cos_u)  # di_dt
-        store(outputs, 2, node, 2.0 * T * (sqrt_p * sqrt_p) * t10 * inv_w)  # dp_dt
-        store(outputs, 3, node, t5 * t10)  # de_dt
-        store(outputs, 4, node, t9 * t10)  # domega_dt
-        store(outputs, 5, node, inv_sqrt_p * inv_sqrt_p * (w * w) * inv_sqrt_p * sqrt_mu - t8 * t10)  # du_dt
+        sqrt_p_over_sqrt_mu = inv_sqrt_mu * sqrt_p
+        store(outputs, 0, node, t5 * sqrt_p_over_sqrt_mu)  # dOmega_dt
+        store(outputs, 1, node, W_over_w * sqrt_p_over_sqrt_mu * cos_u)  # di_dt
+        store(outputs, 2, node, 2.0 * T * (sqrt_p * sqrt_p) * sqrt_p_over_sqrt_mu * inv_w)  # dp_dt
+        store(outputs, 3, node, t4 * sqrt_p_over_sqrt_mu)  # de_dt
+        store(outputs, 4, node, t7 * sqrt_p_over_sqrt_mu)  # domega_dt
+        store(outputs, 5, node, inv_sqrt_p * inv_sqrt_p * (w * w) * inv_sqrt_p * sqrt_mu - t6 * sqrt_p_over_sqrt_mu)  # du_dt
 
 
 @kernel(
@@ -90,28 +90,28 @@ def in_angle(inputs, outputs, parameters, fields):
         T = load(inputs, 7, node)
         W = load(inputs, 8, node)
         sin_u, cos_u = sincos(u)
-        t1 = omega - u
-        _, t2 = sincos(t1)
-        w = 1.0 + e * t2
+        omega_minus_u = omega - u
+        _, t1 = sincos(omega_minus_u)
+        w = 1.0 + e * t1
         inv_w = 1.0 / w
-        sqrt_p = sqrt(p)
-        inv_sqrt_p = 1.0 / sqrt_p
-        t3 = inv_sqrt_mu * sqrt_p
+        W_over_w = W * inv_w
         sin_i, cos_i = sincos(i)
         inv_sin_i = 1.0 / sin_i
-        t4 = W * inv_w
-        t5 = t4 * inv_sin_i * sin_u
-        t6 = t5 * cos_i
-        t7 = w * w * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p) * sqrt_mu - t3 * t6
-        dt_du = 1.0 / t7
-        t8, t9 = sincos(t1)
-        t10 = T * (2.0 * t9 + e * (t8 * t8) * inv_w) - S * t8
+        t2 = W_over_w * inv_sin_i * sin_u
+        sqrt_p = sqrt(p)
+        inv_sqrt_p = 1.0 / sqrt_p
+        sqrt_p_over_sqrt_mu = inv_sqrt_mu * sqrt_p
+        t3 = t2 * cos_i
+        t4 = w * w * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p) * sqrt_mu - sqrt_p_over_sqrt_mu * t3
+        dt_du = 1.0 / t4
+        t5, t6 = sincos(omega_minus_u)
+        t7 = T * (2.0 * t6 + e * (t5 * t5) * inv_w) - S * t5
         inv_e = 1.0 / e
-        t11 = T * t8 * (e * t9 - 2.0 * w) * inv_e * inv_w - t6 - S * t9 * inv_e
-        t12 = t3 * dt_du
-        store(outputs, 0, node, t5 * t12)  # dOmega_du
-        store(outputs, 1, node, t4 * t12 * cos_u)  # di_du
-        store(outputs, 2, node, 2.0 * T * (sqrt_p * sqrt_p) * t12 * inv_w)  # dp_du
-        store(outputs, 3, node, t10 * t12)  # de_du
-        store(outputs, 4, node, t11 * t12)  # domega_du
+        t8 = T * t5 * (e * t6 - 2.0 * w) * inv_e * inv_w - t3 - S * t6 * inv_e
+        t9 = sqrt_p_over_sqrt_mu * dt_du
+        store(outputs, 0, node, t2 * t9)  # dOmega_du
+        store(outputs, 1, node, W_over_w * t9 * cos_u)  # di_du
+        store(outputs, 2, node, 2.0 * T * (sqrt_p * sqrt_p) * t9 * inv_w)  # dp_du
+        store(outputs, 3, node, t7 * t9)  # de_du
+        store(outputs, 4, node, t8 * t9)  # domega_du
         store(outputs, 5, node, dt_du)  # dt_du

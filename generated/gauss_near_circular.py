@@ -40,31 +40,31 @@ def in_time(inputs, outputs, parameters, fields):
         W = load(inputs, 8, node)
         sin_u, cos_u = sincos(u)
         t1 = 1.0 - k * k - q * q
-        t2 = k * sin_u
-        w = 1.0 + q * cos_u + t2
-        t3 = q * sin_u
-        t4 = k * cos_u - t3
+        k_times_sin_u = k * sin_u
+        w = 1.0 + q * cos_u + k_times_sin_u
+        q_times_sin_u = q * sin_u
+        t2 = k * cos_u - q_times_sin_u
         sin_i, cos_i = sincos(i)
         inv_sin_i = 1.0 / sin_i
+        cos_i_over_sin_i = cos_i * inv_sin_i
         inv_w = 1.0 / w
-        t5 = t4 * inv_w
-        t6 = W * inv_w
-        t7 = cos_i * inv_sin_i
-        t8 = t6 * t7
-        t9 = S * sin_u + T * (2.0 * cos_u - t5 * sin_u) + t2 * t8
-        t10 = T * (2.0 * sin_u + t5 * cos_u) - S * cos_u - t3 * t8
+        t3 = t2 * inv_w
+        W_over_w = W * inv_w
+        t4 = W_over_w * cos_i_over_sin_i
+        t5 = S * sin_u + T * (2.0 * cos_u - t3 * sin_u) + k_times_sin_u * t4
+        t6 = T * (2.0 * sin_u + t3 * cos_u) - S * cos_u - q_times_sin_u * t4
         p = A * t1
         sqrt_p = sqrt(p)
         inv_sqrt_p = 1.0 / sqrt_p
-        t11 = inv_sqrt_mu * sqrt_p
-        t12 = t6 * t11
-        t13 = t12 * sin_u
-        store(outputs, 0, node, 2.0 * A * (T * w - S * t4) * (1.0 / t1) * t11)  # dA_dt
-        store(outputs, 1, node, t9 * t11)  # dq_dt
-        store(outputs, 2, node, t10 * t11)  # dk_dt
-        store(outputs, 3, node, t12 * cos_u)  # di_dt
-        store(outputs, 4, node, t13 * inv_sin_i)  # dOmega_dt
-        store(outputs, 5, node, inv_sqrt_p * inv_sqrt_p * (w * w) * inv_sqrt_p * sqrt_mu - t7 * t13)  # du_dt
+        sqrt_p_over_sqrt_mu = inv_sqrt_mu * sqrt_p
+        t7 = W_over_w * sqrt_p_over_sqrt_mu
+        t8 = t7 * sin_u
+        store(outputs, 0, node, 2.0 * A * (T * w - S * t2) * (1.0 / t1) * sqrt_p_over_sqrt_mu)  # dA_dt
+        store(outputs, 1, node, t5 * sqrt_p_over_sqrt_mu)  # dq_dt
+        store(outputs, 2, node, t6 * sqrt_p_over_sqrt_mu)  # dk_dt
+        store(outputs, 3, node, t7 * cos_u)  # di_dt
+        store(outputs, 4, node, t8 * inv_sin_i)  # dOmega_dt
+        store(outputs, 5, node, inv_sqrt_p * inv_sqrt_p * (w * w) * inv_sqrt_p * sqrt_mu - cos_i_over_sin_i * t8)  # du_dt
 
 
 @kernel(
@@ -94,30 +94,30 @@ def in_angle(inputs, outputs, parameters, fields):
         T = load(inputs, 7, node)
         W = load(inputs, 8, node)
         sin_u, cos_u = sincos(u)
-        t1 = 1.0 - k * k - q * q
-        p = A * t1
-        sqrt_p = sqrt(p)
-        inv_sqrt_p = 1.0 / sqrt_p
-        t2 = k * sin_u
-        w = 1.0 + q * cos_u + t2
-        t3 = inv_sqrt_mu * sqrt_p
+        k_times_sin_u = k * sin_u
+        w = 1.0 + q * cos_u + k_times_sin_u
+        inv_w = 1.0 / w
+        W_over_w = W * inv_w
         sin_i, cos_i = sincos(i)
         inv_sin_i = 1.0 / sin_i
-        inv_w = 1.0 / w
-        t4 = W * inv_w
-        t5 = t4 * inv_sin_i
-        t6 = t5 * cos_i
-        t7 = inv_sqrt_p * inv_sqrt_p * inv_sqrt_p * (w * w) * sqrt_mu - t3 * t6 * sin_u
-        dt_du = 1.0 / t7
-        t8 = q * sin_u
-        t9 = k * cos_u - t8
-        t10 = t9 * inv_w
-        t11 = S * sin_u + T * (2.0 * cos_u - t10 * sin_u) + t2 * t6
-        t12 = T * (2.0 * sin_u + t10 * cos_u) - S * cos_u - t6 * t8
-        t13 = t3 * dt_du
-        store(outputs, 0, node, 2.0 * A * (1.0 / t1) * (T * w - S * t9) * t13)  # dA_du
-        store(outputs, 1, node, t11 * t13)  # dq_du
-        store(outputs, 2, node, t12 * t13)  # dk_du
-        store(outputs, 3, node, t4 * t13 * cos_u)  # di_du
-        store(outputs, 4, node, t5 * t13 * sin_u)  # dOmega_du
+        t1 = W_over_w * inv_sin_i
+        t2 = 1.0 - k * k - q * q
+        p = A * t2
+        sqrt_p = sqrt(p)
+        inv_sqrt_p = 1.0 / sqrt_p
+        sqrt_p_over_sqrt_mu = inv_sqrt_mu * sqrt_p
+        t3 = t1 * cos_i
+        t4 = inv_sqrt_p * inv_sqrt_p * inv_sqrt_p * (w * w) * sqrt_mu - sqrt_p_over_sqrt_mu * t3 * sin_u
+        dt_du = 1.0 / t4
+        q_times_sin_u = q * sin_u
+        t5 = k * cos_u - q_times_sin_u
+        t6 = t5 * inv_w
+        t7 = S * sin_u + T * (2.0 * cos_u - t6 * sin_u) + k_times_sin_u * t3
+        t8 = T * (2.0 * sin_u + t6 * cos_u) - S * cos_u - t3 * q_times_sin_u
+        t9 = sqrt_p_over_sqrt_mu * dt_du
+        store(outputs, 0, node, 2.0 * A * (1.0 / t2) * (T * w - S * t5) * t9)  # dA_du
+        store(outputs, 1, node, t7 * t9)  # dq_du
+        store(outputs, 2, node, t8 * t9)  # dk_du
+        store(outputs, 3, node, W_over_w * t9 * cos_u)  # di_du
+        store(outputs, 4, node, t1 * t9 * sin_u)  # dOmega_du
         store(outputs, 5, node, dt_du)  # dt_du

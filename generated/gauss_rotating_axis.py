@@ -52,16 +52,16 @@ def in_time(inputs, outputs, parameters, fields):
         p = A * t1
         sqrt_p = sqrt(p)
         inv_sqrt_p = 1.0 / sqrt_p
-        t8 = inv_sqrt_mu * sqrt_p
-        t9 = W * t8 * inv_w
+        sqrt_p_over_sqrt_mu = inv_sqrt_mu * sqrt_p
+        t8 = W * sqrt_p_over_sqrt_mu * inv_w
         inv_sin_i = 1.0 / sin_i
-        t10 = t6 * t9 * inv_sin_i
-        store(outputs, 0, node, 2.0 * A * (T * w - S * t2) * (1.0 / t1) * t8)  # dA_dt
-        store(outputs, 1, node, t4 * t8)  # dq_dt
-        store(outputs, 2, node, t5 * t8)  # dk_dt
-        store(outputs, 3, node, t7 * t9)  # di_dt
-        store(outputs, 4, node, t10)  # dOmega_dt
-        store(outputs, 5, node, -t10 * cos_i)  # dpsi_dt
+        t9 = t6 * t8 * inv_sin_i
+        store(outputs, 0, node, 2.0 * A * (T * w - S * t2) * (1.0 / t1) * sqrt_p_over_sqrt_mu)  # dA_dt
+        store(outputs, 1, node, t4 * sqrt_p_over_sqrt_mu)  # dq_dt
+        store(outputs, 2, node, t5 * sqrt_p_over_sqrt_mu)  # dk_dt
+        store(outputs, 3, node, t7 * t8)  # di_dt
+        store(outputs, 4, node, t9)  # dOmega_dt
+        store(outputs, 5, node, -t9 * cos_i)  # dpsi_dt
         store(outputs, 6, node, inv_sqrt_p * inv_sqrt_p * (w * w) * inv_sqrt_p * sqrt_mu)  # dphi_dt
 
 

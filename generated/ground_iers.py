@@ -31,44 +31,41 @@ def ground(inputs, outputs, parameters, fields):
     flattening = spread(parameters[2])
     meridian = spread(parameters[3])
     meridian_rate = spread(parameters[4])
-    t15 = 1.0 - flattening
-    t16 = t15 * t15
-    t17 = flattening * R * (2.0 - flattening)
+    t12 = flattening * R * (2.0 - flattening)
+    t13 = 1.0 - flattening
+    t14 = t13 * t13
     for node in range(0, NODES, WIDTH):
         t = load(inputs, 0, node)
         x = load(inputs, 1, node)
         y = load(inputs, 2, node)
         z = load(inputs, 3, node)
         r = sqrt(x * x + y * y + z * z)
-        t1 = r * r
-        orientation_0, orientation_1, orientation_2, orientation_3, orientation_4 = look_up(fields, 0, (epoch + t,), (0, 1, 2, 3, 4))
-        t2 = 1.0 - orientation_0 * orientation_0 - orientation_1 * orientation_1
-        t3 = sqrt(t2)
-        t4 = x * orientation_0 + y * orientation_1 + z * t3
-        t5 = 1.0 / (1.0 + t3) * (z + t4)
-        t6 = y - t5 * orientation_1
-        t7, t8 = sincos(meridian + meridian_rate * t + orientation_2)
-        t9 = x - t5 * orientation_0
-        t10 = t7 * t9
-        t11 = t6 * t7 + t8 * t9
-        t12 = (t6 * t8 - t10) * orientation_4 + t4 - t11 * orientation_3
-        t13 = t12
-        t14 = t13 * t13
-        t18 = 1.0 / (r - t17)
-        t19 = t18 * t18 * t1
-        t20 = t14 * t16 * t19
-        t21 = t1 - t14
-        t22 = 1.0 / sqrt(t20 + t21)
-        t23 = t22 * (t22 * t22) * t17
-        t24 = 1.0 / (1.0 - (t1 - t14) * t23)
-        t25 = t18 * r
-        t26 = t13 * t25 * t20 * t23 + t12
-        t27 = maximum(t24 * t26 * (1.0 / sqrt(t24 * t24 * (t26 * t26) + t21)), -1.0)
-        t28 = t4
-        t29 = atan2(t6 * t8 - t10 - t28 * orientation_4, t28 * orientation_3 + t11)
-        t30 = t28 * t28
-        t31 = t30 * t19
-        t32 = t1 - t30
-        store(outputs, 0, node, asin(minimum(t27, 1.0)))  # latitude
-        store(outputs, 1, node, t29)  # longitude
-        store(outputs, 2, node, 1.0 / sqrt(t31 + t32) * (t30 * t25 + t32 - R * sqrt(t16 * t31 + t32)))  # height
+        r_squared = r * r
+        pole_x, pole_y, rotation_lead, wobble_x, wobble_y = look_up(fields, 0, (epoch + t,), (0, 1, 2, 3, 4))
+        t1 = sqrt(1.0 - pole_x * pole_x - pole_y * pole_y)
+        t2 = x * pole_x + y * pole_y + z * t1
+        t3 = 1.0 / (1.0 + t1) * (z + t2)
+        t4 = y - t3 * pole_y
+        t5, t6 = sincos(meridian + meridian_rate * t + rotation_lead)
+        t7 = x - t3 * pole_x
+        t8 = t5 * t7
+        t9 = t4 * t5 + t6 * t7
+        t10 = (t4 * t6 - t8) * wobble_y + t2 - t9 * wobble_x
+        t11 = t10 * t10
+        t15 = 1.0 / (r - t12)
+        t16 = t15 * t15 * r_squared
+        t17 = t11 * t14 * t16
+        t18 = r_squared - t11
+        t19 = 1.0 / sqrt(t17 + t18)
+        t20 = t19 * (t19 * t19) * t12
+        t21 = 1.0 / (1.0 - (r_squared - t11) * t20)
+        t22 = t15 * r
+        t23 = t10 * t22 * t17 * t20 + t10
+        t24 = maximum(t21 * t23 * (1.0 / sqrt(t21 * t21 * (t23 * t23) + t18)), -1.0)
+        t25 = atan2(t4 * t6 - t8 - t2 * wobble_y, t2 * wobble_x + t9)
+        t26 = t2 * t2
+        t27 = t26 * t16
+        t28 = r_squared - t26
+        store(outputs, 0, node, asin(minimum(t24, 1.0)))  # latitude
+        store(outputs, 1, node, t25)  # longitude
+        store(outputs, 2, node, 1.0 / sqrt(t27 + t28) * (t26 * t22 + t28 - R * sqrt(t14 * t27 + t28)))  # height

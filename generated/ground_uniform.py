@@ -29,28 +29,30 @@ def ground(inputs, outputs, parameters, fields):
     R = spread(parameters[0])
     flattening = spread(parameters[1])
     spin = spread(parameters[2])
-    t3 = 1.0 - flattening
-    t4 = flattening * R * (2.0 - flattening)
+    t1 = flattening * R * (2.0 - flattening)
+    t2 = 1.0 - flattening
     for node in range(0, NODES, WIDTH):
         t = load(inputs, 0, node)
         x = load(inputs, 1, node)
         y = load(inputs, 2, node)
         z = load(inputs, 3, node)
-        t1 = z * z
-        r = sqrt(x * x + y * y + t1)
-        t2 = r * r
-        t5 = 1.0 / (r - t4)
-        t6 = t5 * t5 * t1 * t2
-        t7 = t3 * t3 * t6
-        t8 = t2 - t1
-        t9 = sqrt(t7 + t8)
-        t10 = 1.0 / t9
-        t11 = t10 * (t10 * t10) * t4
-        t12 = 1.0 / (1.0 - (t2 - t1) * t11)
-        t13 = t5 * r
-        t14 = z + z * t7 * t11 * t13
-        t15 = maximum(t12 * t14 * (1.0 / sqrt(t12 * t12 * (t14 * t14) + t8)), -1.0)
-        t16, t17 = sincos(spin * t)
-        store(outputs, 0, node, asin(minimum(t15, 1.0)))  # latitude
-        store(outputs, 1, node, atan2(y * t17 - x * t16, x * t17 + y * t16))  # longitude
-        store(outputs, 2, node, 1.0 / sqrt(t6 + t8) * (t1 * t13 + t8 - R * t9))  # height
+        z_squared = z * z
+        r = sqrt(x * x + y * y + z_squared)
+        r_squared = r * r
+        t3 = 1.0 / (r - t1)
+        t4 = t3 * t3 * z_squared * r_squared
+        t5 = t2 * t2 * t4
+        r_squared_minus_z_squared = r_squared - z_squared
+        t6 = sqrt(t5 + r_squared_minus_z_squared)
+        t7 = 1.0 / t6
+        t8 = t7 * (t7 * t7) * t1
+        t9 = 1.0 / (1.0 - (r_squared - z_squared) * t8)
+        t10 = t3 * r
+        t11 = z + z * t5 * t8 * t10
+        t12 = t9 * t9 * (t11 * t11) + r_squared_minus_z_squared
+        t13 = minimum(maximum(t9 * t11 * (1.0 / sqrt(t12)), -1.0), 1.0)
+        t14, t15 = sincos(spin * t)
+        t16 = z_squared * t10 + r_squared_minus_z_squared - R * t6
+        store(outputs, 0, node, asin(t13))  # latitude
+        store(outputs, 1, node, atan2(y * t15 - x * t14, x * t15 + y * t14))  # longitude
+        store(outputs, 2, node, 1.0 / sqrt(t4 + r_squared_minus_z_squared) * t16)  # height

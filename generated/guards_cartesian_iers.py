@@ -29,22 +29,22 @@ def guards(inputs, outputs, parameters, fields):
     R = spread(parameters[0])
     epoch = spread(parameters[1])
     flattening = spread(parameters[2])
-    t8 = 1.0 - flattening
+    t7 = 1.0 - flattening
     for node in range(0, NODES, WIDTH):
         t = load(inputs, 3, node)
         x = load(inputs, 4, node)
         y = load(inputs, 5, node)
         z = load(inputs, 6, node)
-        orientation_0, orientation_1, _, _, _ = look_up(fields, 0, (epoch + t,), (0, 1, 2, 3, 4))
-        t1 = 1.0 - orientation_0 * orientation_0 - orientation_1 * orientation_1
-        t2 = x * orientation_0 + y * orientation_1 + z * sqrt(t1)
+        pole_x, pole_y, _, _, _ = look_up(fields, 0, (epoch + t,), (0, 1, 2, 3, 4))
+        t1 = sqrt(1.0 - pole_x * pole_x - pole_y * pole_y)
+        t2 = x * pole_x + y * pole_y + z * t1
         t3 = t2 * t2
         r = sqrt(x * x + y * y + z * z)
         t4 = 1.0 / (r - flattening * R * (2.0 - flattening))
-        t5 = r * r
-        t6 = t3 * (t4 * t4) * t5
-        t7 = t5 - t3
-        t9 = t3 * t4 * r + t7 - R * sqrt(t8 * t8 * t6 + t7)
+        r_squared = r * r
+        t5 = t3 * (t4 * t4) * r_squared
+        t6 = r_squared - t3
+        t8 = t3 * t4 * r + t6 - R * sqrt(t7 * t7 * t5 + t6)
         inv_r = 1.0 / r
-        store(outputs, 0, node, 1.0 / sqrt(t6 + t7) * t9 * inv_r)  # surface
+        store(outputs, 0, node, 1.0 / sqrt(t5 + t6) * t8 * inv_r)  # surface
         store(outputs, 1, node, 1.0)  # fitness

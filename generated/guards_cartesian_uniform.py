@@ -28,18 +28,20 @@ def guards(inputs, outputs, parameters, fields):
     """
     R = spread(parameters[0])
     flattening = spread(parameters[1])
-    t6 = 1.0 - flattening
+    t3 = 1.0 - flattening
     for node in range(0, NODES, WIDTH):
         x = load(inputs, 4, node)
         y = load(inputs, 5, node)
         z = load(inputs, 6, node)
-        t1 = z * z
-        r = sqrt(x * x + y * y + t1)
-        t2 = 1.0 / (r - flattening * R * (2.0 - flattening))
-        t3 = r * r
-        t4 = t3 * t1 * (t2 * t2)
-        t5 = t3 - t1
-        t7 = t1 * t2 * r + t5 - R * sqrt(t6 * t6 * t4 + t5)
+        z_squared = z * z
+        r = sqrt(x * x + y * y + z_squared)
+        t1 = 1.0 / (r - flattening * R * (2.0 - flattening))
+        r_squared = r * r
+        t2 = r_squared * z_squared * (t1 * t1)
+        r_squared_minus_z_squared = r_squared - z_squared
+        t4 = sqrt(t3 * t3 * t2 + r_squared_minus_z_squared)
+        t5 = z_squared * t1 * r + r_squared_minus_z_squared - R * t4
         inv_r = 1.0 / r
-        store(outputs, 0, node, 1.0 / sqrt(t4 + t5) * t7 * inv_r)  # surface
+        t6 = 1.0 / sqrt(t2 + r_squared_minus_z_squared) * t5 * inv_r
+        store(outputs, 0, node, t6)  # surface
         store(outputs, 1, node, 1.0)  # fitness

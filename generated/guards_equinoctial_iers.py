@@ -30,7 +30,7 @@ def guards(inputs, outputs, parameters, fields):
     epoch = spread(parameters[1])
     flattening = spread(parameters[2])
     turn = spread(parameters[3])
-    t15 = 1.0 - flattening
+    t12 = 1.0 - flattening
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
@@ -43,28 +43,29 @@ def guards(inputs, outputs, parameters, fields):
         w = 1.0 + cos_L * f + g * sin_L
         inv_w = 1.0 / w
         r = p * inv_w
-        t1 = k * k
-        t2 = h * h
-        t3 = 1.0 + t2
-        t4 = 1.0 / (t1 + t3)
-        t5 = 2.0 * k
-        t6 = h * t5
-        radial_x = cos_L * (t4 * (t3 - t1)) + sin_L * (t4 * t6)
+        k_squared = k * k
+        h_squared = h * h
+        t1 = 1.0 + h_squared
+        t2 = 1.0 / (k_squared + t1)
+        t3 = 2.0 * k
+        t4 = h * t3
+        radial_x = cos_L * (t2 * (t1 - k_squared)) + sin_L * (t2 * t4)
         x = r * radial_x
-        t7 = turn * t4
-        radial_y = cos_L * (t6 * t7) + sin_L * (-(t2 - 1.0 - t1) * t7)
+        t5 = turn * t2
+        radial_y = cos_L * (t4 * t5) - sin_L * ((h_squared - 1.0 - k_squared) * t5)
         y = r * radial_y
-        radial_z = cos_L * (-t5 * t7) + sin_L * (2.0 * h * t7)
+        radial_z = sin_L * (2.0 * h * t5) - cos_L * (t3 * t5)
         z = r * radial_z
-        orientation_0, orientation_1, _, _, _ = look_up(fields, 0, (epoch + t,), (0, 1, 2, 3, 4))
-        t8 = 1.0 - orientation_0 * orientation_0 - orientation_1 * orientation_1
-        t9 = sqrt(t8) * z + orientation_0 * x + orientation_1 * y
-        t10 = t9 * t9
-        t11 = 1.0 / (r - flattening * R * (2.0 - flattening))
-        t12 = r * r
-        t13 = t10 * (t11 * t11) * t12
-        t14 = t12 - t10
-        t16 = t10 * t11 * r + t14 - R * sqrt(t15 * t15 * t13 + t14)
+        pole_x, pole_y, _, _, _ = look_up(fields, 0, (epoch + t,), (0, 1, 2, 3, 4))
+        t6 = sqrt(1.0 - pole_x * pole_x - pole_y * pole_y)
+        t7 = t6 * z + pole_x * x + pole_y * y
+        t8 = t7 * t7
+        t9 = 1.0 / (r - flattening * R * (2.0 - flattening))
+        r_squared = r * r
+        t10 = t8 * (t9 * t9) * r_squared
+        t11 = r_squared - t8
+        t13 = t8 * t9 * r + t11 - R * sqrt(t12 * t12 * t10 + t11)
         inv_r = 1.0 / r
-        store(outputs, 0, node, 1.0 / sqrt(t13 + t14) * t16 * inv_r)  # surface
-        store(outputs, 1, node, minimum(w - 0.02, 9.0 - t2 - t1))  # fitness
+        t14 = minimum(w - 0.02, 9.0 - h_squared - k_squared)
+        store(outputs, 0, node, 1.0 / sqrt(t10 + t11) * t13 * inv_r)  # surface
+        store(outputs, 1, node, t14)  # fitness

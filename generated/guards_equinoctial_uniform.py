@@ -29,7 +29,7 @@ def guards(inputs, outputs, parameters, fields):
     R = spread(parameters[0])
     flattening = spread(parameters[1])
     turn = spread(parameters[2])
-    t8 = 1.0 - flattening
+    t5 = 1.0 - flattening
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
@@ -42,15 +42,17 @@ def guards(inputs, outputs, parameters, fields):
         inv_w = 1.0 / w
         r = p * inv_w
         t1 = 1.0 / (r - flattening * R * (2.0 - flattening))
-        t2 = r * r
-        t3 = h * h + k * k
-        t4 = 2.0 * turn * (1.0 / (1.0 + t3))
-        radial_z = cos_L * (-k * t4) + sin_L * (h * t4)
+        r_squared = r * r
+        t2 = h * h + k * k
+        t3 = 2.0 * turn * (1.0 / (1.0 + t2))
+        radial_z = sin_L * (h * t3) - cos_L * (k * t3)
         z = r * radial_z
-        t5 = z * z
-        t6 = t1 * t1 * t2 * t5
-        t7 = t2 - t5
-        t9 = t1 * t5 * r + t7 - R * sqrt(t8 * t8 * t6 + t7)
+        z_squared = z * z
+        t4 = t1 * t1 * r_squared * z_squared
+        r_squared_minus_z_squared = r_squared - z_squared
+        t6 = sqrt(t5 * t5 * t4 + r_squared_minus_z_squared)
+        t7 = t1 * z_squared * r + r_squared_minus_z_squared - R * t6
         inv_r = 1.0 / r
-        store(outputs, 0, node, 1.0 / sqrt(t6 + t7) * t9 * inv_r)  # surface
-        store(outputs, 1, node, minimum(w - 0.02, 9.0 - t3))  # fitness
+        t8 = 1.0 / sqrt(t4 + r_squared_minus_z_squared) * t7 * inv_r
+        store(outputs, 0, node, t8)  # surface
+        store(outputs, 1, node, minimum(w - 0.02, 9.0 - t2))  # fitness

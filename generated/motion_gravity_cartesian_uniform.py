@@ -31,7 +31,7 @@ def rates(inputs, outputs, parameters, fields):
     mu = spread(parameters[2])
     spin = spread(parameters[3])
     inv_field_radius = 1.0 / field_radius
-    t6 = field_mu * inv_field_radius
+    field_mu_over_field_radius = field_mu * inv_field_radius
     for node in range(0, NODES, WIDTH):
         t = load(inputs, 3, node)
         x = load(inputs, 4, node)
@@ -47,11 +47,11 @@ def rates(inputs, outputs, parameters, fields):
         harmonics_d0, harmonics_d1, harmonics_d2 = look_up(fields, 0, ((x * t3 + y * t2) * inv_field_radius, (y * t3 - x * t2) * inv_field_radius, z * inv_field_radius,), (0, 1, 2))
         t4 = harmonics_d1 * inv_field_radius
         t5 = t3 * harmonics_d0 * inv_field_radius - t2 * t4
-        ax = x * inv_r * t1 + t5 * t6
-        t7 = t3 * t4 + t2 * harmonics_d0 * inv_field_radius
-        ay = y * inv_r * t1 + t7 * t6
-        t8 = field_mu * (inv_field_radius * inv_field_radius) * harmonics_d2
-        az = z * inv_r * t1 + t8
+        ax = x * inv_r * t1 + t5 * field_mu_over_field_radius
+        t6 = t3 * t4 + t2 * harmonics_d0 * inv_field_radius
+        ay = y * inv_r * t1 + t6 * field_mu_over_field_radius
+        t7 = field_mu * (inv_field_radius * inv_field_radius) * harmonics_d2
+        az = z * inv_r * t1 + t7
         v = sqrt(vx * vx + vy * vy + vz * vz)
         dt_dsundman = 1.0 / (sqrt(mu * inv_r + v * v) * inv_r)
         store(outputs, 0, node, dt_dsundman)  # dt_dsundman

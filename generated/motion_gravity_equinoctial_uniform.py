@@ -33,7 +33,7 @@ def rates(inputs, outputs, parameters, fields):
     turn = spread(parameters[4])
     sqrt_mu = sqrt(mu)
     inv_field_radius = 1.0 / field_radius
-    t21 = field_mu * inv_field_radius
+    field_mu_over_field_radius = field_mu * inv_field_radius
     inv_sqrt_mu = 1.0 / sqrt_mu
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
@@ -48,57 +48,55 @@ def rates(inputs, outputs, parameters, fields):
         inv_w = 1.0 / w
         sqrt_p = sqrt(p)
         inv_sqrt_p = 1.0 / sqrt_p
-        t1 = k * k
-        t2 = h * h
-        t3 = 1.0 + t2
-        t4 = t1 + t3
-        t5 = 1.0 / t4
-        t6 = 2.0 * t5
-        t7 = k * t6
-        t8 = h * turn * t6
-        t9 = turn * t5
-        t10, t11 = sincos(spin * t)
+        k_squared = k * k
+        h_squared = h * h
+        t1 = 1.0 + h_squared
+        t2 = k_squared + t1
+        t3 = 1.0 / t2
+        t4 = 2.0 * t3
+        t5 = k * t4
+        t6 = h * turn * t4
+        t7 = turn * t3
+        t8, t9 = sincos(spin * t)
         r = p * inv_w
-        t12 = t5 * (t3 - t1)
-        t13 = h * t7
-        t14 = t13
-        radial_x = cos_L * t12 + sin_L * t14
+        t10 = t3 * (t1 - k_squared)
+        t11 = h * t5
+        radial_x = cos_L * t10 + sin_L * t11
         x = r * radial_x
-        t15 = -(t2 - 1.0 - t1) * t9
-        t16 = turn * t13
-        radial_y = cos_L * t16 + sin_L * t15
+        t12 = -(h_squared - 1.0 - k_squared) * t7
+        t13 = turn * t11
+        radial_y = cos_L * t13 + sin_L * t12
         y = r * radial_y
-        t17 = -turn * t7
-        t18 = t8
-        radial_z = cos_L * t17 + sin_L * t18
+        t14 = -turn * t5
+        radial_z = cos_L * t14 + sin_L * t6
         z = r * radial_z
-        harmonics_d0, harmonics_d1, harmonics_d2 = look_up(fields, 0, ((t10 * y + t11 * x) * inv_field_radius, (t11 * y - t10 * x) * inv_field_radius, inv_field_radius * z,), (0, 1, 2))
-        t19 = harmonics_d1 * inv_field_radius
-        t20 = t11 * harmonics_d0 * inv_field_radius - t10 * t19
-        force_x = t20 * t21
-        t22 = t11 * t19 + t10 * harmonics_d0 * inv_field_radius
-        force_y = t22 * t21
+        harmonics_d0, harmonics_d1, harmonics_d2 = look_up(fields, 0, ((t8 * y + t9 * x) * inv_field_radius, (t9 * y - t8 * x) * inv_field_radius, inv_field_radius * z,), (0, 1, 2))
+        t15 = harmonics_d1 * inv_field_radius
+        t16 = t9 * harmonics_d0 * inv_field_radius - t8 * t15
+        force_x = t16 * field_mu_over_field_radius
+        t17 = t9 * t15 + t8 * harmonics_d0 * inv_field_radius
+        force_y = t17 * field_mu_over_field_radius
         force_z = field_mu * (inv_field_radius * inv_field_radius) * harmonics_d2
-        W = t7 * force_x + -t8 * force_y + -(t2 + t1 - 1.0) * t9 * force_z
-        t23 = inv_sqrt_mu * sqrt_p
-        t24 = W * t23 * inv_w
-        t25 = (h * sin_L - cos_L * k) * t24
-        t26 = inv_sqrt_p * inv_sqrt_p * inv_sqrt_p * (w * w) * sqrt_mu + t25
-        dt_dL = 1.0 / t26
-        t27 = (f * sin_L - cos_L * g) * inv_w
-        S = force_x * radial_x + force_y * radial_y + force_z * radial_z
-        t28 = S * t23
-        transverse_x = cos_L * t14 - sin_L * t12
-        transverse_y = cos_L * t15 - sin_L * t16
-        transverse_z = cos_L * t18 - sin_L * t17
+        W = t5 * force_x - t6 * force_y - (h_squared + k_squared - 1.0) * t7 * force_z
+        sqrt_p_over_sqrt_mu = inv_sqrt_mu * sqrt_p
+        t18 = W * sqrt_p_over_sqrt_mu * inv_w
+        t19 = (h * sin_L - cos_L * k) * t18
+        t20 = inv_sqrt_p * inv_sqrt_p * inv_sqrt_p * (w * w) * sqrt_mu + t19
+        dt_dL = 1.0 / t20
+        transverse_x = cos_L * t11 - sin_L * t10
+        transverse_y = cos_L * t12 - sin_L * t13
+        transverse_z = cos_L * t6 - sin_L * t14
         T = force_x * transverse_x + force_y * transverse_y + force_z * transverse_z
-        t29 = T * t23
-        t30 = sin_L * t28 + (2.0 * cos_L + sin_L * t27) * t29 - g * t25
-        t31 = f * t25 + (2.0 * sin_L - cos_L * t27) * t29 - cos_L * t28
-        t32 = 0.5 * t4 * t24 * dt_dL
+        t21 = T * sqrt_p_over_sqrt_mu
+        t22 = (f * sin_L - cos_L * g) * inv_w
+        S = force_x * radial_x + force_y * radial_y + force_z * radial_z
+        t23 = S * sqrt_p_over_sqrt_mu
+        t24 = sin_L * t23 + (2.0 * cos_L + sin_L * t22) * t21 - g * t19
+        t25 = f * t19 + (2.0 * sin_L - cos_L * t22) * t21 - cos_L * t23
+        t26 = 0.5 * t2 * t18 * dt_dL
         store(outputs, 0, node, dt_dL)  # dt_dL
-        store(outputs, 1, node, 2.0 * (sqrt_p * sqrt_p) * t29 * dt_dL * inv_w)  # dp_dL
-        store(outputs, 2, node, t30 * dt_dL)  # df_dL
-        store(outputs, 3, node, t31 * dt_dL)  # dg_dL
-        store(outputs, 4, node, cos_L * t32)  # dh_dL
-        store(outputs, 5, node, sin_L * t32)  # dk_dL
+        store(outputs, 1, node, 2.0 * (sqrt_p * sqrt_p) * t21 * dt_dL * inv_w)  # dp_dL
+        store(outputs, 2, node, t24 * dt_dL)  # df_dL
+        store(outputs, 3, node, t25 * dt_dL)  # dg_dL
+        store(outputs, 4, node, cos_L * t26)  # dh_dL
+        store(outputs, 5, node, sin_L * t26)  # dk_dL

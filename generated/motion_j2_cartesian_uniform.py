@@ -38,15 +38,14 @@ def rates(inputs, outputs, parameters, fields):
         vz = load(inputs, 9, node)
         r = sqrt(x * x + y * y + z * z)
         inv_r = 1.0 / r
-        t1 = z * inv_r
-        t2 = t1
-        t3 = inv_r * inv_r
-        t4 = J2 * mu * (R * R) * (t3 * t3)
-        t5 = 3.0 * t2 * t4
-        t6 = t1 * t5 + 3.0 * (1.5 * t2 * t2 - 0.5) * t4 - mu * t3
-        ax = x * inv_r * t6
-        ay = y * inv_r * t6
-        az = t2 * t6 + -t5
+        z_over_r = z * inv_r
+        inv_r_squared = inv_r * inv_r
+        t1 = J2 * mu * (R * R) * (inv_r_squared * inv_r_squared)
+        t2 = 3.0 * z_over_r * t1
+        t3 = z_over_r * t2 + 3.0 * (1.5 * z_over_r * z_over_r - 0.5) * t1 - mu * inv_r_squared
+        ax = x * inv_r * t3
+        ay = y * inv_r * t3
+        az = z_over_r * t3 - t2
         v = sqrt(vx * vx + vy * vy + vz * vz)
         dt_dsundman = 1.0 / (sqrt(mu * inv_r + v * v) * inv_r)
         store(outputs, 0, node, dt_dsundman)  # dt_dsundman

@@ -46,62 +46,57 @@ def rates(inputs, outputs, parameters, fields):
         inv_w = 1.0 / w
         sqrt_p = sqrt(p)
         inv_sqrt_p = 1.0 / sqrt_p
-        t1 = k * k
-        t2 = h * h
-        t3 = 1.0 + t2
-        t4 = t1 + t3
-        t5 = 1.0 / t4
-        t6 = 2.0 * t5
-        t7 = k * t6
-        t8 = h * turn * t6
-        t9 = turn * t5
-        orientation_0, orientation_1, _, _, _ = look_up(fields, 0, (epoch + t,), (0, 1, 2, 3, 4))
+        k_squared = k * k
+        h_squared = h * h
+        t1 = 1.0 + h_squared
+        t2 = k_squared + t1
+        t3 = 1.0 / t2
+        t4 = 2.0 * t3
+        t5 = k * t4
+        t6 = h * turn * t4
+        t7 = turn * t3
+        pole_x, pole_y, _, _, _ = look_up(fields, 0, (epoch + t,), (0, 1, 2, 3, 4))
         r = p * inv_w
-        t10 = t5 * (t3 - t1)
-        t11 = h * t7
-        t12 = t11
-        radial_x = cos_L * t10 + sin_L * t12
+        t8 = t3 * (t1 - k_squared)
+        t9 = h * t5
+        radial_x = cos_L * t8 + sin_L * t9
         x = r * radial_x
-        t13 = -(t2 - 1.0 - t1) * t9
-        t14 = turn * t11
-        radial_y = cos_L * t14 + sin_L * t13
+        t10 = -(h_squared - 1.0 - k_squared) * t7
+        t11 = turn * t9
+        radial_y = cos_L * t11 + sin_L * t10
         y = r * radial_y
-        t15 = -turn * t7
-        t16 = t8
-        radial_z = cos_L * t15 + sin_L * t16
+        t12 = -turn * t5
+        radial_z = cos_L * t12 + sin_L * t6
         z = r * radial_z
-        t17 = 1.0 - orientation_0 * orientation_0 - orientation_1 * orientation_1
-        t18 = sqrt(t17)
-        t19 = t18 * z + orientation_0 * x + orientation_1 * y
+        t13 = sqrt(1.0 - pole_x * pole_x - pole_y * pole_y)
         inv_r = 1.0 / r
-        t20 = t19 * inv_r
-        t21 = t20
-        t22 = inv_r * inv_r
-        t23 = J2 * mu * (R * R) * (t22 * t22)
-        t24 = 3.0 * t21 * t23
-        force_x = -t24 * orientation_0
-        force_y = -t24 * orientation_1
-        force_z = -t18 * t24
-        W = t7 * force_x + -t8 * force_y + -(t2 + t1 - 1.0) * t9 * force_z
-        t25 = inv_sqrt_mu * sqrt_p
-        t26 = W * t25 * inv_w
-        t27 = (h * sin_L - cos_L * k) * t26
-        t28 = inv_sqrt_p * inv_sqrt_p * inv_sqrt_p * (w * w) * sqrt_mu + t27
-        dt_dL = 1.0 / t28
-        t29 = (f * sin_L - cos_L * g) * inv_w
-        S = t20 * t24 + force_x * radial_x + force_y * radial_y + force_z * radial_z + 3.0 * (1.5 * t21 * t21 - 0.5) * t23
-        t30 = S * t25
-        transverse_x = cos_L * t12 - sin_L * t10
-        transverse_y = cos_L * t13 - sin_L * t14
-        transverse_z = cos_L * t16 - sin_L * t15
+        t14 = (t13 * z + pole_x * x + pole_y * y) * inv_r
+        inv_r_squared = inv_r * inv_r
+        t15 = J2 * mu * (R * R) * (inv_r_squared * inv_r_squared)
+        t16 = 3.0 * t14 * t15
+        force_x = -t16 * pole_x
+        force_y = -t16 * pole_y
+        force_z = -t13 * t16
+        W = t5 * force_x - t6 * force_y - (h_squared + k_squared - 1.0) * t7 * force_z
+        sqrt_p_over_sqrt_mu = inv_sqrt_mu * sqrt_p
+        t17 = W * sqrt_p_over_sqrt_mu * inv_w
+        t18 = (h * sin_L - cos_L * k) * t17
+        t19 = inv_sqrt_p * inv_sqrt_p * inv_sqrt_p * (w * w) * sqrt_mu + t18
+        dt_dL = 1.0 / t19
+        transverse_x = cos_L * t9 - sin_L * t8
+        transverse_y = cos_L * t10 - sin_L * t11
+        transverse_z = cos_L * t6 - sin_L * t12
         T = force_x * transverse_x + force_y * transverse_y + force_z * transverse_z
-        t31 = T * t25
-        t32 = sin_L * t30 + (2.0 * cos_L + sin_L * t29) * t31 - g * t27
-        t33 = f * t27 + (2.0 * sin_L - cos_L * t29) * t31 - cos_L * t30
-        t34 = 0.5 * t4 * t26 * dt_dL
+        t20 = T * sqrt_p_over_sqrt_mu
+        t21 = (f * sin_L - cos_L * g) * inv_w
+        S = t14 * t16 + force_x * radial_x + force_y * radial_y + force_z * radial_z + 3.0 * (1.5 * t14 * t14 - 0.5) * t15
+        t22 = S * sqrt_p_over_sqrt_mu
+        t23 = sin_L * t22 + (2.0 * cos_L + sin_L * t21) * t20 - g * t18
+        t24 = f * t18 + (2.0 * sin_L - cos_L * t21) * t20 - cos_L * t22
+        t25 = 0.5 * t2 * t17 * dt_dL
         store(outputs, 0, node, dt_dL)  # dt_dL
-        store(outputs, 1, node, 2.0 * (sqrt_p * sqrt_p) * t31 * dt_dL * inv_w)  # dp_dL
-        store(outputs, 2, node, t32 * dt_dL)  # df_dL
-        store(outputs, 3, node, t33 * dt_dL)  # dg_dL
-        store(outputs, 4, node, cos_L * t34)  # dh_dL
-        store(outputs, 5, node, sin_L * t34)  # dk_dL
+        store(outputs, 1, node, 2.0 * (sqrt_p * sqrt_p) * t20 * dt_dL * inv_w)  # dp_dL
+        store(outputs, 2, node, t23 * dt_dL)  # df_dL
+        store(outputs, 3, node, t24 * dt_dL)  # dg_dL
+        store(outputs, 4, node, cos_L * t25)  # dh_dL
+        store(outputs, 5, node, sin_L * t25)  # dk_dL

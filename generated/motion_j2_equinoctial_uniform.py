@@ -54,30 +54,29 @@ def rates(inputs, outputs, parameters, fields):
         radial_z = cos_L * t5 + sin_L * t6
         z = r * radial_z
         inv_r = 1.0 / r
-        t7 = inv_r * z
-        t8 = t7
-        t9 = inv_r * inv_r
-        t10 = J2 * mu * (R * R) * (t9 * t9)
-        t11 = 3.0 * t8 * t10
-        force_z = -t11
+        z_over_r = inv_r * z
+        inv_r_squared = inv_r * inv_r
+        t7 = J2 * mu * (R * R) * (inv_r_squared * inv_r_squared)
+        t8 = 3.0 * z_over_r * t7
+        force_z = -t8
         W = -(t1 - 1.0) * t3 * force_z
-        t12 = inv_sqrt_mu * sqrt_p
-        t13 = W * t12 * inv_w
-        t14 = (h * sin_L - cos_L * k) * t13
-        t15 = inv_sqrt_p * inv_sqrt_p * inv_sqrt_p * (w * w) * sqrt_mu + t14
-        dt_dL = 1.0 / t15
-        t16 = (f * sin_L - cos_L * g) * inv_w
-        S = t7 * t11 + force_z * radial_z + 3.0 * (1.5 * t8 * t8 - 0.5) * t10
-        t17 = S * t12
+        sqrt_p_over_sqrt_mu = inv_sqrt_mu * sqrt_p
+        t9 = W * sqrt_p_over_sqrt_mu * inv_w
+        t10 = (h * sin_L - cos_L * k) * t9
+        t11 = inv_sqrt_p * inv_sqrt_p * inv_sqrt_p * (w * w) * sqrt_mu + t10
+        dt_dL = 1.0 / t11
         transverse_z = cos_L * t6 - sin_L * t5
         T = force_z * transverse_z
-        t18 = T * t12
-        t19 = sin_L * t17 + (2.0 * cos_L + sin_L * t16) * t18 - g * t14
-        t20 = f * t14 + (2.0 * sin_L - cos_L * t16) * t18 - cos_L * t17
-        t21 = 0.5 * t2 * t13 * dt_dL
+        t12 = T * sqrt_p_over_sqrt_mu
+        t13 = (f * sin_L - cos_L * g) * inv_w
+        S = z_over_r * t8 + force_z * radial_z + 3.0 * (1.5 * z_over_r * z_over_r - 0.5) * t7
+        t14 = S * sqrt_p_over_sqrt_mu
+        t15 = sin_L * t14 + (2.0 * cos_L + sin_L * t13) * t12 - g * t10
+        t16 = f * t10 + (2.0 * sin_L - cos_L * t13) * t12 - cos_L * t14
+        t17 = 0.5 * t2 * t9 * dt_dL
         store(outputs, 0, node, dt_dL)  # dt_dL
-        store(outputs, 1, node, 2.0 * (sqrt_p * sqrt_p) * t18 * dt_dL * inv_w)  # dp_dL
-        store(outputs, 2, node, t19 * dt_dL)  # df_dL
-        store(outputs, 3, node, t20 * dt_dL)  # dg_dL
-        store(outputs, 4, node, cos_L * t21)  # dh_dL
-        store(outputs, 5, node, sin_L * t21)  # dk_dL
+        store(outputs, 1, node, 2.0 * (sqrt_p * sqrt_p) * t12 * dt_dL * inv_w)  # dp_dL
+        store(outputs, 2, node, t15 * dt_dL)  # df_dL
+        store(outputs, 3, node, t16 * dt_dL)  # dg_dL
+        store(outputs, 4, node, cos_L * t17)  # dh_dL
+        store(outputs, 5, node, sin_L * t17)  # dk_dL

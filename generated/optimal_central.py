@@ -68,255 +68,245 @@ def flow(inputs, outputs, parameters, fields):
     variation_p_spent = spread(parameters[32])
     variation_spent = spread(parameters[33])
     p = exp(log_p)
-    t1 = 1.0 / floor_smoothing
-    t2 = f * f + g * g
-    t3 = sqrt(1e-10 + t2)
-    t4 = 1.0 + t3
-    log_perigee = log_p - log(t4)
-    t5 = (soft_floor - log_perigee) * t1
-    t6 = exp(minimum(maximum(t5, -200.0), 200.0))
+    inv_floor_smoothing = 1.0 / floor_smoothing
+    t1 = f * f + g * g
+    t2 = sqrt(1e-10 + t1)
+    t3 = 1.0 + t2
+    log_perigee = log_p - log(t3)
+    t4 = (soft_floor - log_perigee) * inv_floor_smoothing
+    t5 = exp(minimum(maximum(t4, -200.0), 200.0))
     inv_speed = 1.0 / speed
     sqrt_p = sqrt(p)
-    t13 = 1.0 + h * h + k * k
-    t15 = f * p_g
-    t20 = g * p_f
+    t10 = 1.0 + h * h + k * k
+    f_times_p_g = f * p_g
+    g_times_p_f = g * p_f
     inv_p = 1.0 / p
-    t23 = mu * (primer_smoothing * primer_smoothing) * (inv_speed * inv_speed)
-    t24 = t23 * inv_p
+    t17 = mu * (primer_smoothing * primer_smoothing) * (inv_speed * inv_speed)
+    t18 = t17 * inv_p
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
-    t26 = 1.0 / throttle_smoothing
-    t31 = inverse_exhaust * speed
-    t32 = exp(spent * t31)
-    t33 = 1.0 - t2
-    t34 = sqrt(t33)
-    t35 = t34 * (t34 * t34)
-    t39 = a0 * throttle_smoothing * inv_speed
-    t43 = 8.0 * log_p - 8.0 * ceiling - 8.0 * log(t33)
-    t44 = exp(minimum(maximum(t43, -200.0), 200.0))
-    t45 = 1.0 / (1.0 + t6 + t44)
-    t46 = t45 * t45
-    t47 = -t46
-    t49 = where(((t5 > (-200.0)) & (t5 < 200.0)), 1.0, 0.0)
-    power_2 = engine_share * t45
+    inv_throttle_smoothing = 1.0 / throttle_smoothing
+    inverse_exhaust_times_speed = inverse_exhaust * speed
+    t24 = exp(spent * inverse_exhaust_times_speed)
+    t25 = 1.0 - t1
+    t26 = sqrt(t25)
+    t27 = t26 * (t26 * t26)
+    t28 = a0 * throttle_smoothing * inv_speed
+    t32 = 8.0 * log_p - 8.0 * ceiling - 8.0 * log(t25)
+    t33 = exp(minimum(maximum(t32, -200.0), 200.0))
+    t34 = 1.0 / (1.0 + t5 + t33)
+    t35 = t34 * t34
+    t37 = where((t4 > (-200.0)) & (t4 < 200.0), 1.0, 0.0)
+    power_value = engine_share * t34
     inv_sqrt_p = 1.0 / sqrt_p
-    t57 = 0.5 * inv_sqrt_p
-    t58 = inv_sqrt_mu * sqrt_p
-    t62 = inv_p * inv_p
-    t63 = -t62 * t23
-    t65 = where(((t43 > (-200.0)) & (t43 < 200.0)), 1.0, 0.0)
-    t77 = t39 * power_2
-    t78 = t32 * t77
-    t91 = 1.5 * t34
-    t93 = 1.0 / t33
-    t96 = 1.0 / t4
-    t98 = 1.0 / t3
-    t99 = 0.5 * t98
-    t104 = t15 - t20
-    t110 = t31
-    t122 = 2.0 * f
-    t123 = 2.0 * g
-    t124 = variation_f * t122 + variation_g * t123
-    t125 = t124
-    t126 = t99 * t125
-    t127 = -(variation_log_p - t96 * t126) * t1 * t49 * t6
-    t128 = -t124
-    t129 = (8.0 * variation_log_p - 8.0 * (t128 * t93)) * t65
-    t130 = t129 * t44
-    t131 = t127 + t130
-    t132 = engine_share * (t131 * t47)
-    t133 = t128 * t91
-    t135 = variation_spent * t110 * t32
-    t138 = t78
-    t139 = variation_log_p * p
-    t140 = t57 * t139
-    t142 = 2.0 * h
-    t143 = 2.0 * k
-    t144 = variation_h * t142 + variation_k * t143
-    t175 = -0.5 * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p)
-    t196 = f * variation_p_g + p_g * variation_f - g * variation_p_f - p_f * variation_g
+    t44 = 0.5 * inv_sqrt_p
+    sqrt_p_over_sqrt_mu = inv_sqrt_mu * sqrt_p
+    inv_p_squared = inv_p * inv_p
+    t48 = -inv_p_squared * t17
+    t50 = where((t32 > (-200.0)) & (t32 < 200.0), 1.0, 0.0)
+    t60 = t28 * power_value
+    t61 = t24 * t60
+    t71 = 1.5 * t26
+    t72 = 1.0 / t25
+    t74 = 1.0 / t3
+    t76 = 1.0 / t2
+    t77 = 0.5 * t76
+    t82 = f_times_p_g - g_times_p_f
+    t99 = 2.0 * f
+    t100 = 2.0 * g
+    t101 = variation_f * t99 + variation_g * t100
+    t102 = t77 * t101
+    t103 = -(variation_log_p - t74 * t102) * inv_floor_smoothing
+    t104 = t103 * t37 * t5
+    t105 = (8.0 * (t101 * t72) + 8.0 * variation_log_p) * t50
+    t106 = t105 * t33
+    t107 = t104 + t106
+    t108 = -engine_share * (t107 * t35)
+    t109 = -t101 * t71
+    t111 = variation_spent * inverse_exhaust_times_speed
+    t112 = t111 * t24
+    variation_log_p_times_p = variation_log_p * p
+    t113 = t44 * variation_log_p_times_p
+    t115 = 2.0 * h
+    t116 = 2.0 * k
+    t117 = variation_h * t115 + variation_k * t116
+    t145 = -0.5 * (inv_sqrt_p * inv_sqrt_p * inv_sqrt_p)
+    t146 = variation_log_p_times_p * (2.0 * inv_p_squared * t18)
+    t168 = f * variation_p_g + p_g * variation_f - g * variation_p_f - p_f * variation_g
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
         weight = load(inputs, 3, node)
         primer_u_S = p_f * sin_L - cos_L * p_g
         e_sin_anomaly = f * sin_L - cos_L * g
-        t7 = 2.0 * cos_L
+        t6 = 2.0 * cos_L
         w = 1.0 + cos_L * f + g * sin_L
         inv_w = 1.0 / w
-        t8 = sin_L * inv_w
-        t9 = t8 * e_sin_anomaly + t7
-        t10 = cos_L * inv_w
-        t11 = 2.0 * sin_L - t10 * e_sin_anomaly
-        t12 = 2.0 * inv_w
-        primer_u_T = p_f * t9 + p_g * t11 + p_log_p * t12
-        t14 = h * sin_L - cos_L * k
-        t16 = 0.5 * cos_L
-        t17 = p_h * t16
-        t18 = 0.5 * sin_L
-        t19 = p_k * t18
-        t21 = t14 * t15 + t13 * t17 + t13 * t19 - t14 * t20
-        t22 = t21 * inv_w
-        primer_u_W = t22
-        primer_square = primer_u_S * primer_u_S + primer_u_T * primer_u_T + primer_u_W * primer_u_W + t24
+        sin_L_over_w = sin_L * inv_w
+        t7 = sin_L_over_w * e_sin_anomaly + t6
+        cos_L_over_w = cos_L * inv_w
+        t8 = 2.0 * sin_L - cos_L_over_w * e_sin_anomaly
+        t9 = 2.0 * inv_w
+        primer_u_T = p_f * t7 + p_g * t8 + p_log_p * t9
+        t11 = h * sin_L - cos_L * k
+        t12 = 0.5 * cos_L
+        t13 = p_h * t12
+        t14 = 0.5 * sin_L
+        t15 = p_k * t14
+        t16 = t11 * f_times_p_g + t10 * t13 + t10 * t15 - t11 * g_times_p_f
+        primer_u_W = t16 * inv_w
+        primer_square = primer_u_S * primer_u_S + primer_u_T * primer_u_T + primer_u_W * primer_u_W + t18
         sqrt_primer_square = sqrt(primer_square)
-        t25 = inv_sqrt_mu * sqrt_primer_square
-        gain = speed * (p_spent * inv_speed + t25 * sqrt_p)
-        switching = t26 * gain
-        t27 = minimum(maximum(switching, -1.0), 1.0)
-        t28 = t27 * t27
-        t29 = 0.5 + t27 * (0.46875 + t28 * (0.03125 * t28 - 0.15625))
-        t30 = 0.15625 + t27 * t29 + maximum(switching - 1.0, 0.0)
-        t36 = inv_w * inv_w
-        t37 = weight * t36
-        t38 = t35 * t37
-        time_share = t38
-        t40 = t39 * time_share
-        t41 = t32 * t40
-        t42 = engine_share * (t30 * t41)
-        t48 = t42 * t47
-        t50 = -t6 * t48 * t49 * t1
-        t51 = t40 * power_2
-        t52 = t32 * t51
-        t53 = 0.5 + t27 * (0.9375 + t28 * (0.1875 * t28 - 0.625))
-        t54 = speed * (t52 * t53 * t26)
-        t55 = t25
-        t56 = t54 * t55
-        t59 = t54 * t58
+        t19 = inv_sqrt_mu * sqrt_primer_square
+        gain = speed * (p_spent * inv_speed + t19 * sqrt_p)
+        switching = gain * inv_throttle_smoothing
+        t20 = minimum(maximum(switching, -1.0), 1.0)
+        t21 = t20 * t20
+        t22 = 0.5 + t20 * (0.46875 + t21 * (0.03125 * t21 - 0.15625))
+        t23 = 0.15625 + t20 * t22 + maximum(switching - 1.0, 0.0)
+        inv_w_squared = inv_w * inv_w
+        weight_over_w_squared = weight * inv_w_squared
+        time_share = t27 * weight_over_w_squared
+        t29 = t28 * time_share
+        t30 = t24 * t29
+        t31 = engine_share * (t23 * t30)
+        t36 = -t31 * t35
+        t38 = t5 * t36 * t37 * inv_floor_smoothing
+        t39 = t29 * power_value
+        t40 = t24 * t39
+        t41 = 0.5 + t20 * (0.9375 + t21 * (0.1875 * t21 - 0.625))
+        t42 = speed * (t40 * t41 * inv_throttle_smoothing)
+        t43 = t42 * t19
+        t45 = t42 * sqrt_p_over_sqrt_mu
         inv_sqrt_primer_square = 1.0 / sqrt_primer_square
-        t60 = 0.5 * inv_sqrt_primer_square
-        t61 = t59 * t60
-        t64 = t56 * t57 + t61 * t63
-        t66 = 8.0 * (t44 * t48 * t65)
-        t67 = 2.0 * t61
-        t68 = t67 * primer_u_W
-        t69 = t68 * inv_w
-        t70 = p_g * t14
-        t71 = t67 * primer_u_T
-        t72 = p_g * t71
-        t73 = -t10
-        t74 = p_f * t71
-        t75 = t8
-        t76 = t72 * t73 + t74 * t75
-        t79 = t30 * t78
-        t80 = -t38 * t12
-        t81 = -t21 * t36
-        t82 = 2.0 * t36
-        t83 = -p_log_p * t82
-        t84 = cos_L * t36
-        t85 = t84 * e_sin_anomaly
-        t86 = sin_L * t36
-        t87 = -t86 * e_sin_anomaly
-        t88 = t68 * t81 + t71 * t83 + t72 * t85 + t74 * t87 + t79 * t80
-        t89 = t37
-        t90 = t79 * t89
-        t92 = -t66
-        t94 = 2.0 * (t90 * t91 + t92 * t93)
-        t95 = -t50
-        t97 = t95 * t96
-        t100 = 2.0 * (t97 * t99)
-        t101 = cos_L * t88 + f * t100 + sin_L * t76 + t69 * t70 - f * t94
-        t102 = -p_f * t14
-        t103 = g * t100 + sin_L * t88 + t69 * t102 - cos_L * t76 - g * t94
-        t105 = t69 * t104
-        t106 = t17 + t19
-        t107 = t69 * t106
-        t108 = 2.0 * t107
-        t109 = t30 * t51
-        t111 = t12
-        t112 = -g * t14
-        t113 = t67 * primer_u_S
-        t114 = f * t14
-        t115 = t13 * t16
-        t116 = t13 * t18
-        t117 = cos_L * variation_f + sin_L * variation_g
-        t118 = sin_L * variation_f - cos_L * variation_g
-        t119 = t75 * t118 + t87 * t117
-        t120 = t73 * t118 + t85 * t117
-        t121 = p_f * t119 + p_g * t120 + variation_p_f * t9 + variation_p_g * t11 + variation_p_log_p * t111 + t83 * t117
-        t134 = t117 * t80 + t133 * t89
-        t136 = t51
-        t137 = t41
-        t141 = sin_L * variation_p_f - cos_L * variation_p_g
-        t145 = sin_L * variation_h - cos_L * variation_k
-        t146 = variation_f * t70 + variation_g * t102 + variation_p_f * t112 + variation_p_g * t114 + variation_p_h * t115 + variation_p_k * t116 + t104 * t145 + t106 * t144
-        t147 = t81 * t117 + t146 * inv_w
-        t148 = 2.0 * primer_u_S
-        t149 = 2.0 * primer_u_T
-        t150 = 2.0 * primer_u_W
-        t151 = t63 * t139 + t141 * t148 + t121 * t149 + t147 * t150
-        t152 = t60 * t151
-        t153 = variation_p_spent * inv_speed + t55 * t140 + t58 * t152
-        t154 = speed * t153 * t26
-        t155 = t154 * (0.9375 + (0.9375 * t28 - 1.875) * t28)
-        t156 = (t132 * t137 + t134 * t138 + t135 * t136) * t53 + t155 * t52
-        t157 = speed * (t156 * t26)
-        t158 = inv_sqrt_primer_square * inv_sqrt_primer_square
-        t159 = t151 * (-0.5 * (t158 * inv_sqrt_primer_square))
-        t160 = t59 * (0.5 * t159) + t60 * (t54 * (t140 * inv_sqrt_mu) + t58 * t157)
-        t161 = t121 * t67 + t160 * t149
-        t162 = -t82
-        t163 = t147 * t67 + t160 * t150
-        t164 = -t36
-        t165 = t68 * (t117 * t164) + t163 * inv_w
-        t166 = t141 * t67 + t160 * t148
-        t167 = sin_L * t166 + t69 * (-g * t145 - variation_g * t14) + t112 * t165 + t71 * t119 + t161 * t9
-        t168 = t11 * t161 + t69 * (f * t145 + variation_f * t14) + t114 * t165 + t71 * t120 - cos_L * t166
-        t169 = t154 * t53
-        t170 = t30 * t40
-        t171 = t30 * t32 * t39
-        t172 = engine_share * (t134 * t171 + t169 * t137 + t135 * t170)
-        t173 = t172 * t47 + t131 * (2.0 * t45 * t46) * t42
-        t174 = -(t127 * t48 + t173 * t6) * t49 * t1
-        t176 = t56 * (0.5 * (t139 * t175)) + t57 * (t54 * (t152 * inv_sqrt_mu) + t55 * t157) + t61 * (t139 * (2.0 * t62 * t24)) + t63 * t160
-        t177 = 8.0 * ((t130 * t48 + t173 * t44) * t65)
-        t178 = t30 * t77
-        t179 = t132 * t171 + t169 * t138 + t135 * t178
-        t180 = -t37 * t12
-        t181 = (t179 * t89 + t117 * t180 * t79) * t91 + 1.5 * (t128 * (0.5 * (1.0 / t34))) * t90 + -t177 * t93 + t128 * (-t93 * t93) * t92
-        t182 = t97 * (0.5 * (t125 * (-0.5 * (t98 * (t98 * t98))))) + t99 * (t95 * (t126 * (-t96 * t96)) + t96 * (-t174))
-        t183 = p_g * t161 + variation_p_g * t71
-        t184 = t84
-        t185 = p_f * t161 + variation_p_f * t71
-        t186 = -t86
-        t187 = t72 * (t117 * t184) + t73 * t183 + t74 * (t117 * t186) + t75 * t185
-        t188 = t117 * (6.0 * weight * (t36 * t36) * t35) + t133 * t180
-        t189 = t36 * inv_w
-        t190 = variation_p_log_p * t162 + t117 * (4.0 * p_log_p * t189)
-        t191 = t189 * e_sin_anomaly
-        t192 = t68 * (t117 * (t22 * t82) + t146 * t164) + t81 * t163 + t71 * t190 + t83 * t161 + t72 * (t117 * (-t7 * t191) + t118 * t184) + t85 * t183 + t74 * (t117 * (2.0 * sin_L * t191) + t118 * t186) + t87 * t185 + t179 * t80 + t188 * t79
-        t193 = t100 - t94
-        t194 = cos_L * t192 + sin_L * t187 + variation_f * t193 + t69 * (p_g * t145 + variation_p_g * t14) + t70 * t165 + t182 * t122 - t181 * t122
-        t195 = sin_L * t192 + variation_g * t193 + t69 * (-p_f * t145 - variation_p_f * t14) + t102 * t165 + t182 * t123 - cos_L * t187 - t181 * t123
-        t197 = t69 * t196 + t104 * t165
-        t198 = t69 * (variation_p_h * t16 + variation_p_k * t18) + t106 * t165
-        t199 = sin_L * t197 + variation_h * t108 + t198 * t142
-        t200 = variation_k * t108 + t198 * t143 - cos_L * t197
-        t201 = t135 * t109 + (t132 * t170 + t134 * t178 + t169 * t136) * t32
-        store(outputs, 0, node, t71 * t111)  # dlog_p_dt
-        store(outputs, 1, node, sin_L * t113 + t69 * t112 + t71 * t9)  # df_dt
-        store(outputs, 2, node, t11 * t71 + t69 * t114 - cos_L * t113)  # dg_dt
-        store(outputs, 3, node, t69 * t115)  # dh_dt
-        store(outputs, 4, node, t69 * t116)  # dk_dt
-        store(outputs, 5, node, t54 * inv_speed)  # dspent_dt
-        store(outputs, 6, node, -(t64 * p + t50 + t66))  # dp_log_p_dt
-        store(outputs, 7, node, -t101)  # dp_f_dt
-        store(outputs, 8, node, -t103)  # dp_g_dt
-        store(outputs, 9, node, -(h * t108 + sin_L * t105))  # dp_h_dt
-        store(outputs, 10, node, -(2.0 * k * t107 - cos_L * t105))  # dp_k_dt
-        store(outputs, 11, node, -t32 * t109 * t110)  # dp_spent_dt
-        store(outputs, 12, node, t71 * (t117 * t162) + t111 * t161)  # dvariation_log_p_dt
-        store(outputs, 13, node, t167)  # dvariation_f_dt
-        store(outputs, 14, node, t168)  # dvariation_g_dt
-        store(outputs, 15, node, t69 * (t144 * t16) + t115 * t165)  # dvariation_h_dt
-        store(outputs, 16, node, t69 * (t144 * t18) + t116 * t165)  # dvariation_k_dt
-        store(outputs, 17, node, t157 * inv_speed)  # dvariation_spent_dt
-        store(outputs, 18, node, -(t64 * t139 + t176 * p + t174 + t177))  # dvariation_p_log_p_dt
-        store(outputs, 19, node, -t194)  # dvariation_p_f_dt
-        store(outputs, 20, node, -t195)  # dvariation_p_g_dt
-        store(outputs, 21, node, -t199)  # dvariation_p_h_dt
-        store(outputs, 22, node, -t200)  # dvariation_p_k_dt
-        store(outputs, 23, node, -t201 * t110)  # dvariation_p_spent_dt
+        t46 = 0.5 * inv_sqrt_primer_square
+        t47 = t45 * t46
+        t49 = t43 * t44 + t47 * t48
+        t51 = 8.0 * (t33 * t36 * t50)
+        t52 = 2.0 * t47
+        t53 = t52 * primer_u_W
+        t54 = t53 * inv_w
+        t55 = p_g * t11
+        t56 = t52 * primer_u_T
+        t57 = p_g * t56
+        t58 = p_f * t56
+        t59 = t58 * sin_L_over_w - t57 * cos_L_over_w
+        t62 = t23 * t61
+        t63 = -time_share * t9
+        t64 = -t16 * inv_w_squared
+        t65 = 2.0 * inv_w_squared
+        t66 = -p_log_p * t65
+        cos_L_over_w_squared = cos_L * inv_w_squared
+        t67 = cos_L_over_w_squared * e_sin_anomaly
+        sin_L_over_w_squared = sin_L * inv_w_squared
+        t68 = -sin_L_over_w_squared * e_sin_anomaly
+        t69 = t53 * t64 + t56 * t66 + t57 * t67 + t58 * t68 + t62 * t63
+        t70 = t62 * weight_over_w_squared
+        t73 = 2.0 * (t70 * t71 - t51 * t72)
+        t75 = t38 * t74
+        t78 = 2.0 * (t75 * t77)
+        t79 = cos_L * t69 + f * t78 + sin_L * t59 + t54 * t55 - f * t73
+        t80 = -p_f * t11
+        t81 = g * t78 + sin_L * t69 + t54 * t80 - cos_L * t59 - g * t73
+        t83 = t54 * t82
+        t84 = t13 + t15
+        t85 = t54 * t84
+        t86 = 2.0 * t85
+        t87 = t23 * t39
+        t88 = -g * t11
+        t89 = t52 * primer_u_S
+        t90 = f * t11
+        t91 = t10 * t12
+        t92 = t10 * t14
+        t93 = cos_L * variation_f + sin_L * variation_g
+        t94 = sin_L * variation_f - cos_L * variation_g
+        t95 = sin_L_over_w * t94 + t68 * t93
+        t96 = t67 * t93 - cos_L_over_w * t94
+        t97 = p_f * t95 + p_g * t96 + variation_p_f * t7 + variation_p_g * t8 + variation_p_log_p * t9 + t66 * t93
+        t98 = 2.0 * primer_u_T
+        t110 = t93 * t63 + t109 * weight_over_w_squared
+        t114 = sin_L * variation_p_f - cos_L * variation_p_g
+        t118 = sin_L * variation_h - cos_L * variation_k
+        t119 = variation_f * t55 + variation_g * t80 + variation_p_f * t88 + variation_p_g * t90 + variation_p_h * t91 + variation_p_k * t92 + t84 * t117 + t82 * t118
+        t120 = t64 * t93 + t119 * inv_w
+        t121 = 2.0 * primer_u_S
+        t122 = 2.0 * primer_u_W
+        t123 = t48 * variation_log_p_times_p + t114 * t121 + t97 * t98 + t120 * t122
+        t124 = t46 * t123
+        t125 = variation_p_spent * inv_speed + t19 * t113 + sqrt_p_over_sqrt_mu * t124
+        t126 = speed * t125 * inv_throttle_smoothing
+        t127 = t126 * (0.9375 + (0.9375 * t21 - 1.875) * t21)
+        t128 = (t108 * t30 + t110 * t61 + t112 * t39) * t41 + t127 * t40
+        t129 = speed * (t128 * inv_throttle_smoothing)
+        t130 = t42 * (t113 * inv_sqrt_mu) + sqrt_p_over_sqrt_mu * t129
+        inv_sqrt_primer_square_squared = inv_sqrt_primer_square * inv_sqrt_primer_square
+        inv_sqrt_primer_square_cubed = inv_sqrt_primer_square_squared * inv_sqrt_primer_square
+        t131 = -0.5 * (t123 * (0.5 * inv_sqrt_primer_square_cubed))
+        t132 = t45 * t131 + t46 * t130
+        t133 = t97 * t52 + t132 * t98
+        t134 = t120 * t52 + t132 * t122
+        t135 = t134 * inv_w - t53 * (t93 * inv_w_squared)
+        t136 = t114 * t52 + t132 * t121
+        t137 = sin_L * t136 + t54 * (-g * t118 - variation_g * t11) + t88 * t135 + t56 * t95 + t133 * t7
+        t138 = t8 * t133 + t54 * (f * t118 + variation_f * t11) + t90 * t135 + t56 * t96 - cos_L * t136
+        t139 = t126 * t41
+        t140 = t23 * t29
+        t141 = t23 * t24 * t28
+        t142 = engine_share * (t110 * t141 + t139 * t30 + t112 * t140)
+        t143 = t107 * (2.0 * t34 * t35) * t31 - t142 * t35
+        t144 = (t104 * t36 + t143 * t5) * t37 * inv_floor_smoothing
+        t147 = t43 * (0.5 * (variation_log_p_times_p * t145)) + t44 * (t42 * (t124 * inv_sqrt_mu) + t19 * t129) + t47 * t146 + t48 * t132
+        t148 = 8.0 * ((t106 * t36 + t143 * t33) * t50)
+        t149 = t49 * variation_log_p_times_p + t147 * p + t148 - t144
+        t150 = t23 * t60
+        t151 = t108 * t141 + t139 * t61 + t112 * t150
+        t152 = -weight_over_w_squared * t9
+        t153 = t151 * weight_over_w_squared + t93 * t152 * t62
+        t154 = t153 * t71 - 1.5 * (t101 * (0.5 * (1.0 / t26))) * t70 - t148 * t72 - t101 * (t72 * t72) * t51
+        t155 = t77 * (t74 * (t144) - t38 * (t102 * (t74 * t74))) - t75 * (0.5 * (t101 * (0.5 * (t76 * (t76 * t76)))))
+        t156 = p_g * t133 + variation_p_g * t56
+        t157 = p_f * t133 + variation_p_f * t56
+        t158 = t57 * (t93 * cos_L_over_w_squared) + sin_L_over_w * t157 - cos_L_over_w * t156 - t58 * (t93 * sin_L_over_w_squared)
+        t159 = 6.0 * weight * (inv_w_squared * inv_w_squared) * t27
+        t160 = t93 * (primer_u_W * t65) - t119 * inv_w_squared
+        inv_w_cubed = inv_w_squared * inv_w
+        t161 = t93 * (4.0 * p_log_p * inv_w_cubed) - variation_p_log_p * t65
+        e_sin_anomaly_over_w_cubed = inv_w_cubed * e_sin_anomaly
+        t162 = t94 * cos_L_over_w_squared - t93 * (t6 * e_sin_anomaly_over_w_cubed)
+        t163 = t93 * (2.0 * sin_L * e_sin_anomaly_over_w_cubed) - t94 * sin_L_over_w_squared
+        t164 = t53 * t160 + t64 * t134 + t56 * t161 + t66 * t133 + t57 * t162 + t67 * t156 + t58 * t163 + t68 * t157 + t151 * t63 + (t93 * t159 + t109 * t152) * t62
+        t165 = t78 - t73
+        t166 = cos_L * t164 + sin_L * t158 + variation_f * t165 + t54 * (p_g * t118 + variation_p_g * t11) + t55 * t135 + t155 * t99 - t154 * t99
+        t167 = sin_L * t164 + variation_g * t165 + t54 * (-p_f * t118 - variation_p_f * t11) + t80 * t135 + t155 * t100 - cos_L * t158 - t154 * t100
+        t169 = t54 * t168 + t82 * t135
+        t170 = t54 * (variation_p_h * t12 + variation_p_k * t14) + t84 * t135
+        t171 = sin_L * t169 + variation_h * t86 + t170 * t115
+        t172 = variation_k * t86 + t170 * t116 - cos_L * t169
+        t173 = t112 * t87 + (t108 * t140 + t110 * t150 + t139 * t39) * t24
+        store(outputs, 0, node, t56 * t9)  # dlog_p_dt
+        store(outputs, 1, node, sin_L * t89 + t54 * t88 + t56 * t7)  # df_dt
+        store(outputs, 2, node, t8 * t56 + t54 * t90 - cos_L * t89)  # dg_dt
+        store(outputs, 3, node, t54 * t91)  # dh_dt
+        store(outputs, 4, node, t54 * t92)  # dk_dt
+        store(outputs, 5, node, t42 * inv_speed)  # dspent_dt
+        store(outputs, 6, node, -(t49 * p + t51 - t38))  # dp_log_p_dt
+        store(outputs, 7, node, -t79)  # dp_f_dt
+        store(outputs, 8, node, -t81)  # dp_g_dt
+        store(outputs, 9, node, -(h * t86 + sin_L * t83))  # dp_h_dt
+        store(outputs, 10, node, -(2.0 * k * t85 - cos_L * t83))  # dp_k_dt
+        store(outputs, 11, node, -t24 * t87 * inverse_exhaust_times_speed)  # dp_spent_dt
+        store(outputs, 12, node, t9 * t133 - t56 * (t93 * t65))  # dvariation_log_p_dt
+        store(outputs, 13, node, t137)  # dvariation_f_dt
+        store(outputs, 14, node, t138)  # dvariation_g_dt
+        store(outputs, 15, node, t54 * (t117 * t12) + t91 * t135)  # dvariation_h_dt
+        store(outputs, 16, node, t54 * (t117 * t14) + t92 * t135)  # dvariation_k_dt
+        store(outputs, 17, node, t129 * inv_speed)  # dvariation_spent_dt
+        store(outputs, 18, node, -t149)  # dvariation_p_log_p_dt
+        store(outputs, 19, node, -t166)  # dvariation_p_f_dt
+        store(outputs, 20, node, -t167)  # dvariation_p_g_dt
+        store(outputs, 21, node, -t171)  # dvariation_p_h_dt
+        store(outputs, 22, node, -t172)  # dvariation_p_k_dt
+        store(outputs, 23, node, -t173 * inverse_exhaust_times_speed)  # dvariation_p_spent_dt
 
 
 @kernel(
@@ -354,8 +344,9 @@ def edges(inputs, outputs, parameters, fields):
     inv_sqrt_mu = 1.0 / sqrt_mu
     p = exp(log_p)
     sqrt_p = sqrt(p)
-    t3 = 0.5 * (1.0 + h * h + k * k)
+    t2 = 0.5 * (1.0 + h * h + k * k)
     inv_p = 1.0 / p
+    inv_throttle_smoothing = 1.0 / throttle_smoothing
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
@@ -363,16 +354,16 @@ def edges(inputs, outputs, parameters, fields):
         w = 1.0 + cos_L * f + g * sin_L
         inv_w = 1.0 / w
         e_sin_anomaly = f * sin_L - cos_L * g
-        t1 = e_sin_anomaly * inv_w
-        primer_u_T = p_f * (2.0 * cos_L + sin_L * t1) + p_g * (2.0 * sin_L - cos_L * t1) + 2.0 * p_log_p * inv_w
-        t2 = h * sin_L - cos_L * k
-        t4 = cos_L * p_h * t3 + f * p_g * t2 + p_k * sin_L * t3 - g * p_f * t2
-        primer_u_W = t4 * inv_w
+        e_sin_anomaly_over_w = e_sin_anomaly * inv_w
+        primer_u_T = p_f * (2.0 * cos_L + sin_L * e_sin_anomaly_over_w) + p_g * (2.0 * sin_L - cos_L * e_sin_anomaly_over_w) + 2.0 * p_log_p * inv_w
+        t1 = h * sin_L - cos_L * k
+        t3 = cos_L * p_h * t2 + f * p_g * t1 + p_k * sin_L * t2 - g * p_f * t1
+        primer_u_W = t3 * inv_w
         primer_square = mu * (primer_smoothing * primer_smoothing) * (inv_speed * inv_speed) * inv_p + primer_u_S * primer_u_S + primer_u_T * primer_u_T + primer_u_W * primer_u_W
         sqrt_primer_square = sqrt(primer_square)
-        t5 = p_spent * inv_speed + inv_sqrt_mu * sqrt_p * sqrt_primer_square
-        gain = speed * t5
-        switching = 1.0 / throttle_smoothing * gain
+        t4 = p_spent * inv_speed + inv_sqrt_mu * sqrt_p * sqrt_primer_square
+        gain = speed * t4
+        switching = gain * inv_throttle_smoothing
         store(outputs, 0, node, 1.0 + switching)  # throttle_opens
         store(outputs, 1, node, switching - 1.0)  # throttle_is_full
 
@@ -406,6 +397,8 @@ def control(inputs, outputs, parameters, fields):
     inv_speed = 1.0 / speed
     sqrt_mu = sqrt(mu)
     inv_sqrt_mu = 1.0 / sqrt_mu
+    inv_floor_smoothing = 1.0 / floor_smoothing
+    inv_throttle_smoothing = 1.0 / throttle_smoothing
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
@@ -426,42 +419,42 @@ def control(inputs, outputs, parameters, fields):
         w = 1.0 + cos_L * f + g * sin_L
         inv_w = 1.0 / w
         e_sin_anomaly = f * sin_L - cos_L * g
-        t1 = e_sin_anomaly * inv_w
-        primer_u_T = p_f * (2.0 * cos_L + sin_L * t1) + p_g * (2.0 * sin_L - cos_L * t1) + 2.0 * p_log_p * inv_w
-        t2 = h * sin_L - cos_L * k
-        t3 = 0.5 * (1.0 + h * h + k * k)
-        t4 = cos_L * p_h * t3 + f * p_g * t2 + p_k * sin_L * t3 - g * p_f * t2
-        primer_u_W = t4 * inv_w
+        e_sin_anomaly_over_w = e_sin_anomaly * inv_w
+        primer_u_T = p_f * (2.0 * cos_L + sin_L * e_sin_anomaly_over_w) + p_g * (2.0 * sin_L - cos_L * e_sin_anomaly_over_w) + 2.0 * p_log_p * inv_w
+        t1 = h * sin_L - cos_L * k
+        t2 = 0.5 * (1.0 + h * h + k * k)
+        t3 = cos_L * p_h * t2 + f * p_g * t1 + p_k * sin_L * t2 - g * p_f * t1
+        primer_u_W = t3 * inv_w
         p = exp(log_p)
         inv_p = 1.0 / p
         primer_square = mu * (primer_smoothing * primer_smoothing) * (inv_speed * inv_speed) * inv_p + primer_u_S * primer_u_S + primer_u_T * primer_u_T + primer_u_W * primer_u_W
         sqrt_primer_square = sqrt(primer_square)
         sqrt_p = sqrt(p)
-        t5 = p_spent * inv_speed + inv_sqrt_mu * sqrt_p * sqrt_primer_square
-        gain = speed * t5
-        t6 = f * f + g * g
-        log_perigee = log_p - log(1.0 + sqrt(1e-10 + t6))
-        t7 = (soft_floor - log_perigee) * (1.0 / floor_smoothing)
-        t8 = 1.0 - t6
-        t9 = maximum(8.0 * log_p - 8.0 * ceiling - 8.0 * log(t8), -200.0)
-        t10 = 1.0 + exp(minimum(maximum(t7, -200.0), 200.0)) + exp(minimum(t9, 200.0))
-        power_2 = engine_share * (1.0 / t10)
-        t11 = sqrt(t8)
-        time_share = weight * (t11 * (t11 * t11)) * (inv_w * inv_w)
-        switching = 1.0 / throttle_smoothing * gain
-        t12 = minimum(maximum(switching, -1.0), 1.0)
-        t13 = t12 * t12
-        t14 = 0.5 + t12 * (0.46875 + t13 * (0.03125 * t13 - 0.15625))
-        t15 = 0.15625 + t12 * t14 + maximum(switching - 1.0, 0.0)
-        hamiltonian = a0 * throttle_smoothing * t15 * exp(inverse_exhaust * spent * speed) * inv_speed * power_2 * time_share
+        t4 = p_spent * inv_speed + inv_sqrt_mu * sqrt_p * sqrt_primer_square
+        gain = speed * t4
+        t5 = f * f + g * g
+        log_perigee = log_p - log(1.0 + sqrt(1e-10 + t5))
+        t6 = (soft_floor - log_perigee) * inv_floor_smoothing
+        t7 = 1.0 - t5
+        t8 = maximum(8.0 * log_p - 8.0 * ceiling - 8.0 * log(t7), -200.0)
+        t9 = 1.0 + exp(minimum(maximum(t6, -200.0), 200.0)) + exp(minimum(t8, 200.0))
+        power_value = engine_share * (1.0 / t9)
+        t10 = sqrt(t7)
+        time_share = weight * (t10 * (t10 * t10)) * (inv_w * inv_w)
+        switching = gain * inv_throttle_smoothing
+        t11 = minimum(maximum(switching, -1.0), 1.0)
+        t12 = t11 * t11
+        t13 = 0.5 + t11 * (0.46875 + t12 * (0.03125 * t12 - 0.15625))
+        t14 = 0.15625 + t11 * t13 + maximum(switching - 1.0, 0.0)
+        hamiltonian = a0 * throttle_smoothing * t14 * exp(inverse_exhaust * spent * speed) * inv_speed * power_value * time_share
         inv_sqrt_primer_square = 1.0 / sqrt_primer_square
-        t16 = atan2(inv_sqrt_primer_square * primer_u_S, inv_sqrt_primer_square * primer_u_T)
-        t17 = maximum(inv_sqrt_primer_square * primer_u_W, -1.0)
-        t18 = 0.5 + t12 * (0.9375 + t13 * (0.1875 * t13 - 0.625))
-        store(outputs, 0, node, t16)  # pitch
-        store(outputs, 1, node, asin(minimum(t17, 1.0)))  # yaw
-        store(outputs, 2, node, t18 * power_2)  # throttle
-        store(outputs, 3, node, power_2)  # power
+        t15 = atan2(inv_sqrt_primer_square * primer_u_S, inv_sqrt_primer_square * primer_u_T)
+        t16 = maximum(inv_sqrt_primer_square * primer_u_W, -1.0)
+        t17 = 0.5 + t11 * (0.9375 + t12 * (0.1875 * t12 - 0.625))
+        store(outputs, 0, node, t15)  # pitch
+        store(outputs, 1, node, asin(minimum(t16, 1.0)))  # yaw
+        store(outputs, 2, node, t17 * power_value)  # throttle
+        store(outputs, 3, node, power_value)  # power
         store(outputs, 4, node, time_share)  # time_share
         store(outputs, 5, node, gain - p_spent)  # primer
         store(outputs, 6, node, hamiltonian)  # hamiltonian

@@ -46,65 +46,60 @@ def rates(inputs, outputs, parameters, fields):
         inv_w = 1.0 / w
         sqrt_p = sqrt(p)
         inv_sqrt_p = 1.0 / sqrt_p
-        t1 = k * k
-        t2 = h * h
-        t3 = 1.0 + t2
-        t4 = t1 + t3
-        t5 = 1.0 / t4
-        t6 = 2.0 * t5
-        t7 = k * t6
-        t8 = h * turn * t6
-        t9 = turn * t5
-        orientation_0, orientation_1, _, _, _ = look_up(fields, 0, (epoch + t,), (0, 1, 2, 3, 4))
+        k_squared = k * k
+        h_squared = h * h
+        t1 = 1.0 + h_squared
+        t2 = k_squared + t1
+        t3 = 1.0 / t2
+        t4 = 2.0 * t3
+        t5 = k * t4
+        t6 = h * turn * t4
+        t7 = turn * t3
+        pole_x, pole_y, _, _, _ = look_up(fields, 0, (epoch + t,), (0, 1, 2, 3, 4))
         r = p * inv_w
-        t10 = t5 * (t3 - t1)
-        t11 = h * t7
-        t12 = t11
-        radial_x = cos_L * t10 + sin_L * t12
+        t8 = t3 * (t1 - k_squared)
+        t9 = h * t5
+        radial_x = cos_L * t8 + sin_L * t9
         x = r * radial_x
-        t13 = -(t2 - 1.0 - t1) * t9
-        t14 = turn * t11
-        radial_y = cos_L * t14 + sin_L * t13
+        t10 = -(h_squared - 1.0 - k_squared) * t7
+        t11 = turn * t9
+        radial_y = cos_L * t11 + sin_L * t10
         y = r * radial_y
-        t15 = -turn * t7
-        t16 = t8
-        radial_z = cos_L * t15 + sin_L * t16
+        t12 = -turn * t5
+        radial_z = cos_L * t12 + sin_L * t6
         z = r * radial_z
-        t17 = 1.0 - orientation_0 * orientation_0 - orientation_1 * orientation_1
-        t18 = sqrt(t17)
-        t19 = t18 * z + orientation_0 * x + orientation_1 * y
+        t13 = sqrt(1.0 - pole_x * pole_x - pole_y * pole_y)
         inv_r = 1.0 / r
-        t20 = t19 * inv_r
-        t21 = t20
-        t22 = inv_r * inv_r
-        t23 = J2 * mu * (R * R) * (t22 * t22)
-        t24 = 3.0 * t21 * t23
-        force_x = -t24 * orientation_0
-        force_y = -t24 * orientation_1
-        force_z = -t18 * t24
-        W = t7 * force_x + -t8 * force_y + -(t2 + t1 - 1.0) * t9 * force_z
-        t25 = inv_sqrt_mu * sqrt_p
-        t26 = W * t25 * inv_w
-        t27 = (h * sin_L - cos_L * k) * t26
-        t28 = inv_sqrt_p * inv_sqrt_p * inv_sqrt_p * (w * w) * sqrt_mu + t27
-        dt_dL = 1.0 / t28
-        t29 = (f * sin_L - cos_L * g) * inv_w
-        S = t20 * t24 + force_x * radial_x + force_y * radial_y + force_z * radial_z + 3.0 * (1.5 * t21 * t21 - 0.5) * t23
-        t30 = S * t25
-        transverse_x = cos_L * t12 - sin_L * t10
-        transverse_y = cos_L * t13 - sin_L * t14
-        transverse_z = cos_L * t16 - sin_L * t15
+        t14 = (t13 * z + pole_x * x + pole_y * y) * inv_r
+        inv_r_squared = inv_r * inv_r
+        t15 = J2 * mu * (R * R) * (inv_r_squared * inv_r_squared)
+        t16 = 3.0 * t14 * t15
+        force_x = -t16 * pole_x
+        force_y = -t16 * pole_y
+        force_z = -t13 * t16
+        W = t5 * force_x - t6 * force_y - (h_squared + k_squared - 1.0) * t7 * force_z
+        sqrt_p_over_sqrt_mu = inv_sqrt_mu * sqrt_p
+        t17 = W * sqrt_p_over_sqrt_mu * inv_w
+        t18 = (h * sin_L - cos_L * k) * t17
+        t19 = inv_sqrt_p * inv_sqrt_p * inv_sqrt_p * (w * w) * sqrt_mu + t18
+        dt_dL = 1.0 / t19
+        transverse_x = cos_L * t9 - sin_L * t8
+        transverse_y = cos_L * t10 - sin_L * t11
+        transverse_z = cos_L * t6 - sin_L * t12
         T = force_x * transverse_x + force_y * transverse_y + force_z * transverse_z
-        t31 = T * t25
-        t32 = sin_L * t30 + (2.0 * cos_L + sin_L * t29) * t31 - g * t27
-        t33 = f * t27 + (2.0 * sin_L - cos_L * t29) * t31 - cos_L * t30
-        t34 = 0.5 * t4 * t26 * dt_dL
+        t20 = T * sqrt_p_over_sqrt_mu
+        t21 = (f * sin_L - cos_L * g) * inv_w
+        S = t14 * t16 + force_x * radial_x + force_y * radial_y + force_z * radial_z + 3.0 * (1.5 * t14 * t14 - 0.5) * t15
+        t22 = S * sqrt_p_over_sqrt_mu
+        t23 = sin_L * t22 + (2.0 * cos_L + sin_L * t21) * t20 - g * t18
+        t24 = f * t18 + (2.0 * sin_L - cos_L * t21) * t20 - cos_L * t22
+        t25 = 0.5 * t2 * t17 * dt_dL
         store(outputs, 0, node, dt_dL)  # dt_dL
-        store(outputs, 1, node, 2.0 * (sqrt_p * sqrt_p) * t31 * dt_dL * inv_w)  # dp_dL
-        store(outputs, 2, node, t32 * dt_dL)  # df_dL
-        store(outputs, 3, node, t33 * dt_dL)  # dg_dL
-        store(outputs, 4, node, cos_L * t34)  # dh_dL
-        store(outputs, 5, node, sin_L * t34)  # dk_dL
+        store(outputs, 1, node, 2.0 * (sqrt_p * sqrt_p) * t20 * dt_dL * inv_w)  # dp_dL
+        store(outputs, 2, node, t23 * dt_dL)  # df_dL
+        store(outputs, 3, node, t24 * dt_dL)  # dg_dL
+        store(outputs, 4, node, cos_L * t25)  # dh_dL
+        store(outputs, 5, node, sin_L * t25)  # dk_dL
 
 
 @kernel(
@@ -125,7 +120,7 @@ def guards(inputs, outputs, parameters, fields):
     epoch = spread(parameters[1])
     flattening = spread(parameters[2])
     turn = spread(parameters[3])
-    t15 = 1.0 - flattening
+    t12 = 1.0 - flattening
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
@@ -138,32 +133,33 @@ def guards(inputs, outputs, parameters, fields):
         w = 1.0 + cos_L * f + g * sin_L
         inv_w = 1.0 / w
         r = p * inv_w
-        t1 = k * k
-        t2 = h * h
-        t3 = 1.0 + t2
-        t4 = 1.0 / (t1 + t3)
-        t5 = 2.0 * k
-        t6 = h * t5
-        radial_x = cos_L * (t4 * (t3 - t1)) + sin_L * (t4 * t6)
+        k_squared = k * k
+        h_squared = h * h
+        t1 = 1.0 + h_squared
+        t2 = 1.0 / (k_squared + t1)
+        t3 = 2.0 * k
+        t4 = h * t3
+        radial_x = cos_L * (t2 * (t1 - k_squared)) + sin_L * (t2 * t4)
         x = r * radial_x
-        t7 = turn * t4
-        radial_y = cos_L * (t6 * t7) + sin_L * (-(t2 - 1.0 - t1) * t7)
+        t5 = turn * t2
+        radial_y = cos_L * (t4 * t5) - sin_L * ((h_squared - 1.0 - k_squared) * t5)
         y = r * radial_y
-        radial_z = cos_L * (-t5 * t7) + sin_L * (2.0 * h * t7)
+        radial_z = sin_L * (2.0 * h * t5) - cos_L * (t3 * t5)
         z = r * radial_z
-        orientation_0, orientation_1, _, _, _ = look_up(fields, 0, (epoch + t,), (0, 1, 2, 3, 4))
-        t8 = 1.0 - orientation_0 * orientation_0 - orientation_1 * orientation_1
-        t9 = sqrt(t8) * z + orientation_0 * x + orientation_1 * y
-        t10 = t9 * t9
-        t11 = 1.0 / (r - flattening * R * (2.0 - flattening))
-        t12 = r * r
-        t13 = t10 * (t11 * t11) * t12
-        t14 = t12 - t10
-        t16 = t10 * t11 * r + t14 - R * sqrt(t15 * t15 * t13 + t14)
-        t17 = f * f
-        t18 = g * g
-        t19 = where(((2500.0 * t17 + 2500.0 * t18) > 1.0), atan2(-g, -f), 0.0)
-        store(outputs, 0, node, 1.0 / sqrt(t13 + t14) * t16)  # height
-        store(outputs, 1, node, t19)  # apogee_longitude
-        store(outputs, 2, node, p * (1.0 / (1.0 - t17 - t18)))  # a
-        store(outputs, 3, node, minimum(w - 0.02, 9.0 - t2 - t1))  # fitness
+        pole_x, pole_y, _, _, _ = look_up(fields, 0, (epoch + t,), (0, 1, 2, 3, 4))
+        t6 = sqrt(1.0 - pole_x * pole_x - pole_y * pole_y)
+        t7 = t6 * z + pole_x * x + pole_y * y
+        t8 = t7 * t7
+        t9 = 1.0 / (r - flattening * R * (2.0 - flattening))
+        r_squared = r * r
+        t10 = t8 * (t9 * t9) * r_squared
+        t11 = r_squared - t8
+        t13 = t8 * t9 * r + t11 - R * sqrt(t12 * t12 * t10 + t11)
+        f_squared = f * f
+        g_squared = g * g
+        t14 = (2500.0 * f_squared + 2500.0 * g_squared) > 1.0
+        t15 = minimum(w - 0.02, 9.0 - h_squared - k_squared)
+        store(outputs, 0, node, 1.0 / sqrt(t10 + t11) * t13)  # height
+        store(outputs, 1, node, where(t14, atan2(-g, -f), 0.0))  # apogee_longitude
+        store(outputs, 2, node, p * (1.0 / (1.0 - f_squared - g_squared)))  # a
+        store(outputs, 3, node, t15)  # fitness

@@ -54,33 +54,32 @@ def rates(inputs, outputs, parameters, fields):
         radial_z = cos_L * t5 + sin_L * t6
         z = r * radial_z
         inv_r = 1.0 / r
-        t7 = inv_r * z
-        t8 = t7
-        t9 = inv_r * inv_r
-        t10 = J2 * mu * (R * R) * (t9 * t9)
-        t11 = 3.0 * t8 * t10
-        force_z = -t11
+        z_over_r = inv_r * z
+        inv_r_squared = inv_r * inv_r
+        t7 = J2 * mu * (R * R) * (inv_r_squared * inv_r_squared)
+        t8 = 3.0 * z_over_r * t7
+        force_z = -t8
         W = -(t1 - 1.0) * t3 * force_z
-        t12 = inv_sqrt_mu * sqrt_p
-        t13 = W * t12 * inv_w
-        t14 = (h * sin_L - cos_L * k) * t13
-        t15 = inv_sqrt_p * inv_sqrt_p * inv_sqrt_p * (w * w) * sqrt_mu + t14
-        dt_dL = 1.0 / t15
-        t16 = (f * sin_L - cos_L * g) * inv_w
-        S = t7 * t11 + force_z * radial_z + 3.0 * (1.5 * t8 * t8 - 0.5) * t10
-        t17 = S * t12
+        sqrt_p_over_sqrt_mu = inv_sqrt_mu * sqrt_p
+        t9 = W * sqrt_p_over_sqrt_mu * inv_w
+        t10 = (h * sin_L - cos_L * k) * t9
+        t11 = inv_sqrt_p * inv_sqrt_p * inv_sqrt_p * (w * w) * sqrt_mu + t10
+        dt_dL = 1.0 / t11
         transverse_z = cos_L * t6 - sin_L * t5
         T = force_z * transverse_z
-        t18 = T * t12
-        t19 = sin_L * t17 + (2.0 * cos_L + sin_L * t16) * t18 - g * t14
-        t20 = f * t14 + (2.0 * sin_L - cos_L * t16) * t18 - cos_L * t17
-        t21 = 0.5 * t2 * t13 * dt_dL
+        t12 = T * sqrt_p_over_sqrt_mu
+        t13 = (f * sin_L - cos_L * g) * inv_w
+        S = z_over_r * t8 + force_z * radial_z + 3.0 * (1.5 * z_over_r * z_over_r - 0.5) * t7
+        t14 = S * sqrt_p_over_sqrt_mu
+        t15 = sin_L * t14 + (2.0 * cos_L + sin_L * t13) * t12 - g * t10
+        t16 = f * t10 + (2.0 * sin_L - cos_L * t13) * t12 - cos_L * t14
+        t17 = 0.5 * t2 * t9 * dt_dL
         store(outputs, 0, node, dt_dL)  # dt_dL
-        store(outputs, 1, node, 2.0 * (sqrt_p * sqrt_p) * t18 * dt_dL * inv_w)  # dp_dL
-        store(outputs, 2, node, t19 * dt_dL)  # df_dL
-        store(outputs, 3, node, t20 * dt_dL)  # dg_dL
-        store(outputs, 4, node, cos_L * t21)  # dh_dL
-        store(outputs, 5, node, sin_L * t21)  # dk_dL
+        store(outputs, 1, node, 2.0 * (sqrt_p * sqrt_p) * t12 * dt_dL * inv_w)  # dp_dL
+        store(outputs, 2, node, t15 * dt_dL)  # df_dL
+        store(outputs, 3, node, t16 * dt_dL)  # dg_dL
+        store(outputs, 4, node, cos_L * t17)  # dh_dL
+        store(outputs, 5, node, sin_L * t17)  # dk_dL
 
 
 @kernel(
@@ -100,7 +99,7 @@ def guards(inputs, outputs, parameters, fields):
     R = spread(parameters[0])
     flattening = spread(parameters[1])
     turn = spread(parameters[2])
-    t8 = 1.0 - flattening
+    t5 = 1.0 - flattening
     for node in range(0, NODES, WIDTH):
         cos_L = load(inputs, 1, node)
         sin_L = load(inputs, 2, node)
@@ -113,19 +112,21 @@ def guards(inputs, outputs, parameters, fields):
         inv_w = 1.0 / w
         r = p * inv_w
         t1 = 1.0 / (r - flattening * R * (2.0 - flattening))
-        t2 = r * r
-        t3 = h * h + k * k
-        t4 = 2.0 * turn * (1.0 / (1.0 + t3))
-        radial_z = cos_L * (-k * t4) + sin_L * (h * t4)
+        r_squared = r * r
+        t2 = h * h + k * k
+        t3 = 2.0 * turn * (1.0 / (1.0 + t2))
+        radial_z = sin_L * (h * t3) - cos_L * (k * t3)
         z = r * radial_z
-        t5 = z * z
-        t6 = t1 * t1 * t2 * t5
-        t7 = t2 - t5
-        t9 = t1 * t5 * r + t7 - R * sqrt(t8 * t8 * t6 + t7)
-        t10 = f * f
-        t11 = g * g
-        t12 = where(((2500.0 * t10 + 2500.0 * t11) > 1.0), atan2(-g, -f), 0.0)
-        store(outputs, 0, node, 1.0 / sqrt(t6 + t7) * t9)  # height
-        store(outputs, 1, node, t12)  # apogee_longitude
-        store(outputs, 2, node, p * (1.0 / (1.0 - t10 - t11)))  # a
-        store(outputs, 3, node, minimum(w - 0.02, 9.0 - t3))  # fitness
+        z_squared = z * z
+        t4 = t1 * t1 * r_squared * z_squared
+        r_squared_minus_z_squared = r_squared - z_squared
+        t6 = sqrt(t5 * t5 * t4 + r_squared_minus_z_squared)
+        t7 = t1 * z_squared * r + r_squared_minus_z_squared - R * t6
+        t8 = 1.0 / sqrt(t4 + r_squared_minus_z_squared) * t7
+        f_squared = f * f
+        g_squared = g * g
+        t9 = (2500.0 * f_squared + 2500.0 * g_squared) > 1.0
+        store(outputs, 0, node, t8)  # height
+        store(outputs, 1, node, where(t9, atan2(-g, -f), 0.0))  # apogee_longitude
+        store(outputs, 2, node, p * (1.0 / (1.0 - f_squared - g_squared)))  # a
+        store(outputs, 3, node, minimum(w - 0.02, 9.0 - t2))  # fitness

@@ -36,21 +36,21 @@ def rates(inputs, outputs, parameters, fields):
         g = load(inputs, 2, node)
         h = load(inputs, 3, node)
         k = load(inputs, 4, node)
-        t1 = h * h
-        t2 = k * k
-        t3 = t1 + t2
-        t4 = 1.0 / (1.0 + t3)
-        t5 = 6.0 * t1
-        t6 = 1.0 + 3.0 * (t1 * t1) + 3.0 * (t2 * t2) + t2 * t5 - t5 - 6.0 * t2
+        h_squared = h * h
+        k_squared = k * k
+        h_squared_plus_k_squared = h_squared + k_squared
+        t1 = 1.0 / (1.0 + h_squared_plus_k_squared)
+        t2 = 6.0 * h_squared
+        t3 = 1.0 + 3.0 * (h_squared * h_squared) + 3.0 * (k_squared * k_squared) + k_squared * t2 - t2 - 6.0 * k_squared
         sqrt_p = sqrt(p)
         inv_sqrt_p = 1.0 / sqrt_p
-        t7 = inv_sqrt_p * inv_sqrt_p
-        t8 = sqrt(1.0 - f * f - g * g)
-        t9 = 1.5 * J2 * (R * R) * t8 * (t8 * t8) * t7 * (t7 * t7) * inv_sqrt_p * sqrt_mu
-        t10 = t4 * t4 * t6 * t9
-        t11 = (1.0 - t3) * t4 * t9
+        inv_sqrt_p_squared = inv_sqrt_p * inv_sqrt_p
+        t4 = sqrt(1.0 - f * f - g * g)
+        t5 = 1.5 * J2 * (R * R) * t4 * (t4 * t4) * inv_sqrt_p_squared * (inv_sqrt_p_squared * inv_sqrt_p_squared) * inv_sqrt_p * sqrt_mu
+        t6 = t1 * t1 * t3 * t5
+        t7 = (1.0 - h_squared_plus_k_squared) * t1 * t5
         store(outputs, 0, node, 0.0)  # dp_dt
-        store(outputs, 1, node, -g * t10)  # df_dt
-        store(outputs, 2, node, f * t10)  # dg_dt
-        store(outputs, 3, node, k * t11)  # dh_dt
-        store(outputs, 4, node, -h * t11)  # dk_dt
+        store(outputs, 1, node, -g * t6)  # df_dt
+        store(outputs, 2, node, f * t6)  # dg_dt
+        store(outputs, 3, node, k * t7)  # dh_dt
+        store(outputs, 4, node, -h * t7)  # dk_dt

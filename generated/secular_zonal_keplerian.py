@@ -31,9 +31,9 @@ def rates(inputs, outputs, parameters, fields):
     J4 = spread(parameters[2])
     R = spread(parameters[3])
     mu = spread(parameters[4])
-    t1 = R * R
+    R_squared = R * R
     sqrt_mu = sqrt(mu)
-    t10 = t1 * t1
+    R_squared_squared = R_squared * R_squared
     for node in range(0, NODES, WIDTH):
         a = load(inputs, 0, node)
         e = load(inputs, 1, node)
@@ -41,39 +41,39 @@ def rates(inputs, outputs, parameters, fields):
         omega = load(inputs, 4, node)
         sqrt_a = sqrt(a)
         inv_sqrt_a = 1.0 / sqrt_a
-        t2 = inv_sqrt_a * inv_sqrt_a
-        t3 = t2 * t2
-        t4 = t3 * t3
-        t5 = e * e
-        t6 = 1.0 / (1.0 - t5)
-        t7 = t6 * t6
+        inv_sqrt_a_squared = inv_sqrt_a * inv_sqrt_a
+        inv_sqrt_a_squared_squared = inv_sqrt_a_squared * inv_sqrt_a_squared
+        inv_sqrt_a_squared_squared_squared = inv_sqrt_a_squared_squared * inv_sqrt_a_squared_squared
+        e_squared = e * e
+        t1 = 1.0 / (1.0 - e_squared)
+        t2 = t1 * t1
         sin_i, cos_i = sincos(i)
-        t8 = cos_i * cos_i
-        t9 = 5.0 * t8 - 1.0
+        cos_i_squared = cos_i * cos_i
+        t3 = 5.0 * cos_i_squared - 1.0
         sin_omega, cos_omega = sincos(omega)
-        t11 = sin_i * sin_i
-        t12 = 35.0 * t5
-        t13 = cos_omega * cos_omega
-        t14 = t13 * t5
-        t15 = 6.0 + 17.0 * t5 + 28.0 * t8 * t14 - 16.0 * t14 - 14.0 * t8 - t8 * t12
+        sin_i_squared = sin_i * sin_i
+        t4 = 35.0 * e_squared
+        cos_omega_squared = cos_omega * cos_omega
+        t5 = cos_omega_squared * e_squared
+        t6 = 6.0 + 17.0 * e_squared + 28.0 * cos_i_squared * t5 - 16.0 * t5 - 14.0 * cos_i_squared - cos_i_squared * t4
         inv_sin_i = 1.0 / sin_i
-        t16 = t11 * t11
-        t17 = 272.0 * t11 + 48.0 * t13 * t5 + 56.0 * t13 * t16 + 392.0 * t11 * t5 + 252.0 * t13 * t16 * t5 - 64.0 - 224.0 * t16 - 96.0 * t5 - 315.0 * t16 * t5 - 280.0 * t11 * t14 - 48.0 * t11 * t13
+        sin_i_squared_squared = sin_i_squared * sin_i_squared
+        t7 = 272.0 * sin_i_squared + 48.0 * cos_omega_squared * e_squared + 56.0 * cos_omega_squared * sin_i_squared_squared + 392.0 * sin_i_squared * e_squared + 252.0 * cos_omega_squared * sin_i_squared_squared * e_squared - 64.0 - 224.0 * sin_i_squared_squared - 96.0 * e_squared - 315.0 * sin_i_squared_squared * e_squared - 280.0 * sin_i_squared * t5 - 48.0 * sin_i_squared * cos_omega_squared
         inv_e = 1.0 / e
-        t18 = 4.0 * t5 + 5.0 * t16 + t16 * t12 - 4.0 * t11 - t11 * t12
-        t19 = t4 * cos_omega
-        t20 = t1 * t7
-        t21 = 0.375 * J3 * R * t20 * inv_sqrt_a * sqrt_mu
-        t22 = t9 * t19 * t21
-        t23 = t2 * inv_sqrt_a * sqrt_mu
-        t24 = e * t6
-        t25 = 0.9375 * (7.0 * t8 - 1.0) * sin_omega
-        t26 = t23 * cos_i
-        t27 = J4 * t10 * (t7 * t7) * t4
-        t28 = t27 * t26
-        t29 = J2 * t3 * t20
+        t8 = 4.0 * e_squared + 5.0 * sin_i_squared_squared + sin_i_squared_squared * t4 - 4.0 * sin_i_squared - sin_i_squared * t4
+        t9 = inv_sqrt_a_squared_squared_squared * cos_omega
+        t10 = R_squared * t2
+        t11 = 0.375 * J3 * R * t10 * inv_sqrt_a * sqrt_mu
+        t12 = t3 * t9 * t11
+        t13 = inv_sqrt_a_squared * inv_sqrt_a * sqrt_mu
+        t14 = e * t1
+        t15 = 0.9375 * (7.0 * cos_i_squared - 1.0) * sin_omega
+        t16 = t13 * cos_i
+        t17 = J4 * R_squared_squared * (t2 * t2) * inv_sqrt_a_squared_squared_squared
+        t18 = t17 * t16
+        t19 = J2 * inv_sqrt_a_squared_squared * t10
         store(outputs, 0, node, 0.0)  # da_dt
-        store(outputs, 1, node, -t22 * sin_i - J4 * t7 * t10 * t11 * t19 * t23 * t24 * t25)  # de_dt
-        store(outputs, 2, node, t22 * t24 * cos_i + t5 * t28 * t25 * cos_omega * sin_i)  # di_dt
-        store(outputs, 3, node, 0.375 * J3 * R * e * t1 * t7 * (15.0 * t8 - 11.0) * t4 * t6 * cos_i * inv_sin_i * inv_sqrt_a * sin_omega * sqrt_mu - 0.46875 * t15 * t28 - 1.5 * t29 * t26)  # dOmega_dt
-        store(outputs, 4, node, 0.75 * t9 * t29 * t23 + 0.1171875 * t17 * t27 * t23 - t18 * t4 * t6 * t21 * inv_e * inv_sin_i * sin_omega)  # domega_dt
+        store(outputs, 1, node, -t12 * sin_i - J4 * t2 * R_squared_squared * sin_i_squared * t9 * t13 * t14 * t15)  # de_dt
+        store(outputs, 2, node, t12 * t14 * cos_i + e_squared * t18 * t15 * cos_omega * sin_i)  # di_dt
+        store(outputs, 3, node, 0.375 * J3 * R * e * R_squared * t2 * (15.0 * cos_i_squared - 11.0) * inv_sqrt_a_squared_squared_squared * t1 * cos_i * inv_sin_i * inv_sqrt_a * sin_omega * sqrt_mu - 0.46875 * t6 * t18 - 1.5 * t19 * t16)  # dOmega_dt
+        store(outputs, 4, node, 0.75 * t3 * t19 * t13 + 0.1171875 * t7 * t17 * t13 - t8 * inv_sqrt_a_squared_squared_squared * t1 * t11 * inv_e * inv_sin_i * sin_omega)  # domega_dt

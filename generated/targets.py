@@ -59,283 +59,268 @@ def target_polar_shape_polar_plane(inputs, outputs, parameters, fields):
         k = t7 * sin_tilt1
         t8 = 1.0 - shape1 * shape1
         log_p = log_a + log(t8)
-        t9 = h * h
-        t10 = k * k
-        t11 = 1.0 / (1.0 + t9 + t10)
-        t12 = 2.0 * t10
-        t13 = 1.0 - t11 * t12
-        t14 = 2.0 * t11
-        t15 = t14 * k
-        t16 = t15 * h
-        t17 = -t15
+        h_squared = h * h
+        k_squared = k * k
+        t9 = 1.0 / (1.0 + h_squared + k_squared)
+        t10 = 2.0 * k_squared
+        t11 = 1.0 - t9 * t10
+        t12 = 2.0 * t9
+        t13 = t12 * k
+        t14 = t13 * h
         sin_shape2, cos_shape2 = sincos(shape2)
-        t18 = cos_shape2 * sin_tilt2
-        t19 = cos_tilt1 * cos_tilt2
-        t20 = t19 * sin_shape2 + t18
-        t21 = t20 * cos_chart_angle + t2 * sin_shape2
-        t22 = cos_shape2 * cos_tilt2
-        t23 = cos_tilt1 * sin_tilt2
-        t24 = t22 - t23 * sin_shape2
-        t25 = cos_chart_angle * sin_shape2 * sin_tilt1 - t20 * sin_chart_angle
-        t26 = t13 * t24 + t16 * t21 + t17 * t25
-        f = shape1 * t26
-        t27 = 2.0 * t9
-        t28 = 1.0 - t11 * t27
-        t29 = t14 * h
-        t30 = t16 * t24 + t28 * t21 + t29 * t25
-        g = shape1 * t30
-        t31 = 2.0 * shape1
-        t32 = -t31
-        t33 = 1.0 / t8
-        t34 = -sin_shape2
-        t35 = t19
-        t36 = t34 * sin_tilt2 + t35 * cos_shape2
-        t37 = t2
-        t38 = t36 * cos_chart_angle + t37 * cos_shape2
-        t39 = -t23
-        t40 = t34 * cos_tilt2 + t39 * cos_shape2
-        t41 = t5
-        t42 = t41 * cos_shape2 - t36 * sin_chart_angle
-        t43 = t13 * t40 + t16 * t38 + t17 * t42
-        t44 = t16 * t40 + t28 * t38 + t29 * t42
-        t45 = -sin_tilt1
-        t46 = cos_tilt2 * sin_chart_angle
-        t47 = t45 * cos_chart_angle + t46 * cos_tilt1
-        t48 = t3 * t3
-        t49 = -t48
-        t50 = t47 * t49
-        t51 = cos_chart_angle * cos_tilt2
-        t52 = t51 * cos_tilt1 - t45 * sin_chart_angle
-        t53 = t3 * t52 + t6 * t50
-        t54 = t7
-        t55 = sin_tilt1 * sin_tilt2
-        t56 = t50 * t55 + t54 * cos_tilt1
-        t57 = 2.0 * h
-        t58 = 2.0 * k
-        t59 = t53 * t57 + t56 * t58
-        t60 = t11 * t11
-        t61 = -t60
-        t62 = t59 * t61
-        t63 = -t12
-        t64 = 4.0 * t11
-        t65 = -t64 * k
-        t66 = t56 * t65 + t62 * t63
-        t67 = t15
-        t68 = t57 * k
-        t69 = t67 * t53 + t29 * t56 + t62 * t68
-        t70 = t56 * t14 + t62 * t58
-        t71 = -t70
-        t72 = cos_tilt2 * sin_shape2
-        t73 = t72
-        t74 = t45 * t73
-        t75 = sin_chart_angle * sin_shape2
-        t76 = t74 * cos_chart_angle + t75 * cos_tilt1
-        t77 = -sin_shape2 * sin_tilt2
-        t78 = t45 * t77
-        t79 = cos_chart_angle * sin_shape2
-        t80 = t79 * cos_tilt1 - t74 * sin_chart_angle
-        t81 = t13 * t78 + t16 * t76 + t17 * t80 + t21 * t69 + t24 * t66 + t25 * t71
-        t82 = -t27
-        t83 = -t64 * h
-        t84 = t53 * t83 + t62 * t82
-        t85 = t53 * t14 + t62 * t57
-        t86 = t16 * t78 + t28 * t76 + t29 * t80 + t21 * t84 + t24 * t69 + t25 * t85
-        t87 = -sin_tilt2
-        t88 = t37 * t87
-        t89 = t49 * t88
-        t90 = t41 * t87
-        t91 = t3 * t90 + t6 * t89
-        t92 = t3 * sin_tilt1
-        t93 = t55 * t89 + t92 * cos_tilt2
-        t94 = t91 * t57 + t93 * t58
-        t95 = t61 * t94
-        t96 = t63 * t95 + t65 * t93
-        t97 = t67 * t91 + t29 * t93 + t68 * t95
-        t98 = t93 * t14 + t95 * t58
-        t99 = -t98
-        t100 = cos_tilt1 * sin_shape2
-        t101 = t100
-        t102 = t87 * t101 + t22
-        t103 = t102 * cos_chart_angle
-        t104 = -t100
-        t105 = t104 * cos_tilt2 + t87 * cos_shape2
-        t106 = -t102 * sin_chart_angle
-        t107 = t103 * t16 + t105 * t13 + t106 * t17 + t21 * t97 + t24 * t96 + t25 * t99
-        t108 = t82 * t95 + t83 * t91
-        t109 = t91 * t14 + t95 * t57
-        t110 = t103 * t28 + t105 * t16 + t106 * t29 + t21 * t108 + t24 * t97 + t25 * t109
-        t111 = -2.0 * (p_log_p * t33) - p_log_p * (-t33 * t33 * t32) * t31
-        t112 = p_f * t17 + p_g * t29
-        t113 = p_f * t13 + p_g * t16
-        t114 = p_f * t16 + p_g * t28
-        t115 = t114 * cos_chart_angle - t112 * sin_chart_angle
-        t116 = t112 * t41 + t113 * t39 + t114 * t37 + t115 * t35
-        t117 = t116 * cos_shape2 + (t113 * cos_tilt2 + t115 * sin_tilt2) * t34
-        t118 = p_f * t25
-        t119 = p_f * t21 + p_g * t24
-        t120 = p_f * t24
-        t121 = p_g * t25
-        t122 = p_g * t21
-        t123 = t121 * t57 + t122 * t82 + t119 * t68 + t120 * t63 - t118 * t58
-        t124 = t123 * t61
-        t125 = t119 * t29 + t120 * t65 + t124 * t58 - t118 * t14
-        t126 = t67 * t119 + t121 * t14 + t122 * t83 + t124 * t57
-        t127 = t126 * t3
-        t128 = (t125 * t55 + t126 * t6) * t49
-        t129 = t112 * t79 + t114 * t75 + t125 * t54 + t127 * t51 + t128 * t46
-        t130 = t113 * t77 + t115 * t73 + t128 * cos_chart_angle - t127 * sin_chart_angle
-        t131 = t113 * cos_shape2 + t115 * t101 + t127 * t41 + t128 * t37
-        t132 = (t104 * t113 + t115 * cos_shape2 + t125 * t92) * cos_tilt2 + t131 * t87
-        t133 = p_g * shape1
-        t134 = p_f * shape1
-        t135 = t133 * t29 + t134 * t17
-        t136 = t133 * t16 + t134 * t13
-        t137 = t133 * t28 + t134 * t16
-        t138 = t137 * cos_chart_angle - t135 * sin_chart_angle
-        t139 = t135 * t41 + t136 * t39 + t137 * t37 + t138 * t35
-        t140 = t139 * t34 + (t136 * cos_tilt2 + t138 * sin_tilt2) * (-cos_shape2)
-        t141 = t134 * t42
-        t142 = t133 * t40 + t134 * t38
-        t143 = t134 * t40
-        t144 = t133 * t42
-        t145 = t133 * t38
-        t146 = t144 * t57 + t145 * t82 + t142 * t68 + t143 * t63 - t141 * t58
-        t147 = t146 * t61
-        t148 = t29 * t142 + t143 * t65 + t147 * t58 - t141 * t14
-        t149 = t67 * t142 + t144 * t14 + t145 * t83 + t147 * t57
-        t150 = t149 * t3
-        t151 = (t148 * t55 + t149 * t6) * t49
-        t152 = t135 * (cos_chart_angle * cos_shape2) + t137 * (cos_shape2 * sin_chart_angle) + t148 * t54 + t150 * t51 + t151 * t46
-        t153 = t136 * (-t18) + t138 * t22 + t151 * cos_chart_angle - t150 * sin_chart_angle
-        t154 = cos_shape2 * cos_tilt1
-        t155 = t136 * t34 + t138 * t154 + t150 * t41 + t151 * t37
-        t156 = (t136 * (-t154) + t138 * t34 + t148 * t92) * cos_tilt2 + t155 * t87
-        t157 = t4
-        t158 = t1
-        t159 = t133 * t85 + t134 * t71
-        t160 = t133 * t69 + t134 * t66
-        t161 = t133 * t84 + t134 * t69
-        t162 = t161 * cos_chart_angle - t159 * sin_chart_angle
-        t163 = t135 * t158 + t136 * (-t45 * sin_tilt2) + t137 * t157 + t138 * (t45 * cos_tilt2) + t159 * t41 + t160 * t39 + t161 * t37 + t162 * t35
-        t164 = t163 * cos_shape2 + (t160 * cos_tilt2 + t162 * sin_tilt2) * t34
-        t165 = t134 * t25
-        t166 = t133 * t24 + t134 * t21
-        t167 = t134 * t24
-        t168 = t133 * t25
-        t169 = t133 * t21
-        t170 = t168 * t57 + t169 * t82 + t166 * t68 + t167 * t63 - t165 * t58
-        t171 = t170 * t61
-        t172 = p_k + t166 * t29 + t167 * t65 + t171 * t58 - t165 * t14
-        t173 = p_h + t168 * t14 + t169 * t83 + t166 * t67 + t171 * t57
-        t174 = t173 * t3
-        t175 = t172 * t55 + t173 * t6
-        t176 = t175 * t49
-        t177 = t135 * t79 + t137 * t75 + t172 * t54 + t174 * t51 + t176 * t46
-        t178 = t136 * t77 + t138 * t73 + t176 * cos_chart_angle - t174 * sin_chart_angle
-        t179 = 4.0 * k
-        t180 = t134 * t80
-        t181 = t133 * t78 + t134 * t76
-        t182 = t134 * t78
-        t183 = t60 * t14
-        t184 = 4.0 * h
-        t185 = t133 * t80
-        t186 = t133 * t76
-        t187 = 2.0 * t165
-        t188 = 2.0 * t168
-        t189 = t169 * (-t53 * t184) + t166 * (t53 * t58 + t56 * t57) + t167 * (-t56 * t179) + t185 * t57 + t186 * t82 + t181 * t68 + t182 * t63 + t53 * t188 - t180 * t58 - t56 * t187
-        t190 = t170 * (t183 * t59) + t189 * t61
-        t191 = 2.0 * t171
-        t192 = t166 * t85 + t167 * (-t56 * t64 - t62 * t179) + t29 * t181 + t182 * t65 + t190 * t58 + t56 * t191 - t180 * t14 - t62 * t187
-        t193 = t169 * (-t53 * t64 - t62 * t184) + t166 * t70 + t67 * t181 + t185 * t14 + t186 * t83 + t190 * t57 + t53 * t191 + t62 * t188
-        t194 = t173 * t50 + t193 * t3
-        t195 = 2.0 * t3 * t48
-        t196 = t172 * t23 + t173 * t52 + t192 * t55 + t193 * t6
-        t197 = t175 * (t195 * t47) + t196 * t49
-        t198 = t172 * (t50 * sin_tilt2) + t159 * t79 + t161 * t75 + t192 * t54 + t194 * t51 + t197 * t46
-        t199 = t160 * t77 + t162 * t73 + t197 * cos_chart_angle - t194 * sin_chart_angle
-        t200 = t177 * t45 + t178 * (-cos_tilt1) + t198 * cos_tilt1 + t199 * t45
-        t201 = t45 * sin_shape2
-        t202 = t104 * t160 + t136 * (-t201) + t172 * (t3 * cos_tilt1 + t50 * sin_tilt1) + t162 * cos_shape2 + t192 * t92
-        t203 = t138 * t201 + t174 * t158 + t176 * t157 + t160 * cos_shape2 + t162 * t101 + t194 * t41 + t197 * t37
-        t204 = t133 * t109 + t134 * t99
-        t205 = t133 * t97 + t134 * t96
-        t206 = t133 * t108 + t134 * t97
-        t207 = t206 * cos_chart_angle - t204 * sin_chart_angle
-        t208 = t136 * (-t19) + t138 * (t87 * cos_tilt1) + t204 * t41 + t205 * t39 + t206 * t37 + t207 * t35
-        t209 = t136 * t87 + t138 * cos_tilt2 + t205 * cos_tilt2 + t207 * sin_tilt2
-        t210 = t106 * t134
-        t211 = t103 * t134 + t105 * t133
-        t212 = t105 * t134
-        t213 = t106 * t133
-        t214 = t103 * t133
-        t215 = t169 * (-t91 * t184) + t166 * (t91 * t58 + t93 * t57) + t167 * (-t93 * t179) + t213 * t57 + t214 * t82 + t211 * t68 + t212 * t63 + t91 * t188 - t210 * t58 - t93 * t187
-        t216 = t170 * (t183 * t94) + t215 * t61
-        t217 = t166 * t109 + t167 * (-t93 * t64 - t95 * t179) + t29 * t211 + t212 * t65 + t216 * t58 + t93 * t191 - t210 * t14 - t95 * t187
-        t218 = t169 * (-t91 * t64 - t95 * t184) + t166 * t98 + t67 * t211 + t213 * t14 + t214 * t83 + t216 * t57 + t91 * t191 + t95 * t188
-        t219 = t173 * t89 + t218 * t3
-        t220 = t172 * (cos_tilt2 * sin_tilt1) + t173 * t90 + t217 * t55 + t218 * t6
-        t221 = t175 * (t195 * t88) + t220 * t49
-        t222 = t172 * (t3 * cos_tilt2 + t89 * sin_tilt2) + t174 * (t87 * cos_chart_angle) + t176 * (t87 * sin_chart_angle) + t204 * t79 + t206 * t75 + t217 * t54 + t219 * t51 + t221 * t46
-        t223 = t136 * (-t72) + t138 * (t87 * sin_shape2) + t205 * t77 + t207 * t73 + t221 * cos_chart_angle - t219 * sin_chart_angle
-        t224 = t136 * cos_shape2 + t138 * t101 + t174 * t41 + t176 * t37
-        t225 = t104 * t205 + t172 * (t89 * sin_tilt1) + t207 * cos_shape2 + t217 * t92
-        t226 = t205 * cos_shape2 + t207 * t101 + t219 * t41 + t221 * t37
-        t227 = (t104 * t136 + t138 * cos_shape2 + t172 * t92) * t87 + t224 * (-cos_tilt2) + t225 * cos_tilt2 + t226 * t87
+        cos_shape2_times_sin_tilt2 = cos_shape2 * sin_tilt2
+        cos_tilt1_times_cos_tilt2 = cos_tilt1 * cos_tilt2
+        t15 = cos_tilt1_times_cos_tilt2 * sin_shape2 + cos_shape2_times_sin_tilt2
+        t16 = t15 * cos_chart_angle + t2 * sin_shape2
+        cos_shape2_times_cos_tilt2 = cos_shape2 * cos_tilt2
+        cos_tilt1_times_sin_tilt2 = cos_tilt1 * sin_tilt2
+        t17 = cos_shape2_times_cos_tilt2 - cos_tilt1_times_sin_tilt2 * sin_shape2
+        t18 = cos_chart_angle * sin_shape2 * sin_tilt1 - t15 * sin_chart_angle
+        t19 = t11 * t17 + t14 * t16 - t13 * t18
+        f = shape1 * t19
+        t20 = 2.0 * h_squared
+        t21 = 1.0 - t9 * t20
+        t22 = t12 * h
+        t23 = t14 * t17 + t21 * t16 + t22 * t18
+        g = shape1 * t23
+        t24 = 2.0 * shape1
+        t25 = 1.0 / t8
+        t26 = cos_tilt1_times_cos_tilt2 * cos_shape2 - sin_shape2 * sin_tilt2
+        t27 = t26 * cos_chart_angle + t2 * cos_shape2
+        t28 = -sin_shape2 * cos_tilt2 - cos_tilt1_times_sin_tilt2 * cos_shape2
+        t29 = t5 * cos_shape2 - t26 * sin_chart_angle
+        t30 = t11 * t28 + t14 * t27 - t13 * t29
+        df_dshape2 = shape1 * t30
+        t31 = t14 * t28 + t21 * t27 + t22 * t29
+        dg_dshape2 = shape1 * t31
+        t32 = cos_tilt2 * sin_chart_angle
+        t33 = t32 * cos_tilt1 - sin_tilt1 * cos_chart_angle
+        t34 = t3 * t3
+        t35 = -t33 * t34
+        t36 = cos_chart_angle * cos_tilt2
+        t37 = t36 * cos_tilt1 + sin_tilt1 * sin_chart_angle
+        dh_dtilt1 = t3 * t37 + t6 * t35
+        sin_tilt1_times_sin_tilt2 = sin_tilt1 * sin_tilt2
+        dk_dtilt1 = t35 * sin_tilt1_times_sin_tilt2 + t7 * cos_tilt1
+        t38 = 2.0 * h
+        t39 = 2.0 * k
+        t40 = t38 * dh_dtilt1 + t39 * dk_dtilt1
+        t41 = t9 * t9
+        t42 = -t40 * t41
+        t43 = 4.0 * t9
+        t44 = -t43 * k
+        t45 = t44 * dk_dtilt1 - t42 * t10
+        t46 = t38 * k
+        t47 = t13 * dh_dtilt1 + t22 * dk_dtilt1 + t42 * t46
+        t48 = t42 * t39 + t12 * dk_dtilt1
+        cos_tilt2_times_sin_shape2 = cos_tilt2 * sin_shape2
+        t49 = -sin_tilt1 * cos_tilt2_times_sin_shape2
+        t50 = sin_chart_angle * sin_shape2
+        t51 = t49 * cos_chart_angle + t50 * cos_tilt1
+        t52 = -sin_shape2 * sin_tilt2
+        t53 = -sin_tilt1 * t52
+        t54 = cos_chart_angle * sin_shape2
+        t55 = t54 * cos_tilt1 - t49 * sin_chart_angle
+        t56 = t11 * t53 + t14 * t51 + t16 * t47 + t17 * t45 - t13 * t55 - t18 * t48
+        df_dtilt1 = shape1 * t56
+        t57 = -t43 * h
+        t58 = t57 * dh_dtilt1 - t42 * t20
+        t59 = t42 * t38 + t12 * dh_dtilt1
+        t60 = t14 * t53 + t21 * t51 + t22 * t55 + t16 * t58 + t17 * t47 + t18 * t59
+        dg_dtilt1 = shape1 * t60
+        t61 = -t2 * sin_tilt2
+        t62 = -t34 * t61
+        t63 = -t5 * sin_tilt2
+        dh_dtilt2 = t3 * t63 + t6 * t62
+        t64 = t3 * sin_tilt1
+        dk_dtilt2 = sin_tilt1_times_sin_tilt2 * t62 + t64 * cos_tilt2
+        t65 = t38 * dh_dtilt2 + t39 * dk_dtilt2
+        t66 = -t41 * t65
+        t67 = t44 * dk_dtilt2 - t10 * t66
+        t68 = t13 * dh_dtilt2 + t22 * dk_dtilt2 + t46 * t66
+        t69 = t66 * t39 + t12 * dk_dtilt2
+        cos_tilt1_times_sin_shape2 = cos_tilt1 * sin_shape2
+        t70 = cos_shape2_times_cos_tilt2 - sin_tilt2 * cos_tilt1_times_sin_shape2
+        t71 = t70 * cos_chart_angle
+        t72 = -cos_tilt1_times_sin_shape2 * cos_tilt2 - sin_tilt2 * cos_shape2
+        t73 = -t70 * sin_chart_angle
+        t74 = t71 * t14 + t72 * t11 + t16 * t68 + t17 * t67 - t73 * t13 - t18 * t69
+        df_dtilt2 = shape1 * t74
+        t75 = t57 * dh_dtilt2 - t20 * t66
+        t76 = t66 * t38 + t12 * dh_dtilt2
+        t77 = t71 * t21 + t72 * t14 + t73 * t22 + t16 * t75 + t17 * t68 + t18 * t76
+        dg_dtilt2 = shape1 * t77
+        t78 = -2.0 * (p_log_p * t25) - p_log_p * (t25 * t25 * t24) * t24
+        t79 = p_g * t22 - p_f * t13
+        t80 = p_f * t11 + p_g * t14
+        t81 = p_f * t14 + p_g * t21
+        t82 = t81 * cos_chart_angle - t79 * sin_chart_angle
+        t83 = t79 * t5 + t81 * t2 + t82 * cos_tilt1_times_cos_tilt2 - t80 * cos_tilt1_times_sin_tilt2
+        t84 = t83 * cos_shape2 - (t80 * cos_tilt2 + t82 * sin_tilt2) * sin_shape2
+        t85 = p_f * t18
+        t86 = p_f * t16 + p_g * t17
+        t87 = p_f * t17
+        t88 = p_g * t18
+        t89 = p_g * t16
+        t90 = t88 * t38 + t86 * t46 - t89 * t20 - t87 * t10 - t85 * t39
+        t91 = -t90 * t41
+        t92 = t86 * t22 + t87 * t44 + t91 * t39 - t85 * t12
+        t93 = t13 * t86 + t88 * t12 + t89 * t57 + t91 * t38
+        t94 = t93 * t3
+        t95 = -(t92 * sin_tilt1_times_sin_tilt2 + t93 * t6) * t34
+        t96 = t79 * t54 + t81 * t50 + t92 * t7 + t94 * t36 + t95 * t32
+        t97 = t80 * t52 + t82 * cos_tilt2_times_sin_shape2 + t95 * cos_chart_angle - t94 * sin_chart_angle
+        t98 = t82 * cos_shape2 + t92 * t64 - cos_tilt1_times_sin_shape2 * t80
+        t99 = t80 * cos_shape2 + t82 * cos_tilt1_times_sin_shape2 + t94 * t5 + t95 * t2
+        p_g_times_shape1 = p_g * shape1
+        p_f_times_shape1 = p_f * shape1
+        t100 = p_g_times_shape1 * t22 - p_f_times_shape1 * t13
+        t101 = p_g_times_shape1 * t14 + p_f_times_shape1 * t11
+        t102 = p_g_times_shape1 * t21 + p_f_times_shape1 * t14
+        t103 = t102 * cos_chart_angle - t100 * sin_chart_angle
+        t104 = t100 * t5 + t102 * t2 + t103 * cos_tilt1_times_cos_tilt2 - t101 * cos_tilt1_times_sin_tilt2
+        t105 = -t104 * sin_shape2 - (t101 * cos_tilt2 + t103 * sin_tilt2) * cos_shape2
+        t106 = p_f_times_shape1 * t29
+        t107 = p_g_times_shape1 * t28 + p_f_times_shape1 * t27
+        t108 = p_f_times_shape1 * t28
+        t109 = p_g_times_shape1 * t29
+        t110 = p_g_times_shape1 * t27
+        t111 = t109 * t38 + t107 * t46 - t110 * t20 - t108 * t10 - t106 * t39
+        t112 = -t111 * t41
+        t113 = t22 * t107 + t108 * t44 + t112 * t39 - t106 * t12
+        t114 = t13 * t107 + t109 * t12 + t110 * t57 + t112 * t38
+        t115 = t114 * t3
+        t116 = -(t113 * sin_tilt1_times_sin_tilt2 + t114 * t6) * t34
+        t117 = t100 * (cos_chart_angle * cos_shape2) + t102 * (cos_shape2 * sin_chart_angle) + t113 * t7 + t115 * t36 + t116 * t32
+        t118 = t103 * cos_shape2_times_cos_tilt2 + t116 * cos_chart_angle - t101 * cos_shape2_times_sin_tilt2 - t115 * sin_chart_angle
+        cos_shape2_times_cos_tilt1 = cos_shape2 * cos_tilt1
+        t119 = t113 * t64 - t101 * cos_shape2_times_cos_tilt1 - t103 * sin_shape2
+        t120 = t103 * cos_shape2_times_cos_tilt1 + t115 * t5 + t116 * t2 - t101 * sin_shape2
+        t121 = p_g_times_shape1 * t59 - p_f_times_shape1 * t48
+        t122 = p_g_times_shape1 * t47 + p_f_times_shape1 * t45
+        t123 = p_g_times_shape1 * t58 + p_f_times_shape1 * t47
+        t124 = t123 * cos_chart_angle - t121 * sin_chart_angle
+        t125 = t100 * t1 + t101 * (sin_tilt1 * sin_tilt2) + t102 * t4 + t121 * t5 + t123 * t2 + t124 * cos_tilt1_times_cos_tilt2 - t103 * (sin_tilt1 * cos_tilt2) - t122 * cos_tilt1_times_sin_tilt2
+        t126 = t125 * cos_shape2 - (t122 * cos_tilt2 + t124 * sin_tilt2) * sin_shape2
+        t127 = p_f_times_shape1 * t18
+        t128 = p_g_times_shape1 * t17 + p_f_times_shape1 * t16
+        t129 = p_f_times_shape1 * t17
+        t130 = p_g_times_shape1 * t18
+        t131 = p_g_times_shape1 * t16
+        t132 = t130 * t38 + t128 * t46 - t131 * t20 - t129 * t10 - t127 * t39
+        t133 = -t132 * t41
+        t134 = p_k + t128 * t22 + t129 * t44 + t133 * t39 - t127 * t12
+        t135 = p_h + t130 * t12 + t131 * t57 + t128 * t13 + t133 * t38
+        t136 = t135 * t3
+        t137 = t134 * sin_tilt1_times_sin_tilt2 + t135 * t6
+        t138 = -t137 * t34
+        t139 = t100 * t54 + t102 * t50 + t134 * t7 + t136 * t36 + t138 * t32
+        t140 = t101 * t52 + t103 * cos_tilt2_times_sin_shape2 + t138 * cos_chart_angle - t136 * sin_chart_angle
+        t141 = 4.0 * k
+        t142 = p_f_times_shape1 * t55
+        t143 = p_g_times_shape1 * t53 + p_f_times_shape1 * t51
+        t144 = p_f_times_shape1 * t53
+        t145 = 2.0 * t127
+        t146 = t41 * t12
+        t147 = 4.0 * h
+        t148 = p_g_times_shape1 * t55
+        t149 = p_g_times_shape1 * t51
+        t150 = 2.0 * t130
+        t151 = t128 * (t38 * dk_dtilt1 + t39 * dh_dtilt1) + t148 * t38 + t143 * t46 + t150 * dh_dtilt1 - t131 * (t147 * dh_dtilt1) - t129 * (t141 * dk_dtilt1) - t149 * t20 - t144 * t10 - t142 * t39 - t145 * dk_dtilt1
+        t152 = t132 * (t146 * t40) - t151 * t41
+        t153 = 2.0 * t133
+        t154 = t128 * t59 + t129 * (-t42 * t141 - t43 * dk_dtilt1) + t22 * t143 + t144 * t44 + t152 * t39 + t153 * dk_dtilt1 - t142 * t12 - t42 * t145
+        t155 = t131 * (-t42 * t147 - t43 * dh_dtilt1) + t128 * t48 + t13 * t143 + t148 * t12 + t149 * t57 + t152 * t38 + t42 * t150 + t153 * dh_dtilt1
+        t156 = t135 * t35 + t155 * t3
+        t157 = 2.0 * t3 * t34
+        t158 = t134 * cos_tilt1_times_sin_tilt2 + t135 * t37 + t154 * sin_tilt1_times_sin_tilt2 + t155 * t6
+        t159 = t137 * (t157 * t33) - t158 * t34
+        t160 = t134 * (t35 * sin_tilt2) + t121 * t54 + t123 * t50 + t154 * t7 + t156 * t36 + t159 * t32
+        t161 = t122 * t52 + t124 * cos_tilt2_times_sin_shape2 + t159 * cos_chart_angle - t156 * sin_chart_angle
+        t162 = t160 * cos_tilt1 - t139 * sin_tilt1 - t140 * cos_tilt1 - t161 * sin_tilt1
+        t163 = -sin_tilt1 * sin_shape2
+        t164 = t134 * (t3 * cos_tilt1 + t35 * sin_tilt1) + t124 * cos_shape2 + t154 * t64 - cos_tilt1_times_sin_shape2 * t122 - t101 * t163
+        t165 = t103 * t163 + t136 * t1 + t138 * t4 + t122 * cos_shape2 + t124 * cos_tilt1_times_sin_shape2 + t156 * t5 + t159 * t2
+        t166 = p_g_times_shape1 * t76 - p_f_times_shape1 * t69
+        t167 = p_g_times_shape1 * t68 + p_f_times_shape1 * t67
+        t168 = p_g_times_shape1 * t75 + p_f_times_shape1 * t68
+        t169 = t168 * cos_chart_angle - t166 * sin_chart_angle
+        t170 = t166 * t5 + t168 * t2 + t169 * cos_tilt1_times_cos_tilt2 - t101 * cos_tilt1_times_cos_tilt2 - t103 * (sin_tilt2 * cos_tilt1) - t167 * cos_tilt1_times_sin_tilt2
+        t171 = t103 * cos_tilt2 + t167 * cos_tilt2 + t169 * sin_tilt2 - t101 * sin_tilt2
+        t172 = t73 * p_f_times_shape1
+        t173 = t71 * p_f_times_shape1 + t72 * p_g_times_shape1
+        t174 = t72 * p_f_times_shape1
+        t175 = t73 * p_g_times_shape1
+        t176 = t71 * p_g_times_shape1
+        t177 = t128 * (t38 * dk_dtilt2 + t39 * dh_dtilt2) + t175 * t38 + t173 * t46 + t150 * dh_dtilt2 - t131 * (t147 * dh_dtilt2) - t129 * (t141 * dk_dtilt2) - t176 * t20 - t174 * t10 - t172 * t39 - t145 * dk_dtilt2
+        t178 = t132 * (t146 * t65) - t177 * t41
+        t179 = t128 * t76 + t129 * (-t66 * t141 - t43 * dk_dtilt2) + t22 * t173 + t174 * t44 + t178 * t39 + t153 * dk_dtilt2 - t172 * t12 - t66 * t145
+        t180 = t131 * (-t66 * t147 - t43 * dh_dtilt2) + t128 * t69 + t13 * t173 + t175 * t12 + t176 * t57 + t178 * t38 + t66 * t150 + t153 * dh_dtilt2
+        t181 = t135 * t62 + t180 * t3
+        t182 = t134 * (cos_tilt2 * sin_tilt1) + t135 * t63 + t179 * sin_tilt1_times_sin_tilt2 + t180 * t6
+        t183 = t137 * (t157 * t61) - t182 * t34
+        t184 = t134 * (t3 * cos_tilt2 + t62 * sin_tilt2) + t166 * t54 + t168 * t50 + t179 * t7 + t181 * t36 + t183 * t32 - t136 * (sin_tilt2 * cos_chart_angle) - t138 * (sin_tilt2 * sin_chart_angle)
+        t185 = t167 * t52 + t169 * cos_tilt2_times_sin_shape2 + t183 * cos_chart_angle - t101 * cos_tilt2_times_sin_shape2 - t103 * (sin_tilt2 * sin_shape2) - t181 * sin_chart_angle
+        t186 = t103 * cos_shape2 + t134 * t64 - cos_tilt1_times_sin_shape2 * t101
+        t187 = t101 * cos_shape2 + t103 * cos_tilt1_times_sin_shape2 + t136 * t5 + t138 * t2
+        t188 = t134 * (t62 * sin_tilt1) + t169 * cos_shape2 + t179 * t64 - cos_tilt1_times_sin_shape2 * t167
+        t189 = t167 * cos_shape2 + t169 * cos_tilt1_times_sin_shape2 + t181 * t5 + t183 * t2
+        t190 = t188 * cos_tilt2 - t186 * sin_tilt2 - t187 * cos_tilt2 - t189 * sin_tilt2
         store(outputs, 0, node, log_p)  # log_p
         store(outputs, 1, node, f)  # f
         store(outputs, 2, node, g)  # g
         store(outputs, 3, node, h)  # h
         store(outputs, 4, node, k)  # k
         store(outputs, 5, node, 1.0)  # log_p_by_log_a
-        store(outputs, 6, node, t32 * t33)  # log_p_by_shape1
+        store(outputs, 6, node, -t24 * t25)  # log_p_by_shape1
         store(outputs, 7, node, 0.0)  # log_p_by_shape2
         store(outputs, 8, node, 0.0)  # log_p_by_tilt1
         store(outputs, 9, node, 0.0)  # log_p_by_tilt2
         store(outputs, 10, node, 0.0)  # f_by_log_a
-        store(outputs, 11, node, t26)  # f_by_shape1
-        store(outputs, 12, node, shape1 * t43)  # f_by_shape2
-        store(outputs, 13, node, shape1 * t81)  # f_by_tilt1
-        store(outputs, 14, node, shape1 * t107)  # f_by_tilt2
+        store(outputs, 11, node, t19)  # f_by_shape1
+        store(outputs, 12, node, df_dshape2)  # f_by_shape2
+        store(outputs, 13, node, df_dtilt1)  # f_by_tilt1
+        store(outputs, 14, node, df_dtilt2)  # f_by_tilt2
         store(outputs, 15, node, 0.0)  # g_by_log_a
-        store(outputs, 16, node, t30)  # g_by_shape1
-        store(outputs, 17, node, shape1 * t44)  # g_by_shape2
-        store(outputs, 18, node, shape1 * t86)  # g_by_tilt1
-        store(outputs, 19, node, shape1 * t110)  # g_by_tilt2
+        store(outputs, 16, node, t23)  # g_by_shape1
+        store(outputs, 17, node, dg_dshape2)  # g_by_shape2
+        store(outputs, 18, node, dg_dtilt1)  # g_by_tilt1
+        store(outputs, 19, node, dg_dtilt2)  # g_by_tilt2
         store(outputs, 20, node, 0.0)  # h_by_log_a
         store(outputs, 21, node, 0.0)  # h_by_shape1
         store(outputs, 22, node, 0.0)  # h_by_shape2
-        store(outputs, 23, node, t53)  # h_by_tilt1
-        store(outputs, 24, node, t91)  # h_by_tilt2
+        store(outputs, 23, node, dh_dtilt1)  # h_by_tilt1
+        store(outputs, 24, node, dh_dtilt2)  # h_by_tilt2
         store(outputs, 25, node, 0.0)  # k_by_log_a
         store(outputs, 26, node, 0.0)  # k_by_shape1
         store(outputs, 27, node, 0.0)  # k_by_shape2
-        store(outputs, 28, node, t56)  # k_by_tilt1
-        store(outputs, 29, node, t93)  # k_by_tilt2
+        store(outputs, 28, node, dk_dtilt1)  # k_by_tilt1
+        store(outputs, 29, node, dk_dtilt2)  # k_by_tilt2
         store(outputs, 30, node, 0.0)  # bend_log_a_log_a
         store(outputs, 31, node, 0.0)  # bend_log_a_shape1
         store(outputs, 32, node, 0.0)  # bend_log_a_shape2
         store(outputs, 33, node, 0.0)  # bend_log_a_tilt1
         store(outputs, 34, node, 0.0)  # bend_log_a_tilt2
         store(outputs, 35, node, 0.0)  # bend_shape1_log_a
-        store(outputs, 36, node, t111)  # bend_shape1_shape1
-        store(outputs, 37, node, p_f * t43 + p_g * t44)  # bend_shape1_shape2
-        store(outputs, 38, node, p_f * t81 + p_g * t86)  # bend_shape1_tilt1
-        store(outputs, 39, node, p_f * t107 + p_g * t110)  # bend_shape1_tilt2
+        store(outputs, 36, node, t78)  # bend_shape1_shape1
+        store(outputs, 37, node, p_f * t30 + p_g * t31)  # bend_shape1_shape2
+        store(outputs, 38, node, p_f * t56 + p_g * t60)  # bend_shape1_tilt1
+        store(outputs, 39, node, p_f * t74 + p_g * t77)  # bend_shape1_tilt2
         store(outputs, 40, node, 0.0)  # bend_shape2_log_a
-        store(outputs, 41, node, t117)  # bend_shape2_shape1
-        store(outputs, 42, node, t140)  # bend_shape2_shape2
-        store(outputs, 43, node, t164)  # bend_shape2_tilt1
-        store(outputs, 44, node, t208 * cos_shape2 + t209 * t34)  # bend_shape2_tilt2
+        store(outputs, 41, node, t84)  # bend_shape2_shape1
+        store(outputs, 42, node, t105)  # bend_shape2_shape2
+        store(outputs, 43, node, t126)  # bend_shape2_tilt1
+        store(outputs, 44, node, t170 * cos_shape2 - t171 * sin_shape2)  # bend_shape2_tilt2
         store(outputs, 45, node, 0.0)  # bend_tilt1_log_a
-        store(outputs, 46, node, t129 * cos_tilt1 + t130 * t45)  # bend_tilt1_shape1
-        store(outputs, 47, node, t152 * cos_tilt1 + t153 * t45)  # bend_tilt1_shape2
-        store(outputs, 48, node, t200)  # bend_tilt1_tilt1
-        store(outputs, 49, node, t222 * cos_tilt1 + t223 * t45)  # bend_tilt1_tilt2
+        store(outputs, 46, node, t96 * cos_tilt1 - t97 * sin_tilt1)  # bend_tilt1_shape1
+        store(outputs, 47, node, t117 * cos_tilt1 - t118 * sin_tilt1)  # bend_tilt1_shape2
+        store(outputs, 48, node, t162)  # bend_tilt1_tilt1
+        store(outputs, 49, node, t184 * cos_tilt1 - t185 * sin_tilt1)  # bend_tilt1_tilt2
         store(outputs, 50, node, 0.0)  # bend_tilt2_log_a
-        store(outputs, 51, node, t132)  # bend_tilt2_shape1
-        store(outputs, 52, node, t156)  # bend_tilt2_shape2
-        store(outputs, 53, node, t202 * cos_tilt2 + t203 * t87)  # bend_tilt2_tilt1
-        store(outputs, 54, node, t227)  # bend_tilt2_tilt2
+        store(outputs, 51, node, t98 * cos_tilt2 - t99 * sin_tilt2)  # bend_tilt2_shape1
+        store(outputs, 52, node, t119 * cos_tilt2 - t120 * sin_tilt2)  # bend_tilt2_shape2
+        store(outputs, 53, node, t164 * cos_tilt2 - t165 * sin_tilt2)  # bend_tilt2_tilt1
+        store(outputs, 54, node, t190)  # bend_tilt2_tilt2
 
 
 @kernel(
@@ -374,25 +359,24 @@ def target_polar_shape_free_plane(inputs, outputs, parameters, fields):
         f = shape1 * cos_shape2
         g = shape1 * sin_shape2
         t2 = 2.0 * shape1
-        t3 = -t2
-        t4 = 1.0 / t1
-        t5 = -sin_shape2
-        t6 = -2.0 * (p_log_p * t4) - p_log_p * (-t4 * t4 * t3) * t2
-        t7 = p_f * t5 + p_g * cos_shape2
-        t8 = t5 * (p_g * shape1) + p_f * shape1 * (-cos_shape2)
+        t3 = 1.0 / t1
+        df_dshape2 = -shape1 * sin_shape2
+        t4 = -2.0 * (p_log_p * t3) - p_log_p * (t3 * t3 * t2) * t2
+        t5 = p_g * cos_shape2 - p_f * sin_shape2
+        t6 = -sin_shape2 * (p_g * shape1) - p_f * shape1 * cos_shape2
         store(outputs, 0, node, log_p)  # log_p
         store(outputs, 1, node, f)  # f
         store(outputs, 2, node, g)  # g
         store(outputs, 3, node, tilt1)  # h
         store(outputs, 4, node, tilt2)  # k
         store(outputs, 5, node, 1.0)  # log_p_by_log_a
-        store(outputs, 6, node, t3 * t4)  # log_p_by_shape1
+        store(outputs, 6, node, -t2 * t3)  # log_p_by_shape1
         store(outputs, 7, node, 0.0)  # log_p_by_shape2
         store(outputs, 8, node, 0.0)  # log_p_by_tilt1
         store(outputs, 9, node, 0.0)  # log_p_by_tilt2
         store(outputs, 10, node, 0.0)  # f_by_log_a
         store(outputs, 11, node, cos_shape2)  # f_by_shape1
-        store(outputs, 12, node, shape1 * t5)  # f_by_shape2
+        store(outputs, 12, node, df_dshape2)  # f_by_shape2
         store(outputs, 13, node, 0.0)  # f_by_tilt1
         store(outputs, 14, node, 0.0)  # f_by_tilt2
         store(outputs, 15, node, 0.0)  # g_by_log_a
@@ -416,13 +400,13 @@ def target_polar_shape_free_plane(inputs, outputs, parameters, fields):
         store(outputs, 33, node, 0.0)  # bend_log_a_tilt1
         store(outputs, 34, node, 0.0)  # bend_log_a_tilt2
         store(outputs, 35, node, 0.0)  # bend_shape1_log_a
-        store(outputs, 36, node, t6)  # bend_shape1_shape1
-        store(outputs, 37, node, t7)  # bend_shape1_shape2
+        store(outputs, 36, node, t4)  # bend_shape1_shape1
+        store(outputs, 37, node, t5)  # bend_shape1_shape2
         store(outputs, 38, node, 0.0)  # bend_shape1_tilt1
         store(outputs, 39, node, 0.0)  # bend_shape1_tilt2
         store(outputs, 40, node, 0.0)  # bend_shape2_log_a
-        store(outputs, 41, node, t7)  # bend_shape2_shape1
-        store(outputs, 42, node, t8)  # bend_shape2_shape2
+        store(outputs, 41, node, t5)  # bend_shape2_shape1
+        store(outputs, 42, node, t6)  # bend_shape2_shape2
         store(outputs, 43, node, 0.0)  # bend_shape2_tilt1
         store(outputs, 44, node, 0.0)  # bend_shape2_tilt2
         store(outputs, 45, node, 0.0)  # bend_tilt1_log_a
@@ -483,55 +467,51 @@ def target_free_shape_polar_plane(inputs, outputs, parameters, fields):
         t8 = 1.0 - shape1 * shape1 - shape2 * shape2
         log_p = log_a + log(t8)
         t9 = 2.0 * shape1
-        t10 = -t9
-        t11 = 1.0 / t8
-        t12 = 2.0 * shape2
-        t13 = -t12
-        t14 = -sin_tilt1
-        t15 = t2
-        t16 = t14 * cos_chart_angle + t15 * cos_tilt1
-        t17 = t3 * t3
-        t18 = -t17
-        t19 = t16 * t18
-        t20 = t5
-        t21 = t20 * cos_tilt1 - t14 * sin_chart_angle
-        t22 = t7
-        t23 = sin_tilt1 * sin_tilt2
-        t24 = -sin_tilt2
-        t25 = sin_chart_angle * sin_tilt1
-        t26 = t24 * t25
-        t27 = t18 * t26
-        t28 = cos_chart_angle * sin_tilt1
-        t29 = t24 * t28
-        t30 = t3 * sin_tilt1
-        t31 = -t11 * t11
-        t32 = p_log_p * (t10 * t31)
-        t33 = 2.0 * (p_log_p * t11)
-        t34 = p_log_p * (t13 * t31)
-        t35 = p_h * t3
-        t36 = p_h * t6 + p_k * t23
-        t37 = t18 * t36
-        t38 = t37 * cos_chart_angle - t35 * sin_chart_angle
-        t39 = p_h * t19
-        t40 = 2.0 * t17 * t3
-        t41 = t18 * (p_h * t21 + p_k * (cos_tilt1 * sin_tilt2)) + t36 * (t16 * t40)
-        t42 = p_k * (t19 * sin_tilt2) + t15 * t41 + t20 * t39
-        t43 = t41 * cos_chart_angle - t39 * sin_chart_angle
-        t44 = t14 * (p_k * t22 + t15 * t37 + t20 * t35) + t14 * t43 + t38 * (-cos_tilt1) + t42 * cos_tilt1
-        t45 = t24 * (t25 * t41 + t28 * t39 + t35 * t1 + t37 * t4) + p_k * (t19 * sin_tilt1 + t3 * cos_tilt1) * cos_tilt2
-        t46 = p_h * t27
-        t47 = t18 * (p_h * t29 + p_k * (cos_tilt2 * sin_tilt1)) + t36 * (t26 * t40)
-        t48 = p_k * (t27 * sin_tilt2 + t3 * cos_tilt2) + t15 * t47 + t20 * t46 + t35 * (t24 * cos_chart_angle) + t37 * (t24 * sin_chart_angle)
-        t49 = t47 * cos_chart_angle - t46 * sin_chart_angle
-        t50 = t24 * (p_k * t30) + t24 * (t25 * t47 + t28 * t46) + (t25 * t37 + t28 * t35) * (-cos_tilt2) + p_k * (t27 * sin_tilt1) * cos_tilt2
+        t10 = 1.0 / t8
+        t11 = 2.0 * shape2
+        t12 = t2 * cos_tilt1 - sin_tilt1 * cos_chart_angle
+        t13 = t3 * t3
+        t14 = -t12 * t13
+        t15 = t5 * cos_tilt1 + sin_tilt1 * sin_chart_angle
+        dh_dtilt1 = t14 * t6 + t15 * t3
+        sin_tilt1_times_sin_tilt2 = sin_tilt1 * sin_tilt2
+        dk_dtilt1 = t14 * sin_tilt1_times_sin_tilt2 + t7 * cos_tilt1
+        t16 = sin_chart_angle * sin_tilt1
+        t17 = -sin_tilt2 * t16
+        t18 = -t13 * t17
+        t19 = cos_chart_angle * sin_tilt1
+        t20 = -sin_tilt2 * t19
+        dh_dtilt2 = t18 * t6 + t20 * t3
+        t21 = t3 * sin_tilt1
+        dk_dtilt2 = sin_tilt1_times_sin_tilt2 * t18 + t21 * cos_tilt2
+        t22 = t10 * t10
+        t23 = p_log_p * (t9 * t22)
+        t24 = 2.0 * (p_log_p * t10)
+        t25 = p_log_p * (t11 * t22)
+        t26 = p_h * t3
+        t27 = p_h * t6 + p_k * sin_tilt1_times_sin_tilt2
+        t28 = -t13 * t27
+        t29 = t28 * cos_chart_angle - t26 * sin_chart_angle
+        t30 = p_h * t14
+        t31 = 2.0 * t13 * t3
+        t32 = t27 * (t12 * t31) - t13 * (p_h * t15 + p_k * (cos_tilt1 * sin_tilt2))
+        t33 = p_k * (t14 * sin_tilt2) + t2 * t32 + t5 * t30
+        t34 = t32 * cos_chart_angle - t30 * sin_chart_angle
+        t35 = t33 * cos_tilt1 - sin_tilt1 * (p_k * t7 + t2 * t28 + t5 * t26) - sin_tilt1 * t34 - t29 * cos_tilt1
+        t36 = p_k * (t14 * sin_tilt1 + t3 * cos_tilt1) * cos_tilt2 - sin_tilt2 * (t16 * t32 + t19 * t30 + t26 * t1 + t28 * t4)
+        t37 = p_h * t18
+        t38 = t27 * (t17 * t31) - t13 * (p_h * t20 + p_k * (cos_tilt2 * sin_tilt1))
+        t39 = p_k * (t18 * sin_tilt2 + t3 * cos_tilt2) + t2 * t38 + t5 * t37 - t26 * (sin_tilt2 * cos_chart_angle) - t28 * (sin_tilt2 * sin_chart_angle)
+        t40 = t38 * cos_chart_angle - t37 * sin_chart_angle
+        t41 = p_k * (t18 * sin_tilt1) * cos_tilt2 - sin_tilt2 * (p_k * t21) - sin_tilt2 * (t16 * t38 + t19 * t37) - (t16 * t28 + t19 * t26) * cos_tilt2
         store(outputs, 0, node, log_p)  # log_p
         store(outputs, 1, node, shape1)  # f
         store(outputs, 2, node, shape2)  # g
         store(outputs, 3, node, h)  # h
         store(outputs, 4, node, k)  # k
         store(outputs, 5, node, 1.0)  # log_p_by_log_a
-        store(outputs, 6, node, t10 * t11)  # log_p_by_shape1
-        store(outputs, 7, node, t11 * t13)  # log_p_by_shape2
+        store(outputs, 6, node, -t9 * t10)  # log_p_by_shape1
+        store(outputs, 7, node, -t10 * t11)  # log_p_by_shape2
         store(outputs, 8, node, 0.0)  # log_p_by_tilt1
         store(outputs, 9, node, 0.0)  # log_p_by_tilt2
         store(outputs, 10, node, 0.0)  # f_by_log_a
@@ -547,38 +527,38 @@ def target_free_shape_polar_plane(inputs, outputs, parameters, fields):
         store(outputs, 20, node, 0.0)  # h_by_log_a
         store(outputs, 21, node, 0.0)  # h_by_shape1
         store(outputs, 22, node, 0.0)  # h_by_shape2
-        store(outputs, 23, node, t19 * t6 + t21 * t3)  # h_by_tilt1
-        store(outputs, 24, node, t27 * t6 + t29 * t3)  # h_by_tilt2
+        store(outputs, 23, node, dh_dtilt1)  # h_by_tilt1
+        store(outputs, 24, node, dh_dtilt2)  # h_by_tilt2
         store(outputs, 25, node, 0.0)  # k_by_log_a
         store(outputs, 26, node, 0.0)  # k_by_shape1
         store(outputs, 27, node, 0.0)  # k_by_shape2
-        store(outputs, 28, node, t19 * t23 + t22 * cos_tilt1)  # k_by_tilt1
-        store(outputs, 29, node, t23 * t27 + t30 * cos_tilt2)  # k_by_tilt2
+        store(outputs, 28, node, dk_dtilt1)  # k_by_tilt1
+        store(outputs, 29, node, dk_dtilt2)  # k_by_tilt2
         store(outputs, 30, node, 0.0)  # bend_log_a_log_a
         store(outputs, 31, node, 0.0)  # bend_log_a_shape1
         store(outputs, 32, node, 0.0)  # bend_log_a_shape2
         store(outputs, 33, node, 0.0)  # bend_log_a_tilt1
         store(outputs, 34, node, 0.0)  # bend_log_a_tilt2
         store(outputs, 35, node, 0.0)  # bend_shape1_log_a
-        store(outputs, 36, node, -t33 - t32 * t9)  # bend_shape1_shape1
-        store(outputs, 37, node, -t34 * t9)  # bend_shape1_shape2
+        store(outputs, 36, node, -t24 - t23 * t9)  # bend_shape1_shape1
+        store(outputs, 37, node, -t25 * t9)  # bend_shape1_shape2
         store(outputs, 38, node, 0.0)  # bend_shape1_tilt1
         store(outputs, 39, node, 0.0)  # bend_shape1_tilt2
         store(outputs, 40, node, 0.0)  # bend_shape2_log_a
-        store(outputs, 41, node, -t32 * t12)  # bend_shape2_shape1
-        store(outputs, 42, node, -t33 - t34 * t12)  # bend_shape2_shape2
+        store(outputs, 41, node, -t23 * t11)  # bend_shape2_shape1
+        store(outputs, 42, node, -t24 - t25 * t11)  # bend_shape2_shape2
         store(outputs, 43, node, 0.0)  # bend_shape2_tilt1
         store(outputs, 44, node, 0.0)  # bend_shape2_tilt2
         store(outputs, 45, node, 0.0)  # bend_tilt1_log_a
         store(outputs, 46, node, 0.0)  # bend_tilt1_shape1
         store(outputs, 47, node, 0.0)  # bend_tilt1_shape2
-        store(outputs, 48, node, t44)  # bend_tilt1_tilt1
-        store(outputs, 49, node, t14 * t49 + t48 * cos_tilt1)  # bend_tilt1_tilt2
+        store(outputs, 48, node, t35)  # bend_tilt1_tilt1
+        store(outputs, 49, node, t39 * cos_tilt1 - sin_tilt1 * t40)  # bend_tilt1_tilt2
         store(outputs, 50, node, 0.0)  # bend_tilt2_log_a
         store(outputs, 51, node, 0.0)  # bend_tilt2_shape1
         store(outputs, 52, node, 0.0)  # bend_tilt2_shape2
-        store(outputs, 53, node, t45)  # bend_tilt2_tilt1
-        store(outputs, 54, node, t50)  # bend_tilt2_tilt2
+        store(outputs, 53, node, t36)  # bend_tilt2_tilt1
+        store(outputs, 54, node, t41)  # bend_tilt2_tilt2
 
 
 @kernel(
@@ -612,22 +592,20 @@ def target_free_shape_free_plane(inputs, outputs, parameters, fields):
         t1 = 1.0 - shape1 * shape1 - shape2 * shape2
         log_p = log_a + log(t1)
         t2 = 2.0 * shape1
-        t3 = -t2
-        t4 = 1.0 / t1
-        t5 = 2.0 * shape2
-        t6 = -t5
-        t7 = -t4 * t4
-        t8 = p_log_p * (t7 * t3)
-        t9 = 2.0 * (p_log_p * t4)
-        t10 = p_log_p * (t7 * t6)
+        t3 = 1.0 / t1
+        t4 = 2.0 * shape2
+        t5 = t3 * t3
+        t6 = p_log_p * (t5 * t2)
+        t7 = 2.0 * (p_log_p * t3)
+        t8 = p_log_p * (t5 * t4)
         store(outputs, 0, node, log_p)  # log_p
         store(outputs, 1, node, shape1)  # f
         store(outputs, 2, node, shape2)  # g
         store(outputs, 3, node, tilt1)  # h
         store(outputs, 4, node, tilt2)  # k
         store(outputs, 5, node, 1.0)  # log_p_by_log_a
-        store(outputs, 6, node, t3 * t4)  # log_p_by_shape1
-        store(outputs, 7, node, t4 * t6)  # log_p_by_shape2
+        store(outputs, 6, node, -t2 * t3)  # log_p_by_shape1
+        store(outputs, 7, node, -t3 * t4)  # log_p_by_shape2
         store(outputs, 8, node, 0.0)  # log_p_by_tilt1
         store(outputs, 9, node, 0.0)  # log_p_by_tilt2
         store(outputs, 10, node, 0.0)  # f_by_log_a
@@ -656,13 +634,13 @@ def target_free_shape_free_plane(inputs, outputs, parameters, fields):
         store(outputs, 33, node, 0.0)  # bend_log_a_tilt1
         store(outputs, 34, node, 0.0)  # bend_log_a_tilt2
         store(outputs, 35, node, 0.0)  # bend_shape1_log_a
-        store(outputs, 36, node, -t9 - t8 * t2)  # bend_shape1_shape1
-        store(outputs, 37, node, -t10 * t2)  # bend_shape1_shape2
+        store(outputs, 36, node, -t7 - t6 * t2)  # bend_shape1_shape1
+        store(outputs, 37, node, -t8 * t2)  # bend_shape1_shape2
         store(outputs, 38, node, 0.0)  # bend_shape1_tilt1
         store(outputs, 39, node, 0.0)  # bend_shape1_tilt2
         store(outputs, 40, node, 0.0)  # bend_shape2_log_a
-        store(outputs, 41, node, -t8 * t5)  # bend_shape2_shape1
-        store(outputs, 42, node, -t9 - t10 * t5)  # bend_shape2_shape2
+        store(outputs, 41, node, -t6 * t4)  # bend_shape2_shape1
+        store(outputs, 42, node, -t7 - t8 * t4)  # bend_shape2_shape2
         store(outputs, 43, node, 0.0)  # bend_shape2_tilt1
         store(outputs, 44, node, 0.0)  # bend_shape2_tilt2
         store(outputs, 45, node, 0.0)  # bend_tilt1_log_a

@@ -32,19 +32,20 @@ def integrals(inputs, outputs, parameters, fields):
         psi = load(inputs, 2, node)
         sin_psi, cos_psi = sincos(psi)
         K = k * cos_psi + q * sin_psi
-        t1 = K * K
-        t2 = 1.0 / (1.0 - t1)
+        K_squared = K * K
+        t1 = 1.0 / (1.0 - K_squared)
         Q = q * cos_psi - k * sin_psi
-        t3 = Q * Q
+        Q_squared = Q * Q
         b = sqrt(1.0 - k * k - q * q)
         inv_b = 1.0 / b
-        t4 = Q * inv_b
-        t5 = 3.0 * atan2(t4, 1.0)
-        t6 = t5 * inv_b + Q * (t2 * t2) * (5.0 - 5.0 * t1 - 2.0 * t3)
-        t7 = inv_b * inv_b
-        t8 = 2.0 * (t7 * t7)
-        store(outputs, 0, node, (t2 * (2.0 + t3 - 2.0 * t1) + t4 * t5) * t8)  # J1
-        store(outputs, 1, node, K * t6 * t8)  # J2
+        Q_over_b = Q * inv_b
+        t2 = 3.0 * atan2(Q_over_b, 1.0)
+        t3 = t1 * (2.0 + Q_squared - 2.0 * K_squared) + Q_over_b * t2
+        t4 = t2 * inv_b + Q * (t1 * t1) * (5.0 - 5.0 * K_squared - 2.0 * Q_squared)
+        inv_b_squared = inv_b * inv_b
+        t5 = 2.0 * (inv_b_squared * inv_b_squared)
+        store(outputs, 0, node, t3 * t5)  # J1
+        store(outputs, 1, node, K * t4 * t5)  # J2
 
 
 @kernel(
@@ -88,19 +89,19 @@ def steered(inputs, outputs, parameters, fields):
         t9 = 3.0 * atan2(t8, 1.0)
         sin_i, cos_i = sincos(i)
         sin_nu, cos_nu = sincos(nu)
-        t10 = inv_sqrt_mu * sqrt_A
-        t11 = t6 * t10 * cos_nu
-        t12 = 1.5 * t11
-        t13 = 0.3183098861837907 * t10 * sin_nu
+        sqrt_A_over_sqrt_mu = inv_sqrt_mu * sqrt_A
+        t10 = t6 * sqrt_A_over_sqrt_mu * cos_nu
+        t11 = 1.5 * t10
+        t12 = 0.3183098861837907 * sqrt_A_over_sqrt_mu * sin_nu
         inv_sin_i = 1.0 / sin_i
-        t14 = t7 * t9 + t4 * (t3 * t3) * (5.0 - 5.0 * t2 - 2.0 * t5)
-        t15 = t1 * t14 * t13 * inv_sin_i
-        store(outputs, 0, node, 2.0 * (sqrt_A * sqrt_A) * t11)  # dA_dV
-        store(outputs, 1, node, -q * t12)  # dq_dV
-        store(outputs, 2, node, -k * t12)  # dk_dV
-        store(outputs, 3, node, (t3 * (2.0 + t5 - 2.0 * t2) + t8 * t9) * t13)  # di_dV
-        store(outputs, 4, node, t15)  # dOmega_dV
-        store(outputs, 5, node, -t15 * cos_i)  # dpsi_dV
+        t13 = t7 * t9 + t4 * (t3 * t3) * (5.0 - 5.0 * t2 - 2.0 * t5)
+        t14 = t1 * t13 * t12 * inv_sin_i
+        store(outputs, 0, node, 2.0 * (sqrt_A * sqrt_A) * t10)  # dA_dV
+        store(outputs, 1, node, -q * t11)  # dq_dV
+        store(outputs, 2, node, -k * t11)  # dk_dV
+        store(outputs, 3, node, (t3 * (2.0 + t5 - 2.0 * t2) + t8 * t9) * t12)  # di_dV
+        store(outputs, 4, node, t14)  # dOmega_dV
+        store(outputs, 5, node, -t14 * cos_i)  # dpsi_dV
         store(outputs, 6, node, exp(-V * inverse_exhaust) * inv_a0)  # dt_dV
 
 
@@ -129,16 +130,16 @@ def extremal(inputs, outputs, parameters, fields):
         A = load(inputs, 1, node)
         p_A = load(inputs, 3, node)
         p_i = load(inputs, 4, node)
-        sqrt_A = sqrt(A)
         t1 = 0.3183098861837907 * p_i
-        t2 = sqrt_A * sqrt_A * sqrt_A
-        nu = atan2(t1 * sqrt_A, p_A * t2)
+        sqrt_A = sqrt(A)
+        sqrt_A_cubed = sqrt_A * sqrt_A * sqrt_A
+        nu = atan2(t1 * sqrt_A, p_A * sqrt_A_cubed)
         sin_nu, cos_nu = sincos(nu)
         inv_sqrt_A = 1.0 / sqrt_A
-        t3 = inv_sqrt_mu * sqrt_A
-        store(outputs, 0, node, 2.0 * t2 * cos_nu * inv_sqrt_mu)  # dA_dV
-        store(outputs, 1, node, 0.6366197723675814 * t3 * sin_nu)  # di_dV
-        store(outputs, 2, node, -3.0 * p_A * t3 * cos_nu - t1 * inv_sqrt_A * inv_sqrt_mu * sin_nu)  # dp_A_dV
+        sqrt_A_over_sqrt_mu = inv_sqrt_mu * sqrt_A
+        store(outputs, 0, node, 2.0 * sqrt_A_cubed * cos_nu * inv_sqrt_mu)  # dA_dV
+        store(outputs, 1, node, 0.6366197723675814 * sqrt_A_over_sqrt_mu * sin_nu)  # di_dV
+        store(outputs, 2, node, -3.0 * p_A * sqrt_A_over_sqrt_mu * cos_nu - t1 * inv_sqrt_A * inv_sqrt_mu * sin_nu)  # dp_A_dV
         store(outputs, 3, node, 0.0)  # dp_i_dV
         store(outputs, 4, node, exp(-V * inverse_exhaust) * inv_a0)  # dt_dV
         store(outputs, 5, node, nu)  # nu

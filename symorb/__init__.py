@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from symorb import controls, forces, symbols, textbook
     from symorb.bodies.time import Epoch
     from symorb.jobs.derive.compiled import compiled
+    from symorb.jobs.derive.export import export
     from symorb.jobs.lifetime.lifetime import Lifetime, lifetime
     from symorb.jobs.mean.mean_elements import to_mean, to_osculating
     from symorb.jobs.propagate.propagation import propagate
@@ -57,6 +58,7 @@ _HOMES = {
     "bodies.time": "Epoch",
     "model.events": "Event",
     "jobs.derive.compiled": "compiled",
+    "jobs.derive.export": "export",
     "jobs.lifetime.lifetime": "Lifetime lifetime",
     "jobs.mean.mean_elements": "to_mean to_osculating",
     "jobs.propagate.propagation": "propagate",
@@ -109,6 +111,7 @@ __all__ = [
     "compare",
     "compiled",
     "controls",
+    "export",
     "forces",
     "integrate",
     "lagrange_equations",

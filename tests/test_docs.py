@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ from support import ROOT, cli
 import symorb
 
 PAGES = [ROOT / "README.md", ROOT / "CREDITS.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMPILERS = {"c": "cc", "fortran": "gfortran"}
 
 
 @pytest.fixture(autouse=True)
@@ -20,6 +22,7 @@ def among_the_examples(tmp_path, monkeypatch):
     for folder in (tmp_path, tmp_path / "examples"):
         shutil.copytree(ROOT / "examples", folder, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
 
 
 def run_commands(block):
@@ -29,6 +32,15 @@ def run_commands(block):
             finished = cli(*arguments)
             assert (program, finished.returncode) == ("symorb", 0), finished.stderr
             assert finished.stdout
+
+
+def run_program(language, block):
+    """It prints accelerations in a low orbit."""
+    if compiler := shutil.which(COMPILERS[language]):
+        (source := Path(re.search(r"main\.\w+", block)[0])).write_text(block)
+        subprocess.run([compiler, source, "leo.c", "-lm", "-o", "main"], check=True)
+        printed = subprocess.check_output(["./main"], text=True).split()
+        assert printed and list(map(float, printed)) == pytest.approx([-0.0082] * len(printed), rel=0.03)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda p: p.stem)
@@ -43,7 +55,9 @@ def test_the_code_runs(page, capsys):
             path = Path(re.match(r"# (\S+)", block)[1])
             path.write_text(block, "utf-8")
             assert symorb.Scenario.from_file(path).model.forces
-        else:
+        elif language in COMPILERS:
+            run_program(language, block)
+        elif language != "matlab":
             assert language == "text"
             assert block in capsys.readouterr().out
 

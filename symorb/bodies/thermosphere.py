@@ -6,6 +6,7 @@ in the vector kernel, and costs fewer calls than the nodes of a day's orbit woul
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,14 @@ FINE = Resolution((6, 16, 11, 7))
 def coarse(days: int) -> Resolution:
     """For averages over an orbit, in which the small scales cancel."""
     return Resolution((4, 7, 5, 1), days)
+
+
+def band_at(height_km: float) -> float:
+    return math.log1p(min(max(height_km, 0.0), TOP_KM) / BAND_ORIGIN_KM) / BAND_STEP
+
+
+def height_at(band: Any) -> Any:
+    return BAND_ORIGIN_KM * np.expm1(band * BAND_STEP)
 
 
 def density_kg_m3(
@@ -86,7 +95,7 @@ def log_density_table(weather: Weather, resolution: Resolution, order: int) -> T
             column = np.arange(latitudes * hours).reshape(1, latitudes, hours, 1, 1)
             longitude = (group[tile] * (latitudes * hours + 1) + column) * _GOLDEN_ANGLE % math.tau
         seconds = (np.floor(days.mean(axis=1))[tile] + (local_time - longitude) / math.tau % 1) * DAY_S
-        height_km = BAND_ORIGIN_KM * np.expm1((band[tile] + height) * BAND_STEP)
+        height_km = height_at(band[tile] + height)
         grid = np.broadcast_arrays(tile, seconds, np.degrees(longitude), 180 * latitude - 90, height_km)
         which, when, *place = (values.ravel() for values in grid)
         times = np.datetime64(DAY_ZERO, "s") + np.floor(when).astype("timedelta64[s]")
@@ -105,4 +114,5 @@ def log_density_table(weather: Weather, resolution: Resolution, order: int) -> T
         width=resolution.days,
         stride=BANDS,
         largest_batch=64 if is_small else 2,
+        decimals=9 - 2 * bool(order),  # the model has single precision
     )

@@ -15,6 +15,10 @@ from symorb.cli.options import ScenarioFile
 _PARTS = ("equations", "averaged", "hamiltonian", "control", "costates")
 _ON_REQUEST = ("lagrange", "short_period", "disturbing_function")
 _MARKS = {"equal": "ok  ", "not equal": "FAIL", "undecided": "??  "}
+Order = Annotated[int, Option(help="Of the averaged equations, in the forces: 1 or 2.")]
+Over = Annotated[list[str] | None, Option(help="Average also over this angle, such as omega. Repeatable.")]
+SeriesE = Annotated[int | None, Option(help="Expand the averaged equations up to this power of e.")]
+Legendre = Annotated[int | None, Option(help="Take other bodies as far away, with tides to this degree.")]
 
 
 def derive(
@@ -30,10 +34,10 @@ def derive(
         str, Option(help="The independent variable of the equations: t, or an angle of the set, such as theta.")
     ] = "t",
     part: Annotated[list[str] | None, Option(help=f"Only this: {', '.join(_PARTS + _ON_REQUEST)}. Repeatable.")] = None,
-    order: Annotated[int, Option(help="Of the averaged equations, in the forces: 1 or 2.")] = 1,
-    over: Annotated[list[str] | None, Option(help="Average also over this angle, such as omega. Repeatable.")] = None,
-    series_e: Annotated[int | None, Option(help="Expand the averaged equations up to this power of e.")] = None,
-    legendre: Annotated[int | None, Option(help="Take other bodies as far away, with tides to this degree.")] = None,
+    order: Order = 1,
+    over: Over = None,
+    series_e: SeriesE = None,
+    legendre: Legendre = None,
     exact: Annotated[
         bool, Option("--exact", help="Average other bodies and sunlight as they are, by quadrature.")
     ] = False,
@@ -102,22 +106,43 @@ def derive(
 
 def generate(
     scenario: Annotated[Path | None, Argument(help="Write this scenario's model instead of the built-in ones.")] = None,
-    folder: Annotated[Path, Argument(help="Where to write a scenario's module.")] = Path(),
+    folder: Annotated[Path, Argument(help="Where to write a scenario's files.")] = Path(),
     check: Annotated[bool, Option("--check", help="Write nothing; exit with 1 if anything is stale.")] = False,
+    language: Annotated[str, Option(help="numba, c or python.")] = "numba",
+    elements: Annotated[
+        list[str] | None, Option(help="A set beside the Cartesian one, as for derive. Repeatable.")
+    ] = None,
+    part: Annotated[
+        list[str] | None, Option(help="Only this: equations, jacobian, averaged or transfer. Repeatable.")
+    ] = None,
+    days: Annotated[float | None, Option(help="The span of the tables, in place of the scenario's.")] = None,
+    order: Order = 1,
+    over: Over = None,
+    series_e: SeriesE = None,
+    legendre: Legendre = None,
 ) -> None:
-    """Write a model as a numba module.
+    """Write a scenario's equations as numba, C or plain Python that stands alone.
 
     With no scenario, derive the built-in models again and rewrite generated/.
     """
-    from symorb.jobs.derive import generate as generating
+    from symorb.jobs.derive.export import checked_language, written
+    from symorb.jobs.derive.generate import regenerate
+    from symorb.scenario.exporting import exported
     from symorb.scenario.scenario import checked_tables
 
-    if scenario is None:
-        stale = generating.regenerate(check)
+    series = None if series_e is None else {"e": series_e}
+    given = {"order": None if order == 1 else order, "over": over or None, "series": series, "legendre": legendre}
+    theory = {key: value for key, value in given.items() if value is not None}
+    if scenario is not None:
+        language, checked = checked_language(language), checked_tables(symorb.Scenario.from_file(scenario))
+        export = exported(checked, scenario.stem, elements or (), part or (), days, theory)
+        stale = [str(path) for path, is_stale in written(export, folder, language, check).items() if is_stale]
+        for note in export.notes[1:]:
+            show(printable(note))
+    elif language != "numba" or elements or part or theory or days is not None:
+        raise InputError("these options are for a scenario; give its file")
     else:
-        resolved = checked_tables(symorb.Scenario.from_file(scenario)).resolved
-        path, is_stale = generating.write_model(resolved, scenario.stem, folder, check)
-        stale = [str(path)] * is_stale
+        stale = regenerate(check)
     show("\n".join(f"{'stale' if check else 'wrote'} {name}" for name in stale) or "Everything is up to date.")
     if stale and check:
         show("Run the same command without --check.")

@@ -1,1 +1,1 @@
-"""From a derived routine to a numba module: reduce, print, render, and cache."""
+"""From a derived routine to a module of numba, C or plain Python: reduce, print, render, and cache."""

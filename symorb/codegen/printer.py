@@ -1,33 +1,44 @@
-"""Print reduced statements as lines of Python. Every number is a float, and no user's name is printed as it came."""
+"""Print reduced statements in a language. Every number is a float, and no user's name is printed as it came."""
 
 import collections
-import keyword
 import re
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import sympy
 from sympy import Expr, Symbol
 
-from symorb.codegen.reduction import COPY, Statement, as_float, reduce, symbols_in
-from symorb.runtime.elementary import __all__ as elementary_names
+from symorb.codegen.languages import Language
+from symorb.codegen.reduction import COPY, LOOK_UP, TESTS, Statement, as_float, is_anonymous, reduce, symbols_in
 from symorb.symbolic.calculation import Routine
 
-ELEMENTARY = tuple(elementary_names)
-_RESERVED = {*ELEMENTARY, *keyword.kwlist, "NODES", "WIDTH", "abs", "fields", "inputs", "kernel", "load", "look_up"}
-_RESERVED |= {"math", "node", "outputs", "parameters", "range", "spread", "store", "l", "I", "O"}
 _LONGEST_INLINED = 44  # characters
+_LONGEST_COMPOUND = 28
+_WORDS = {"+": "plus", "-": "minus", "*": "times"}
+_PLAIN = r"(?!t[0-9]+\b|\w*_(?:plus|minus|times|over)_)[A-Za-z]\w*"  # a name that is neither a number nor a compound
 _SUM, _PRODUCT, _ATOM = range(3)
 
 
 @dataclass(frozen=True)
-class Listing:
-    """A kernel's body, ready for the template."""
+class Line:
+    names: list[str]  # "_" for a result that is not used
+    text: str
+    is_constant: bool  # it follows from the parameters alone
+    is_test: bool
+    slot: int | None  # of the table, if it is a look-up
+    arguments: int
 
-    parameters: list[Symbol]
+
+@dataclass(frozen=True)
+class Listing:
+    """A routine's body, ready for a template."""
+
+    inputs: dict[int, str]  # the names of those that are used, by position
+    parameters: dict[Symbol, str]
     fields: list[tuple[str, int]]
-    before_loop: list[str]
-    in_loop: list[str]
+    lines: list[Line]
+    outputs: list[tuple[str, str]]  # the label and the text of each
     operations: int
 
 
@@ -39,18 +50,22 @@ def identifier(name: str) -> str:
 
 
 class _Printer:
-    def __init__(self) -> None:
+    def __init__(self, language: Language) -> None:
+        self._language = language
         self._texts: dict[Symbol, tuple[str, int]] = {}
-        self._taken = set(_RESERVED)
+        self._taken: set[str] = set()
         self._temporaries = 0
         self.operations = 0
 
-    def name(self, symbol: Symbol, anonymous: bool = False) -> str:
-        stem = name = identifier(symbol.name.partition("#")[0])
+    def name(self, symbol: Symbol, stem: str) -> str:
+        """With no stem, it is numbered."""
+        stem = stem and identifier(stem)
+        stem = name = f"{stem}_value" if self._language.reserved.fullmatch(stem) else stem
+        stem = name = f"my_{stem}" if self._language.reserved.fullmatch(stem) else stem
         count = 1
-        while anonymous or name in self._taken:
-            count, self._temporaries = count + 1, self._temporaries + anonymous
-            name, anonymous = f"t{self._temporaries}" if anonymous else f"{stem}_{count}", False
+        while not name or name in self._taken:
+            count, self._temporaries = count + 1, self._temporaries + (not stem)
+            name = f"{stem}_{count}" if stem else f"t{self._temporaries}"
         self._taken.add(name)
         self._texts[symbol] = name, _ATOM
         return name
@@ -67,73 +82,86 @@ class _Printer:
             return self._texts[node]
         if node.is_number:
             value = as_float(node)
-            return repr(value).replace("inf", "math.inf"), _ATOM if value >= 0 else _PRODUCT
+            return repr(value).replace("inf", self._language.infinity), _ATOM if value >= 0 else _PRODUCT
         if node.is_Add:
-            terms = sorted(node.args, key=lambda term: bool(term.as_coeff_Mul()[0] < 0))
-            self.operations += len(terms) - 1
-            rest = [
-                f" - {self._negated(t)}" if t.as_coeff_Mul()[0] < 0 else f" + {self.text(t, _PRODUCT)}"
-                for t in terms[1:]
-            ]
-            return self.text(terms[0], _PRODUCT) + "".join(rest), _SUM
-        if node.is_Mul and node.args[0] == -1:
-            text = self._negated(node)
-            return text[1:] if text.startswith("-") else f"-{text}", _PRODUCT
-        return self._product(list(node.args) if node.is_Mul else [node])
+            first, *rest = sorted((self.text(term, _PRODUCT) for term in node.args), key=lambda x: x.startswith("-"))
+            self.operations += len(rest)
+            return first + "".join(f" - {x[1:]}" if x.startswith("-") else f" + {x}" for x in rest), _SUM
+        return self._product(node)
 
-    def _negated(self, term: Expr) -> str:
-        coefficient, factors = term.as_coeff_mul(rational=False)
-        text, binding = self._product([-coefficient] * (coefficient != -1 or not factors) + list(factors))
-        return text if binding >= _PRODUCT else f"({text})"
-
-    def _product(self, factors: list[Expr]) -> tuple[str, int]:
-        repeated = [part for f in factors for part in ([f.base] * int(f.exp) if f.is_Pow and not f.is_number else [f])]
-        if len(repeated) == 1:
-            return self.print(repeated[0])
-        self.operations += len(repeated) - 1
-        return " * ".join([self.text(repeated[0], _PRODUCT)] + [self.text(f, _ATOM) for f in repeated[1:]]), _PRODUCT
+    def _product(self, node: Expr) -> tuple[str, int]:
+        """All signs come to the front."""
+        is_negative, texts = False, list[str]()
+        for factor in sympy.Mul.make_args(node):
+            base, count = (factor.base, int(factor.exp)) if factor.is_Pow and not factor.is_number else (factor, 1)
+            text, binding = self.print(base)
+            if binding == _PRODUCT and text.startswith("-"):
+                is_negative, text = is_negative ^ bool(count % 2), text[1:]
+                binding = _PRODUCT if " " in text else _ATOM
+            is_bare = binding == _ATOM or (binding == _PRODUCT and not texts and count == 1)
+            texts += [text if is_bare else f"({text})"] * count * (factor != -1)
+        self.operations += len(texts) - 1
+        return "-" * is_negative + " * ".join(texts), _PRODUCT
 
     def statement(self, statement: Statement) -> tuple[str, int]:
-        if statement.form == COPY:
+        if statement.operation == COPY:
             return self.print(statement.operands[0])
         self.operations += 1
-        is_call = bool(re.fullmatch(r"\w+\(.*\)", statement.form))
-        operands = [self.text(operand, _SUM if is_call else _ATOM) for operand in statement.operands]
-        binding = _ATOM if is_call else _PRODUCT if re.search(r" [*/] ", statement.form) else _SUM - 1
-        return statement.form.format(*operands), binding
+        if statement.operation == LOOK_UP:
+            return self._language.look_up(statement, [self.text(x) for x in statement.operands]), _ATOM
+        form = self._language.forms[statement.operation]
+        is_call = bool(re.fullmatch(r"[\w.]+(\([^()]*\))?", form))
+        operands = [self.text(operand, _SUM - 1 if is_call else _ATOM) for operand in statement.operands]
+        return form.format(*operands), _ATOM if is_call else _PRODUCT if re.search(r" [*/] ", form) else _SUM - 1
 
 
-def listing(routine: Routine) -> Listing:
-    reduced = reduce(routine)
+def _named_by_its_parts(text: str) -> str:
+    """`z_over_r` for inv_r * z, `sun_x_minus_x` and the like; empty unless there are two parts with plain names."""
+    if found := re.fullmatch(rf"({_PLAIN}) \* \(?\1 \* \1\)?|({_PLAIN})_squared \* \2|({_PLAIN}) \* \3_squared", text):
+        return f"{found[1] or found[2] or found[3]}_cubed"
+    if not (found := re.fullmatch(rf"({_PLAIN}) ([-+*]) ({_PLAIN})", text)):
+        return ""
+    first, sign, second = found.groups()
+    if sign == "*" and first == second:
+        return f"{first}_squared"
+    if sign == "*" and first.startswith("inv_") != second.startswith("inv_"):
+        first, second = sorted([first, second], key=lambda factor: factor.startswith("inv_"))
+        name = f"{first}_over_{second.removeprefix('inv_')}"
+    else:
+        name = f"{first}_{_WORDS[sign]}_{second}"
+    return name if len(name) <= _LONGEST_COMPOUND else ""
+
+
+def listing(routine: Routine, language: Language, shown: Mapping[str, str] | None = None) -> Listing:
+    """`shown` has other names for parameters."""
+    reduced = reduce(routine, "sincos" in language.forms)
     uses = collections.Counter(symbols_in(reduced.outputs))
     for statement in reduced.statements:
-        for number, operand in enumerate(statement.operands):
-            for _ in range(statement.form.count(f"{{{number}}}") + operand.has(sympy.Pow)):
+        for operand in statement.operands:
+            for _ in range(1 + (statement.operation == "square") + operand.has(sympy.Pow)):
                 uses.update(symbols_in([operand]))
     defined = {target for statement in reduced.statements for target in statement.targets}
-    parameters = sorted(set(uses) - defined - set(routine.inputs), key=lambda symbol: symbol.name)
 
-    printer = _Printer()
-    in_loop = [f"{printer.name(s)} = load(inputs, {row}, node)" for row, s in enumerate(routine.inputs) if s in uses]
-    before_loop = [f"{printer.name(symbol)} = spread(parameters[{n}])" for n, symbol in enumerate(parameters)]
-    constant = set(parameters)
+    printer = _Printer(language)
+    inputs = {row: printer.name(x, x.name) for row, x in enumerate(routine.inputs) if x in uses}
+    free = sorted(set(uses) - defined - set(routine.inputs), key=lambda symbol: symbol.name)
+    parameters = {x: printer.name(x, (shown or {}).get(x.name, x.name)) for x in free}
+    constant, lines = set(parameters), []
     for statement in reduced.statements:
         text, binding = printer.statement(statement)
-        first = statement.targets[0]
-        unpacked = len(statement.targets) > 1 or statement.form.startswith("look_up")
-        is_constant = constant.issuperset(symbols_in(statement.operands))
-        if is_constant:
+        first, is_look_up = statement.targets[0], statement.operation == LOOK_UP
+        if is_constant := constant.issuperset(symbols_in(statement.operands)):
             constant.update(statement.targets)
-        if not unpacked and _is_anonymous(first) and uses[first] == 1 and len(text) <= _LONGEST_INLINED:
+        is_single = len(statement.targets) == 1 and not is_look_up
+        is_brief = text.isidentifier() or (uses[first] == 1 and len(text) <= _LONGEST_INLINED)
+        if is_single and is_anonymous(first) and is_brief:
             printer.inline(first, text, binding)
             continue
-        names = [printer.name(t, _is_anonymous(t)) if uses[t] else "_" for t in statement.targets]
-        target = f"({names[0]},)" if unpacked and len(names) == 1 else ", ".join(names)
-        (before_loop if is_constant else in_loop).append(f"{target} = {text}")
-    for row, (label, value) in enumerate(zip(routine.outputs, reduced.outputs, strict=True)):
-        in_loop.append(f"store(outputs, {row}, node, {printer.text(value, _SUM - 1)})  # {identifier(label)}")
-    return Listing(parameters, reduced.fields, before_loop, in_loop, printer.operations)
-
-
-def _is_anonymous(symbol: Symbol) -> bool:
-    return bool(symbol.name.startswith("_#"))
+        stems = [_named_by_its_parts(text) if is_anonymous(x) else x.name.partition("#")[0] for x in statement.targets]
+        names = [printer.name(x, stem) if uses[x] else "_" for x, stem in zip(statement.targets, stems, strict=True)]
+        lines.append(
+            Line(names, text, is_constant, statement.operation in TESTS, statement.slot, len(statement.operands))
+        )
+    values = zip(routine.outputs, reduced.outputs, strict=True)
+    outputs = [(identifier(label), printer.text(value, _SUM - 1)) for label, value in values]
+    return Listing(inputs, parameters, reduced.fields, lines, outputs, printer.operations)

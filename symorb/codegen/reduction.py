@@ -1,8 +1,9 @@
-"""Reduce a routine to statements that each do one primitive thing to sums of products, with nothing done twice."""
+"""The neutral form: statements that each do one primitive thing to sums of products, with nothing done twice."""
 
+import functools
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import sympy
@@ -13,18 +14,15 @@ from symorb.base.errors import InputError, quoted
 from symorb.symbolic.bessel import ScaledBessel, unscaled
 from symorb.symbolic.calculation import Calculation, Local, Routine
 from symorb.symbolic.functions import Clamp, Floor, Legendre, Ramp, Tabulated, Where, ZeroAsOne, pairs_of
+from symorb.symbolic.printing import name_in_code
 from symorb.symbolic.switches import as_branches
 
-COPY = "{0}"
-_CALLS = {
-    sympy.exp: "exp",
-    sympy.log: "log",
-    sympy.asin: "asin",
-    sympy.acos: "acos",
-    sympy.atan2: "atan2",
-    Floor: "floor",
-}
-_LOGIC = {boolalg.And: " & ", boolalg.Or: " | "}
+# The operations. Besides these there are "reciprocal", "square", "where", "nan", and "sincos" if a language has it.
+COPY, LOOK_UP = "copy", "look up"
+CALLS = dict.fromkeys(("abs", "acos", "asin", "cos", "exp", "expm1", "floor", "log", "sin", "sqrt"), 1)
+CALLS |= dict.fromkeys(("atan2", "maximum", "minimum", "power"), 2)  # with the counts of their operands
+RELATIONS = ("<", "<=", ">", ">=", "==", "!=")
+TESTS = (*RELATIONS, "and", "or", "not", "true", "false")
 _LARGEST_UNROLLED_POWER = 1024
 
 
@@ -32,6 +30,11 @@ class _Expm1(sympy.Function):
     pass
 
 
+_OPERATIONS = {
+    function: function.__name__.lower()
+    for function in (sympy.exp, sympy.log, sympy.asin, sympy.acos, sympy.atan2, sympy.Abs, Floor, boolalg.Not)
+}
+_OPERATIONS[_Expm1] = "expm1"
 _IN_OTHER_TERMS: dict[type, Callable[..., Basic]] = {
     sympy.tan: lambda x: sympy.sin(x) / sympy.cos(x),
     sympy.cot: lambda x: sympy.cos(x) / sympy.sin(x),
@@ -51,8 +54,9 @@ _IN_OTHER_TERMS: dict[type, Callable[..., Basic]] = {
 @dataclass(frozen=True)
 class Statement:
     targets: tuple[Symbol, ...]
-    form: str  # Python, with {0}, {1}, ... for the operands
+    operation: str
     operands: tuple[Expr, ...]
+    slot: int | None = None  # of a look-up's field
 
 
 @dataclass(frozen=True)
@@ -73,21 +77,24 @@ def as_float(number: Basic) -> float:
 
 
 class _Lowering:
-    def __init__(self) -> None:
+    def __init__(self, has_sincos: bool) -> None:
+        self._has_sincos = has_sincos
         self.statements: list[Statement] = []
         self.fields: list[tuple[str, int]] = []
         self._lowered: dict[Basic, Expr] = {}
-        self._emitted: dict[tuple[str, tuple[Expr, ...]], tuple[Symbol, ...]] = {}
+        self._emitted: dict[tuple[str, tuple[Expr, ...], int | None], tuple[Symbol, ...]] = {}
 
-    def emit(self, form: str, *operands: Expr, names: tuple[str, ...] = ("",)) -> tuple[Symbol, ...]:
-        if (form, operands) not in self._emitted:
+    def emit(
+        self, operation: str, *operands: Expr, names: tuple[str, ...], slot: int | None = None
+    ) -> tuple[Symbol, ...]:
+        if (key := (operation, operands, slot)) not in self._emitted:
             targets = tuple(Local(f"{name or '_'}#{len(self.statements)}.{n}") for n, name in enumerate(names))
-            self.statements.append(Statement(targets, form, operands))
-            self._emitted[form, operands] = targets
-        return self._emitted[form, operands]
+            self.statements.append(Statement(targets, operation, operands, slot))
+            self._emitted[key] = targets
+        return self._emitted[key]
 
-    def one(self, form: str, *operands: Expr, name: str = "") -> Symbol:
-        return self.emit(form, *operands, names=(name,))[0]
+    def one(self, operation: str, *operands: Expr, name: str = "") -> Symbol:
+        return self.emit(operation, *operands, names=(name,))[0]
 
     def define(self, step: Symbol, body: Expr) -> None:
         value = self.lower(body)
@@ -105,9 +112,9 @@ class _Lowering:
         if node.is_Symbol or node.is_Rational or node in (sympy.oo, -sympy.oo):
             return node
         if node is sympy.nan:
-            return self.one("spread(math.nan)")
+            return self.one("nan")
         if isinstance(node, boolalg.BooleanAtom):
-            return self.one("spread(1.0) > 0.0" if node else "spread(1.0) < 0.0")
+            return self.one("true" if node else "false")
         if node.is_number and not node.has(Tabulated, Clamp, Floor, Legendre, Ramp, ScaledBessel, _Expm1):
             return sympy.Float(as_float(node))
         if node.is_Add or node.is_Mul:
@@ -142,35 +149,29 @@ class _Lowering:
         return self._function(node)
 
     def _function(self, node: Basic) -> Expr:
-        if isinstance(node, sympy.Abs):
-            return self.one("abs({0})", self.lower(node.args[0]))
         if isinstance(node, sympy.sin | sympy.cos):
             angle = self.lower(node.args[0])
             stem = _stem(angle)
-            sine, cosine = self.emit("sincos({0})", angle, names=(f"sin_{stem}", f"cos_{stem}") if stem else ("", ""))
+            if not self._has_sincos:
+                return self.one(name := node.func.__name__, angle, name=stem and f"{name}_{stem}")
+            sine, cosine = self.emit("sincos", angle, names=(f"sin_{stem}", f"cos_{stem}") if stem else ("", ""))
             return sine if isinstance(node, sympy.sin) else cosine
         if isinstance(node, ZeroAsOne):
-            return self.one("where({0} == 0.0, 1.0, {0})", self._atom(node.args[0]))
+            value = self._atom(node.args[0])
+            return self.one("where", self.one("==", value, sympy.S.Zero), sympy.S.One, value)
         if isinstance(node, Clamp):
             value, low, high = map(self.lower, node.args)
-            value = value if low == -sympy.oo else self.one("maximum({0}, {1})", value, low)
-            return value if high == sympy.oo else self.one("minimum({0}, {1})", value, high)
-        slots = [f"{{{n}}}" for n in range(len(node.args))]
-        if node.is_Relational:
-            form = f"{{0}} {node.rel_op} {{1}}"
-        elif node.func in _LOGIC:
-            form = _LOGIC[node.func].join(slots)
-        elif isinstance(node, boolalg.Not):
-            form = "~{0}"
-        elif node.func in _CALLS or isinstance(node, _Expm1):
-            form = f"{_CALLS.get(node.func, 'expm1')}({', '.join(slots)})"
-        elif (branches := as_branches(node)).func != node.func:
-            return self._atom(branches)
-        else:
+            value = value if low == -sympy.oo else self.one("maximum", value, low)
+            return value if high == sympy.oo else self.one("minimum", value, high)
+        if isinstance(node, boolalg.And | boolalg.Or):
+            return functools.reduce(functools.partial(self.one, node.func.__name__.lower()), map(self.lower, node.args))
+        if node.is_Relational or node.func in _OPERATIONS:
+            return self.one(node.rel_op if node.is_Relational else _OPERATIONS[node.func], *map(self.lower, node.args))
+        if (branches := as_branches(node)).func == node.func:
             raise InputError(
                 f"the function {quoted(node.func.__name__)} cannot be compiled; write it with elementary functions"
             )
-        return self.one(form, *map(self.lower, node.args))
+        return self._atom(branches)
 
     def _atom(self, node: Basic) -> Expr:
         value = self.lower(node)
@@ -182,24 +183,25 @@ class _Lowering:
         value, condition = pairs[0]
         if condition is sympy.true:
             return self.lower(value)
-        return self.one("where({0}, {1}, {2})", self.lower(condition), self.lower(value), self._branches(pairs[1:]))
+        return self.one("where", self.lower(condition), self.lower(value), self._branches(pairs[1:]))
 
     def _power(self, base: Expr, exponent: Expr) -> Expr:
         if exponent.is_Float and (2 * float(exponent)).is_integer():
             exponent = sympy.Rational(exponent)
         if not (exponent.is_Rational and exponent.q <= 2 and abs(exponent) <= _LARGEST_UNROLLED_POWER):
-            return self.one("power({0}, {1})", self.lower(base), self.lower(exponent))
+            return self.one("power", self.lower(base), self.lower(exponent))
         value = self._atom(base)
         stem = _stem(value)
         if exponent.q == 2:
-            value, stem = self.one("sqrt({0})", value, name=stem and f"sqrt_{stem}"), stem and f"sqrt_{stem}"
+            stem = stem and (stem.removesuffix("_squared") if stem.endswith("_squared") else f"sqrt_{stem}")
+            value = self.one("sqrt", value, name=stem)
         if exponent < 0:
-            value = self.one("1.0 / {0}", value, name=stem and f"inv_{stem}")
+            value = self.one("reciprocal", value, name=stem and f"inv_{stem}")
         factors, count = [], abs(exponent.p)
         while count:
             factors += [value] * (count % 2)
             count //= 2
-            value = self.one("{0} * {0}", value) if count else value
+            value = self.one("square", value) if count else value
         return sympy.Mul(*factors)
 
     def _look_up(self, node: Tabulated) -> Expr:
@@ -207,20 +209,19 @@ class _Lowering:
         if key not in self.fields:
             self.fields.append(key)
         derivatives = itertools.combinations_with_replacement(range(node.labels, len(node.args)), len(node.axes))
-        names = tuple(node.sibling(c, axes).func.__name__ for axes in derivatives for c in range(node.components))
-        arguments = ", ".join(f"spread({{{n}}})" if a.is_number else f"{{{n}}}" for n, a in enumerate(node.args))
-        form = f"look_up(fields, {self.fields.index(key)}, ({arguments},), {tuple(range(len(names)))})"
-        return self.emit(form, *map(self.lower, node.args), names=names)[names.index(node.func.__name__)]
+        results = [node.sibling(c, axes) for axes in derivatives for c in range(node.components)]
+        names, slot = tuple(map(name_in_code, results)), self.fields.index(key)
+        return self.emit(LOOK_UP, *map(self.lower, node.args), names=names, slot=slot)[results.index(node)]
 
 
 def _stem(value: Expr) -> str:
     """The name that a value's own name can build on; empty if it has none."""
     name = value.name.partition("#")[0] if value.is_Symbol else ""
-    return "" if name.startswith("_") or len(name) > 14 else name
+    return "" if name.startswith("_") or len(name.removesuffix("_squared")) > 20 else name
 
 
-def reduce(routine: Routine) -> Reduced:
-    lowering = _Lowering()
+def reduce(routine: Routine, has_sincos: bool) -> Reduced:
+    lowering = _Lowering(has_sincos)
     for step, body in routine.steps.items():
         lowering.define(step, body)
     outputs = [lowering.lower(value) for value in routine.outputs.values()]
@@ -232,7 +233,45 @@ def reduce(routine: Routine) -> Reduced:
     statements = [replace(s, operands=tuple(itertools.islice(rest, len(s.operands)))) for s in lowering.statements]
     statements += [Statement((symbol,), COPY, (value,)) for symbol, value in shared]
     outputs = list(rest)
-    return Reduced(_in_order_of_need(statements, outputs), outputs, lowering.fields)
+    return Reduced(*_without_copies(_in_order_of_need(statements, outputs), outputs), lowering.fields)
+
+
+def is_anonymous(symbol: Symbol) -> bool:
+    return bool(symbol.name.startswith("_#"))
+
+
+def _without_copies(statements: list[Statement], outputs: list[Expr]) -> tuple[list[Statement], list[Expr]]:
+    """No statement only gives a value a second name. If the first is a mere number, the second takes its place."""
+    same: dict[Symbol, Expr] = {}
+    better: dict[Symbol, Symbol] = {}
+    kept = []
+    for statement in statements:
+        operands = tuple(_replaced(operand, same) for operand in statement.operands)
+        target, value = statement.targets[0], operands[0] if statement.operation == COPY else None
+        if value is None or not (value.is_Atom or (is_anonymous(target) and (-value).is_Atom)):
+            kept.append(replace(statement, operands=operands))
+            continue
+        same[target] = value
+        if value.is_Symbol and is_anonymous(value) and not is_anonymous(target):
+            better.setdefault(value, target)
+    statements = [
+        replace(
+            s,
+            targets=tuple(better.get(x, x) for x in s.targets),
+            operands=tuple(_replaced(x, better) for x in s.operands),
+        )
+        for s in kept
+    ]
+    outputs = [_replaced(_replaced(output, same), better) for output in outputs]
+    return _in_order_of_need(statements, outputs), outputs
+
+
+def _replaced(expression: Expr, replacements: Mapping[Symbol, Expr]) -> Expr:
+    """Without sympy's evaluation, which would multiply out what has been grouped on purpose."""
+    if expression.is_Atom:
+        return replacements.get(expression, expression)
+    parts = [_replaced(part, replacements) for part in expression.args]
+    return expression if parts == list(expression.args) else expression.func(*parts, evaluate=False)
 
 
 def symbols_in(expressions: tuple[Expr, ...] | list[Expr]) -> list[Symbol]:

@@ -1,14 +1,15 @@
 """Lay out printed routines as the text of a module."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from importlib import resources
 from typing import Any
 
 import jinja2
 from sympy import Symbol
 
-from symorb.codegen.printer import ELEMENTARY, identifier, listing
+from symorb.codegen.languages import ELEMENTARY, LANES
+from symorb.codegen.printer import identifier, listing
 from symorb.symbolic.calculation import Module
 from symorb.symbolic.symbols import UNITS
 
@@ -19,11 +20,24 @@ def _described(symbols: Iterable[Symbol]) -> str:
     )
 
 
-def render(module: Module, source: str, values: Mapping[str, float] | None = None) -> str:
-    """`source` names the function that derived the module. `values` are stored for those who use it on its own."""
+def laid_out(template: str, context: Mapping[str, Any], filters: Mapping[str, Callable[..., Any]] | None = None) -> str:
+    environment = jinja2.Environment(
+        undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
+    )
+    environment.filters.update(filters or {}, literal=ascii)
+    return environment.from_string(resources.files("symorb.templates").joinpath(template).read_text("utf-8")).render(
+        context
+    )
+
+
+def render(module: Module, source: str) -> str:
+    """The runtime's kernels. `source` names the function that derived the module."""
     kernels: list[dict[str, Any]] = []
+    code = []
     for routine in module.routines:
-        body = listing(routine)
+        body = listing(routine, LANES)
+        code += [*(line.text for line in body.lines), *(text for _, text in body.outputs), "store("]
+        code += ["load("] * bool(body.inputs) + ["spread("] * bool(body.parameters)
         kernels.append(
             {
                 "name": routine.name,
@@ -38,24 +52,15 @@ def render(module: Module, source: str, values: Mapping[str, float] | None = Non
                 "body": body,
             }
         )
-    code = "\n".join(line.partition("#")[0] for k in kernels for line in k["body"].before_loop + k["body"].in_loop)
-    called = set(re.findall(r"\b(\w+)[(.]", code))
-    environment = jinja2.Environment(
-        undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
-    )
-    environment.filters["literal"] = ascii
-    template = environment.from_string(
-        resources.files("symorb.templates").joinpath("module.py.jinja").read_text("utf-8")
-    )
-    used = {name for k in kernels for name in k["parameters"]}
-    return template.render(
-        summary=module.summary,
-        source=source,
-        units=module.units,
-        kernels=kernels,
-        uses_math="math" in called,
-        elementary=[name for name in ELEMENTARY if name in called],
-        from_kernel=["kernel", *called & {"look_up"}],
-        from_lanes=["NODES", "WIDTH", *sorted(called & {"load", "spread", "store"})],
-        values={name: float(value) for name, value in (values or {}).items() if name in used},
-    )
+    called = set(re.findall(r"\b(\w+)[(.]", " ".join(code)))
+    context = {
+        "summary": module.summary,
+        "source": source,
+        "units": module.units,
+        "kernels": kernels,
+        "uses_math": "math" in called,
+        "elementary": [name for name in ELEMENTARY if name in called],
+        "from_kernel": ["kernel", *called & {"look_up"}],
+        "from_lanes": ["NODES", "WIDTH", *sorted(called & {"load", "spread", "store"})],
+    }
+    return laid_out("module.py.jinja", context)

@@ -13,7 +13,7 @@ import logging
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
 from types import ModuleType
@@ -64,13 +64,13 @@ class Recipe:
     def key(self) -> str:
         return files.digest(self.source, _spelled(self.arguments))[:32]
 
-    def text(self, values: Mapping[str, float] | None = None) -> str:
+    def text(self) -> str:
         from symorb.codegen.rendering import render
 
         start = time.perf_counter()
         module = self.derive(*self.arguments)
         derived = time.perf_counter()
-        text = render(module, self.source, values)
+        text = render(module, self.source)
         _log.debug(
             "%s: derived in %.2f s, rendered in %.2f s", self.source, derived - start, time.perf_counter() - derived
         )

@@ -11,10 +11,11 @@ It returns 1 if its table lacks a piece, which raises the flag. The caller then 
 table and asks again: tables stay small on long runs, and no Python runs under compiled code.
 """
 
+import ctypes
 import functools
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -25,7 +26,19 @@ from numpy.typing import ArrayLike
 from symorb.base.errors import InputError, SolverError, unknown
 from symorb.base.quantities import BASE, floats_in, in_unit
 from symorb.runtime.compiling import KERNEL_HELPERS, brief_entry_point, c_function
-from symorb.runtime.lanes import ADDRESSES, FLOATS, LANES, NODES, Array, primitive, start_of
+from symorb.runtime.lanes import (
+    ADDRESSES,
+    FLOATS,
+    LANES,
+    NODES,
+    WIDTH,
+    Array,
+    get,
+    on_stack,
+    primitive,
+    start_of,
+    store,
+)
 
 KERNEL_SIGNATURE = types.void(FLOATS, FLOATS, FLOATS, ADDRESSES)
 ROUTINE_SIGNATURE = types.int64(FLOATS, FLOATS, FLOATS)
@@ -59,15 +72,38 @@ def look_up(context: Any, builder: Any, sig: Any, values: Any) -> Any:
     return builder.load(results)
 
 
+class Excerpt(NamedTuple):
+    """As much of a table as an export needs."""
+
+    routine: Callable[..., int]
+    data: Array
+    limits: tuple[float, float] | None = None  # of the first argument
+
+
 class Table:
     """The routine and the data behind one derivative order of a tabulated function."""
 
     def __init__(self, routine: Callable[..., int], data: Array) -> None:
-        self.address: int = _compiled_routine(routine).address
-        self.data = data
+        self.routine, self.data = routine, data
+
+    @property
+    def address(self) -> int:
+        return _compiled_routine(self.routine).address
 
     def refill(self) -> None:
         """Supply the pieces that the routine found missing. A complete table has none."""
+
+    def excerpt(self, *ranges: tuple[float, float]) -> Excerpt:
+        """With all that these ranges of its first arguments need."""
+        return Excerpt(self.routine, self.data)
+
+    def at(self, count: int, *arguments: float) -> Array:
+        """Its `count` results at one point."""
+        lanes, results = np.repeat(np.array(arguments, float), WIDTH), np.empty((count, WIDTH))
+        pointers = [x.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for x in (self.data, lanes, results)]
+        while _compiled_routine(self.routine).ctypes(*pointers):
+            self.refill()
+        return results[:, 0]
 
 
 @functools.cache
@@ -206,3 +242,32 @@ def _evaluate(
             for row in range(outputs.shape[1]):
                 outputs[start + node, row] = scratch[rows + row, node]
     return count
+
+
+@brief_entry_point
+def at_one_point(address: int, first: float, second: Array, third: Array, results: Array) -> None:
+    """Run a kernel that has no parameters and no tables, on inputs that come in three parts."""
+    rows = 1 + len(second) + len(third)
+    inputs, outputs = on_stack(rows * NODES), on_stack(len(results) * NODES)
+    for row in range(rows):
+        value = first if row == 0 else second[row - 1] if row <= len(second) else third[row - 1 - len(second)]
+        for node in range(0, NODES, WIDTH):
+            store(inputs, row, node, value)
+    call(address, inputs, outputs, inputs, inputs)
+    for row in range(len(results)):
+        results[row] = get(outputs, row, 0)
+
+
+@brief_entry_point
+def at_points(address: int, inputs: Array, outputs: Array) -> None:
+    """As `at_one_point`, for arrays that have a column for each point."""
+    (rows, count), given, found = inputs.shape, on_stack(len(inputs) * NODES), on_stack(len(outputs) * NODES)
+    for start in range(0, count, NODES):
+        filled = min(NODES, count - start)
+        for row in range(rows):
+            for node in range(NODES):
+                given[row * NODES + node] = inputs[row, start + min(node, filled - 1)]
+        call(address, given, found, given, given)
+        for row in range(len(outputs)):
+            for node in range(filled):
+                outputs[row, start + node] = get(found, row, node)

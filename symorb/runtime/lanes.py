@@ -260,6 +260,14 @@ def aligned(context: Any, builder: Any, sig: Any, values: Any) -> Any:
     return builder.inttoptr(builder.and_(address, _INT64(-64)), _DOUBLE.as_pointer())
 
 
+@primitive(FLOATS)
+def on_stack(context: Any, builder: Any, sig: Any, values: Any) -> Any:
+    """on_stack(count): room for so many floats, until the function returns."""
+    room = builder.alloca(_DOUBLE, context.cast(builder, values[0], sig.args[0], types.int64))
+    room.align = 64
+    return room
+
+
 @primitive(types.float64)
 def get(context: Any, builder: Any, sig: Any, values: Any) -> Any:
     """get(rows, row, column): one float."""

@@ -7,6 +7,7 @@ from typing import Any
 
 from symorb.base.errors import InputError
 from symorb.jobs.derive.checks import compared, label_of
+from symorb.jobs.derive.export import written
 from symorb.jobs.lifetime import lifetime
 from symorb.jobs.propagate import propagation
 from symorb.jobs.propagate.trajectory import Trajectory
@@ -16,8 +17,10 @@ from symorb.model.model import Model
 from symorb.model.orbit import Orbit
 from symorb.scenario import defaults
 from symorb.scenario.checked import CheckedScenario
+from symorb.scenario.exporting import exported
 from symorb.scenario.raw import RawScenario, with_plain_forces
 from symorb.symbolic.comparison.verdict import Comparison
+from symorb.symbolic.elements import ElementSet
 
 
 class Scenario:
@@ -66,6 +69,27 @@ class Scenario:
     def transfer_curve(self, durations_days: Sequence[float] | None = None) -> TransferCurve:
         """The least propellant for several durations; from the least time to three times it if none are given."""
         return self._checked.run("transfer", transfer.run_curve, durations_days)
+
+    def generate(
+        self,
+        path: str | Path,
+        *,
+        language: str = "numba",
+        elements: Sequence[ElementSet | str] | ElementSet | str = (),
+        parts: Sequence[str] = (),
+        duration_days: float | None = None,
+        **theory: Any,
+    ) -> list[Path]:
+        """Write the scenario's functions as "numba", "c" or "python" that stands alone, and return the files.
+
+        `path` is theirs, without an ending. `parts` are any of "equations", "jacobian", "averaged" and "transfer". The
+        tables cover `duration_days`, or else the scenario's run. `theory` are the options of `Model.averaged`.
+        """
+        path, sets = Path(path), [elements] if isinstance(elements, str | ElementSet) else elements
+        export = exported(
+            self._checked, path.stem, sets, [parts] if isinstance(parts, str) else parts, duration_days, theory
+        )
+        return list(written(export, path.parent, language))
 
     def verify(self) -> list[tuple[str, Comparison]]:
         """Each [[check]] by its name, with how its formula compares."""

@@ -13,6 +13,8 @@ from sympy import Expr, Symbol
 from symorb.symbolic.algebra import ordered
 from symorb.symbolic.functions import Where
 
+_LONGEST_STEM = 12  # characters of a name from which that of its derivative is made
+
 
 class Local(Symbol):
     """The name of a step. It never equals a user's symbol, whatever both are called."""
@@ -31,6 +33,11 @@ class Routine:
     inputs: tuple[Symbol, ...]
     outputs: dict[str, Expr]
     steps: dict[Symbol, Expr] = field(default_factory=dict)
+
+    @property
+    def parameters(self) -> list[str]:
+        used = set().union(*(value.free_symbols for value in (*self.steps.values(), *self.outputs.values())))
+        return sorted(symbol.name for symbol in used - {*self.steps, *self.inputs})
 
 
 @dataclass(frozen=True)
@@ -100,7 +107,8 @@ class Calculation:
                 step not in direction
                 and (change := sympy.Add(*(self._partial(step, a) * changes[a] for a in moving))) != 0
             ):
-                changes[step] = self.let(change)
+                is_named = len(direction) == 1 and not step.is_anonymous and len(step.name) <= _LONGEST_STEM
+                changes[step] = self.let(change, f"d{step}_d{next(iter(direction))}" if is_named else "")
         return [changes.get(result, sympy.S.Zero) for result in results]
 
     def jacobian(self, expressions: Sequence[Expr], variables: Sequence[Symbol]) -> sympy.Matrix:

@@ -105,22 +105,25 @@ def _to_mean_longitude() -> Routine:
     )
 
 
-def _from_mean_longitude() -> Routine:
+def true_longitude(steps: Calculation, f: Expr, g: Expr, mean: Expr) -> Expr:
     """Kepler's equation in the eccentric longitude, by Newton's method from Danby's start."""
-    steps, mean = Calculation(), quantity("mean_longitude", "rad")
 
     def along_and_across(angle: Expr) -> list[Expr]:
-        return [
-            steps.let(part.xreplace({s.L: angle})) for part in (EQUINOCTIAL.e_cos_anomaly, EQUINOCTIAL.e_sin_anomaly)
-        ]
+        given = {s.f: f, s.g: g, s.L: angle}
+        return [steps.let(part.xreplace(given)) for part in (EQUINOCTIAL.e_cos_anomaly, EQUINOCTIAL.e_sin_anomaly)]
 
-    push = sympy.Rational(85, 100) * sqrt(s.f**2 + s.g**2)
-    eccentric = steps.let(mean + Piecewise((push, along_and_across(mean)[1] > 0), (-push, True)))
-    for _ in range(10):
+    push = sympy.Rational(85, 100) * sqrt(f**2 + g**2)
+    eccentric = steps.let(mean + Piecewise((push, along_and_across(mean)[1] > 0), (-push, True)), "first_guess")
+    for count in range(1, 11):
         e_cos, e_sin = along_and_across(eccentric)
-        eccentric = steps.let(eccentric - (eccentric - e_sin - mean) / (1 - e_cos))
+        eccentric = steps.let(eccentric - (eccentric - e_sin - mean) / (1 - e_cos), f"eccentric_{count}")
     e_cos, e_sin = along_and_across(eccentric)
-    longitude = eccentric + 2 * atan2(e_sin, 1 + sqrt(1 - s.f**2 - s.g**2) - e_cos)
+    return eccentric + 2 * atan2(e_sin, 1 + sqrt(1 - f**2 - g**2) - e_cos)
+
+
+def _from_mean_longitude() -> Routine:
+    steps, mean = Calculation(), quantity("mean_longitude", "rad")
+    longitude = true_longitude(steps, s.f, s.g, mean)
     outputs = {"p": s.a * (1 - s.f**2 - s.g**2), "f": s.f, "g": s.g, "h": s.h, "k": s.k, "L": longitude}
     return steps.routine(
         "from_mean_longitude", "Modified equinoctial elements.", (s.a, s.f, s.g, s.h, s.k, mean), outputs

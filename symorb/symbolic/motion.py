@@ -55,7 +55,27 @@ class Formulation:
         return sympy.S.One
 
 
-class Equinoctial(Formulation):
+class OnEllipse(Formulation):
+    """Any set of elements."""
+
+    def place(self, semi_latus_rectum: Expr, e_cos_anomaly: Expr, e_sin_anomaly: Expr, frame: ImmutableMatrix) -> None:
+        steps = self.steps
+        self.w, e_sin = steps.let(1 + e_cos_anomaly, "w"), steps.let(e_sin_anomaly, "e_sin_anomaly")
+        radius, radial, transverse = steps.let_all(conic(semi_latus_rectum, self.w, e_sin), ("r", "vr", "vt"))
+        names = [f"{direction}_{axis}" for axis in "xyz" for direction in ("radial", "transverse", "normal")]
+        self.frame = ImmutableMatrix(3, 3, steps.let_all(frame, names))
+        cartesian = [*(self.frame[:, 0] * radius), *(self.frame[:, 0] * radial + self.frame[:, 1] * transverse)]
+        self.known = dict(zip(CARTESIAN, steps.let_all(cartesian, CARTESIAN), strict=True))
+        self.known |= {s.r: radius, s.vr: radial, s.v: steps.let(sqrt(radial**2 + transverse**2), "v")}
+
+    def stw(self, term: Term) -> list[Expr]:
+        inertial = ImmutableMatrix(
+            [self.of_state(part, f"force_{axis}") for part, axis in zip(term.xyz, "xyz", strict=True)]
+        )
+        return self.steps.let_all(self.in_states(term.stw) + self.frame.T * inertial, s.STW)
+
+
+class Equinoctial(OnEllipse):
     """Modified equinoctial elements, against the true longitude."""
 
     variable = (s.L, cos_L, sin_L)
@@ -70,24 +90,10 @@ class Equinoctial(Formulation):
         """
         super().__init__(steps)
         self._given = _ON_CIRCLE | (given or {})
-        self.w = steps.let((1 + EQUINOCTIAL.e_cos_anomaly).xreplace(self._given), "w")
-        e_sin = steps.let(EQUINOCTIAL.e_sin_anomaly.xreplace(self._given), "e_sin_anomaly")
-        shape = conic(self._given.get(s.p, s.p), self.w, e_sin)
-        radius, radial, transverse = steps.let_all(shape, ("r", "vr", "vt"))
         axes = equinoctial_axes(s.h, s.k).applyfunc(sympy.factor).xreplace(self._given)
         axes = (turned(axes) if chart is None else chart * axes.applyfunc(steps.let)).applyfunc(steps.let)
-        frame = axes * about_z(s.L).xreplace(self._given)
-        names = [f"{direction}_{axis}" for axis in "xyz" for direction in ("radial", "transverse", "normal")]
-        self.frame = ImmutableMatrix(3, 3, steps.let_all(frame, names))
-        cartesian = [*(self.frame[:, 0] * radius), *(self.frame[:, 0] * radial + self.frame[:, 1] * transverse)]
-        self.known = dict(zip(CARTESIAN, steps.let_all(cartesian, CARTESIAN), strict=True))
-        self.known |= {s.r: radius, s.vr: radial, s.v: steps.let(sqrt(radial**2 + transverse**2), "v")}
-
-    def stw(self, term: Term) -> list[Expr]:
-        inertial = ImmutableMatrix(
-            [self.of_state(part, f"force_{axis}") for part, axis in zip(term.xyz, "xyz", strict=True)]
-        )
-        return self.steps.let_all(self.in_states(term.stw) + self.frame.T * inertial, s.STW)
+        p, e_cos, e_sin = (x.xreplace(self._given) for x in (s.p, EQUINOCTIAL.e_cos_anomaly, EQUINOCTIAL.e_sin_anomaly))
+        self.place(p, e_cos, e_sin, axes * about_z(s.L).xreplace(self._given))
 
     def gauss(self) -> sympy.Matrix:
         """Rows for p, f, g, h, k and L; columns per S, T and W, and unperturbed."""

@@ -37,6 +37,12 @@ def as_written(node: Basic) -> Expr | None:
     return None
 
 
+def name_in_code(node: Tabulated) -> str:
+    if node.field == "orientation" and not node.axes:
+        return ("pole_x", "pole_y", "rotation_lead", "wobble_x", "wobble_y")[node.component]
+    return shown.name if isinstance(shown := as_written(node), Symbol) else node.func.__name__
+
+
 class _Text(StrPrinter):
     def _print_Float(self, number: Float) -> str:
         return repr(float(number))

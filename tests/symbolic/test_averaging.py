@@ -178,7 +178,7 @@ def test_other_spellings_and_symmetries_have_closed_forms(text):
     assert not mean.has(sympy.Integral)
     for tilt in (0.7, -2.0):
         point = {known["e"]: 0.4, known["omega"]: 2.2, known["p"]: 3, known["i"]: tilt}
-        samples = sympy.lambdify(known["theta"], integrand.subs(point))((np.arange(100_000) + 0.5) * np.pi / 200_000)
+        samples = sympy.lambdify(known["theta"], integrand.subs(point))((np.arange(400_000) + 0.5) * np.pi / 200_000)
         assert float(mean.subs(point)) == pytest.approx(samples.mean(), abs=1e-5)
 
 

@@ -209,8 +209,8 @@ def compared(check: Check, model: Model, orbit: Orbit | None, shadow: str = "non
         derived = mean_on_ellipse(parsed("integrand", check.integrand, "the integrand "), angle, None, own)[0]
     values = _values(model, orbit) | {symbol.name: value for symbol, value in formulas.parameters.items()}
     unknowns = _of_the_time_alone(derived, own)
-    pair = (formula.xreplace(unknowns) for formula in (parsed("formula", check.formula), derived))
-    result = compare_within(next(pair), next(pair), check.ranges, Setting(values, own, meanings))
+    theirs, ours = (formula.xreplace(unknowns) for formula in (parsed("formula", check.formula), derived))
+    result = compare_within(theirs, ours, check.ranges, Setting(values, own, meanings))
     return replace(result, reading=", with ".join(label + readings[label] for label in sorted(readings, key=bool)))
 
 

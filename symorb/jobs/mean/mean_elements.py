@@ -22,7 +22,7 @@ from symorb.model.elements import converter
 from symorb.model.model import Model
 from symorb.model.orbit import Orbit, moved, state_of
 from symorb.model.resolution import ResolvedModel
-from symorb.runtime.averaging.mean_integration import Intervals, MeanProblem
+from symorb.runtime.averaging.mean_integration import LAST_TERMS, Intervals, MeanProblem
 from symorb.runtime.collocation.integration import Scale
 from symorb.runtime.kernel import per_thread
 from symorb.runtime.lanes import Array
@@ -165,9 +165,9 @@ class Chart(NamedTuple):
         elements = self._convert("from_mean_longitude", steady[:, [2, 3, 4, 5, 6, 1]])
         return np.column_stack([steady[:, 0], self._convert("from_equinoctial", elements), steady[:, 7:]])
 
-    def described(self, slow: Array) -> tuple[Array, Array]:
+    def described(self, slow: Array, last_terms: float = LAST_TERMS) -> tuple[Array, Array]:
         """The osculating and the mean elements of slow rows, as steady rows."""
-        points, means = self.problem.describe(slow)
+        points, means = self.problem.describe(slow, last_terms)
         osculating = self._steady_of_elements(slow[:, 0], points[:, [2, 3, 4, 5, 6, 0]], points[:, 7:])
         return osculating, np.column_stack([slow[:, :2], means[:, 0], means[:, 2:]])
 

@@ -189,7 +189,9 @@ class MeanFlight:
                 progress.report("propagating mean elements", integration.course["t"] / self._end_s)
             slow, s_per_rad = integration.slow, chart.problem.s_per_rad
             if len(samples := integration.samples):
-                self._keep(*(chart.rows(steady) for steady in chart.described(samples)))
+                # Nothing is flown on from these, so their errors do not grow.
+                described = chart.described(samples, 10 * self.tolerance if self.gives_places else math.inf)
+                self._keep(*map(chart.rows, described))
             if self.gives_places and integration.course["doubt"] > _GREATEST_DOUBT:
                 self._note(_IS_ROUGH)
             if status == mean_stepping.BREAKS_DOWN:

@@ -12,8 +12,8 @@ from sympy import Basic, Expr, Symbol
 from symorb.base.errors import InputError, SolverError, quoted, unknown
 from symorb.base.quantities import BASE, floats_in
 from symorb.io import plots
+from symorb.jobs.inputs import as_formula, as_number, bound_values, by_name
 from symorb.jobs.results import Columns, Result
-from symorb.jobs.systems.inputs import as_formula, as_number, bound_values, by_name
 from symorb.runtime.collocation.integration import NO_TIMES
 from symorb.runtime.kernel import Field, per_thread
 from symorb.runtime.lanes import Array

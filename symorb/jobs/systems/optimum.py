@@ -12,8 +12,8 @@ from symorb.base.errors import InputError, SolverError, quoted
 from symorb.base.quantities import BASE, floats_in
 from symorb.codegen.store import load
 from symorb.io import plots
+from symorb.jobs.inputs import as_formula, as_number, bound_values, by_name
 from symorb.jobs.results import Columns, Result
-from symorb.jobs.systems.inputs import as_formula, as_number, bound_values, by_name
 from symorb.jobs.systems.integration import TABLE_ROWS
 from symorb.runtime.averaging.quadrature import WithIntegrals
 from symorb.runtime.lanes import Array

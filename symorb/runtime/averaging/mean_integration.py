@@ -16,6 +16,7 @@ from symorb.runtime.lanes import Array
 
 _QUADRATURE_TOLERANCE = 1e-10
 _MOST_REFILLS = 400
+LAST_TERMS = 1e-10  # so much in the size of a low orbit moves the place by 3 m in a month; those left out are smaller
 
 
 class Intervals(NamedTuple):
@@ -51,10 +52,10 @@ class MeanProblem:
         self.rates.refill()
         self.guard.refill()
 
-    def describe(self, slow: Array) -> tuple[Array, Array]:
+    def describe(self, slow: Array, last_terms: float = LAST_TERMS) -> tuple[Array, Array]:
         """See `osculation.describe`. Rows for which averaging fails are NaN."""
         points, means = np.empty((len(slow), 1 + self.size)), np.empty((len(slow), self.size))
-        arguments = self.memory, np.ascontiguousarray(slow), self.intervals.at(slow[:, 0]), points, means
+        arguments = self.memory, np.ascontiguousarray(slow), self.intervals.at(slow[:, 0]), points, means, last_terms
         done = stalls = 0
         while (reached := osculation.describe(*arguments, np.empty_like(self._points), done)) < len(slow):
             stalls, done = stalls + 1 if reached == done else 0, reached

@@ -9,12 +9,9 @@ from symorb.runtime.collocation.workspace import lay_out
 from symorb.runtime.compiling import entry_point, helper
 from symorb.runtime.lanes import Array, aligned, start_of
 
-_LAST_TERMS = 1e-10  # so much in the size of a low orbit moves the place by 3 m in a month; those left out are smaller
-_CLOSE_RAD = 1e-11
-
 
 @helper
-def _osculate(revolution: Revolution, t: float, y: Array, centre: Array, point: Array) -> bool:
+def _osculate(revolution: Revolution, t: float, y: Array, centre: Array, point: Array, close_rad: float) -> bool:
     """Fill `point` with the true longitude that is passed at time t, and the states there.
 
     `centre` holds the points of the last survey. The slow state moves along them until its own longitude is that one,
@@ -25,7 +22,7 @@ def _osculate(revolution: Revolution, t: float, y: Array, centre: Array, point: 
     for _ in range(60):
         ahead_s = points[VALUE, 0, 0] - t + revolution.edges[OFFSET, 0, 0, 0]
         correction = ahead_s / state.first_s_per_rad
-        if abs(correction) < _CLOSE_RAD + 1e-15 * abs(t / state.first_s_per_rad) or high - low < _CLOSE_RAD:
+        if abs(correction) < close_rad + 1e-15 * abs(t / state.first_s_per_rad) or high - low < close_rad:
             point[0], point[1] = state.anchor - correction, t
             for row in range(1, len(y)):
                 point[1 + row] = points[VALUE, 0, row] + revolution.edges[OFFSET, 0, 0, row]
@@ -41,11 +38,20 @@ def _osculate(revolution: Revolution, t: float, y: Array, centre: Array, point: 
 
 
 @entry_point
-def describe(memory: Any, slow: Array, intervals: Array, points: Array, means: Array, centre: Array, first: int) -> int:
+def describe(
+    memory: Any,
+    slow: Array,
+    intervals: Array,
+    points: Array,
+    means: Array,
+    last_terms: float,
+    centre: Array,
+    first: int,
+) -> int:
     """For rows of the time and the slow state, give the osculating points and the averages over time.
 
     Those are the semi-major axis, then the states after the time. `centre` is spare room like `Revolution.points`.
-    Return how many rows are done.
+    The series ends with terms no larger than `last_terms`. Return how many rows are done.
     """
     runs, rows, states, (slow_points, flips, cuts, edges), nodes = memory
     work = lay_out(runs[0], *rows)
@@ -54,7 +60,7 @@ def describe(memory: Any, slow: Array, intervals: Array, points: Array, means: A
     for n in range(first, len(slow)):
         t, y = slow[n, 0], slow[n, 1:]
         state.interval, state.switch_time, state.anchor, state.parts = intervals[n], t, y[0] % TURN, 1
-        is_done = survey_to(revolution, t, y, _LAST_TERMS)
+        is_done = survey_to(revolution, t, y, last_terms)
         for row in range(len(y)):
             means[n, row], centre[VALUE, 0, row] = (
                 revolution.points[TIME_MEAN, 0, row],
@@ -62,7 +68,7 @@ def describe(memory: Any, slow: Array, intervals: Array, points: Array, means: A
             )
             for point in range(state.order - 1):
                 centre[RATE, point, row] = revolution.points[RATE, point, row]
-        if not (is_done and _osculate(revolution, t, y, centre, points[n])):
+        if not (is_done and _osculate(revolution, t, y, centre, points[n], 0.1 * min(last_terms, 1e-6))):
             if needs_data(revolution):
                 return n
             for row in range(len(y)):

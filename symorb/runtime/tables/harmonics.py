@@ -33,16 +33,20 @@ def harmonics_table(series: NDArray[np.complex128]) -> Table:
         scaled = (series[:, m:, m] * scale[:-1]).reshape(groups, _GROUP, -1).transpose(0, 2, 1)
         factors = np.broadcast_to((rising * scale[:-1] / scale[1:])[:, None], (groups, len(n), 1))
         columns.append(np.concatenate([factors, np.ascontiguousarray(scaled).view(float)], axis=2))
-    return Table(_evaluate, np.concatenate([series.shape[1:], [count], np.concatenate(columns[::-1], axis=1).ravel()]))
+    return Table(
+        harmonic_sums, np.concatenate([series.shape[1:], [count], np.concatenate(columns[::-1], axis=1).ravel()])
+    )
 
 
-def _evaluate(data: Pointer, arguments: Pointer, results: Pointer) -> int:
+def harmonic_sums(data: Pointer, arguments: Pointer, results: Pointer) -> int:
+    """Sums of solid spherical harmonics at a point, three series at a time (Pines, 1973)."""
     degrees, orders, count, term = int(data[0]), int(data[1]), int(data[2]), skip(data, 3)
     x, y, z = load(arguments, 0, 0), load(arguments, 0, WIDTH), load(arguments, 0, 2 * WIDTH)
     inverse_square = 1.0 / (x * x + y * y + z * z)
     x, y, z, inverse = x * inverse_square, y * inverse_square, z * inverse_square, sqrt(inverse_square)
     for first in range(0, count, _GROUP):
-        re0 = im0 = re1 = im1 = re2 = im2 = spread(0.0)
+        re0, re1, re2 = spread(0.0), spread(0.0), spread(0.0)
+        im0, im1, im2 = spread(0.0), spread(0.0), spread(0.0)
         for m in range(orders - 1, -1, -1):
             # Horner's rule in x + iy.
             re0, im0 = re0 * x - im0 * y, re0 * y + im0 * x

@@ -9,7 +9,7 @@ from symorb.runtime.lanes import WIDTH, Array, Pointer, skip
 
 def spline_table(starts: Array, coefficients: Array) -> Table:
     """`coefficients` has a row for each piece, highest power first, in the distance from the piece's start."""
-    return Table(_evaluate, np.concatenate([coefficients.shape, starts, coefficients.ravel()]))
+    return Table(spline, np.concatenate([coefficients.shape, starts, coefficients.ravel()]))
 
 
 @inlined
@@ -30,7 +30,7 @@ def _horner(coefficients: Pointer, terms: int, x: float) -> float:
     return value
 
 
-def _evaluate(data: Pointer, arguments: Pointer, results: Pointer) -> int:
+def spline(data: Pointer, arguments: Pointer, results: Pointer) -> int:
     pieces, terms, starts = int(data[0]), int(data[1]), skip(data, 2)
     for lane in range(WIDTH):
         piece = _bisected(starts, pieces, arguments[lane])
@@ -40,10 +40,10 @@ def _evaluate(data: Pointer, arguments: Pointer, results: Pointer) -> int:
 
 def labelled_table(starts: Array, coefficients: Array) -> Table:
     """As `spline_table`, but a first argument chooses the piece, which goes on smoothly past its ends."""
-    return Table(_evaluate_labelled, spline_table(starts, coefficients).data)
+    return Table(labelled_spline, spline_table(starts, coefficients).data)
 
 
-def _evaluate_labelled(data: Pointer, arguments: Pointer, results: Pointer) -> int:
+def labelled_spline(data: Pointer, arguments: Pointer, results: Pointer) -> int:
     pieces, terms, starts = int(data[0]), int(data[1]), skip(data, 2)
     for lane in range(WIDTH):
         piece = int(min(arguments[lane], pieces - 1)) if arguments[lane] > 0 else 0
@@ -53,10 +53,10 @@ def _evaluate_labelled(data: Pointer, arguments: Pointer, results: Pointer) -> i
 
 def piece_table(starts: Array) -> Table:
     """The number of the piece that holds a second argument."""
-    return Table(_find_piece, np.append(len(starts), starts))
+    return Table(piece_number, np.append(len(starts), starts))
 
 
-def _find_piece(data: Pointer, arguments: Pointer, results: Pointer) -> int:
+def piece_number(data: Pointer, arguments: Pointer, results: Pointer) -> int:
     for lane in range(WIDTH):
         results[lane] = _bisected(skip(data, 1), int(data[0]), arguments[WIDTH + lane])
     return 0

@@ -14,13 +14,12 @@ from numpy.polynomial import chebyshev
 
 from symorb.runtime.compiling import inlined
 from symorb.runtime.elementary import floor, sincos
-from symorb.runtime.kernel import Table
-from symorb.runtime.lanes import WIDTH, Array, Lanes, Pointer, load, skip, smallest, spread, store, where
+from symorb.runtime.kernel import Excerpt, Table
+from symorb.runtime.lanes import WIDTH, Array, Lanes, Pointer, load, on_stack, skip, smallest, spread, store, where
 
-_WANTED, _SLOTS, _TILE_SIZE, _RESULTS, _WIDTH, _SHAPE = range(6)
+_WANTED, _SLOTS, _TILE_SIZE, _RESULTS, _EXTENT, _SHAPE = range(6)
 _MOST_TERMS = 16  # on one axis
-_BASES = _SHAPE + 4  # room for the routine's basis functions
-_KEYS = _BASES + 4 * _MOST_TERMS * WIDTH
+_KEYS = _SHAPE + 4
 BANDS = 37  # of height. Prime, so that a day's bands and a band's days all take different slots
 _LARGEST_KEY = 1e9
 
@@ -69,8 +68,13 @@ class TiledTable(Table):
         width: float,
         stride: int = 1,
         largest_batch: int = 64,
+        decimals: int | None = None,
     ) -> None:
-        """`width` is a tile's extent in the first argument; `stride` leads from a key to the next in time."""
+        """`width` is a tile's extent in the first argument; `stride` leads from a key to the next in time.
+
+        An export keeps `decimals` places of each coefficient, if they are given.
+        """
+        self._decimals = decimals
         self._sample, self._stride, self._largest_batch = sample, stride, largest_batch
         self._operators = [
             [
@@ -82,7 +86,7 @@ class TiledTable(Table):
         results = components * len(self._operators)
         size = results * math.prod(axis.terms for axis in axes)
         data = np.empty(_KEYS + slots * (1 + size))
-        data[:_SHAPE] = math.nan, slots, size, results, width
+        data[:_KEYS] = math.nan, slots, size, results, width, 0, 0, 0, 0
         data[_SHAPE : _SHAPE + len(axes)] = [axis.terms for axis in axes]
         self._keys, self._tiles = data[_KEYS : _KEYS + slots], data[_KEYS + slots :].reshape(slots, size)
         self._keys[:] = math.nan
@@ -96,6 +100,10 @@ class TiledTable(Table):
         runs = {step: self._held_in_a_row(wanted, -step) for step in (self._stride, -self._stride)}
         step = max(runs, key=lambda step: runs[step])
         keys = wanted + step * np.arange(1 + runs[step] // 2)
+        slots = keys.astype(int) % len(self._keys)
+        self._tiles[slots], self._keys[slots] = self._fitted(keys), keys
+
+    def _fitted(self, keys: Array) -> Array:
         values = self._sample(keys)
         parts = []
         for operators in self._operators:
@@ -103,8 +111,31 @@ class TiledTable(Table):
             for operator in operators:
                 part = np.einsum("tcp...,kp->tc...k", part, operator)  # not BLAS: its rounding varies with the batch
             parts.append(part.reshape(len(keys), -1))
-        slots = keys.astype(int) % len(self._keys)
-        self._tiles[slots], self._keys[slots] = np.hstack(parts), keys
+        return np.hstack(parts)
+
+    def keys_in(self, first: tuple[float, float], second: tuple[float, float] = (0.0, 0.0)) -> Array:
+        """Of the tiles that these ranges of the arguments touch. Only a table with a stride has a second."""
+        rows, columns = (
+            np.arange(math.floor(low), math.floor(high) + 1.0)
+            for low, high in (np.divide(first, self.data[_EXTENT]), second)
+        )
+        return np.add.outer(rows * self._stride, columns).ravel()
+
+    def excerpt(self, *ranges: tuple[float, float]) -> Excerpt:
+        keys = self.keys_in(*ranges)
+        count = next(n for n in itertools.count(len(keys)) if len(np.unique(keys % n)) == len(keys))
+        slots, held, tiles = (
+            (keys % count).astype(int),
+            np.full(count, _LARGEST_KEY),
+            np.zeros((count, self._tiles.shape[1])),
+        )
+        held[slots] = keys
+        tiles[slots] = np.vstack(
+            [self._fitted(batch) for batch in np.array_split(keys, -(-len(keys) // self._largest_batch))]
+        )
+        header = np.concatenate([[0, count], self.data[_TILE_SIZE:_KEYS]])
+        tiles = tiles if self._decimals is None else tiles.round(self._decimals) + 0.0
+        return Excerpt(self.routine, np.concatenate([header, held, tiles.ravel()]), ranges[0])
 
     def _held_in_a_row(self, key: float, step: int) -> int:
         keys = key + step * np.arange(1, 2 * self._largest_batch)
@@ -112,13 +143,8 @@ class TiledTable(Table):
 
 
 @inlined
-def _tile(data: Pointer, key: float) -> tuple[bool, Pointer]:
-    slots = int(data[_SLOTS])
-    slot = int(key) % slots
-    held = data[_KEYS + slot] == key
-    if not held:
-        data[_WANTED] = key
-    return held, skip(data, _KEYS + slots + slot * int(data[_TILE_SIZE]))
+def _slot_of(data: Pointer, key: float) -> int:
+    return int(key - data[_SLOTS] * (key / data[_SLOTS] // 1.0))
 
 
 @inlined
@@ -141,7 +167,7 @@ def _fourier_basis(basis: Pointer, terms: int, angle: Lanes) -> None:
 
 
 @inlined
-def _sum(coefficients: Pointer, basis: Pointer, terms: int) -> Lanes:
+def _series_sum(coefficients: Pointer, basis: Pointer, terms: int) -> Lanes:
     value = spread(0.0)
     for term in range(terms):
         value += coefficients[term] * load(basis, 0, term * WIDTH)
@@ -149,7 +175,7 @@ def _sum(coefficients: Pointer, basis: Pointer, terms: int) -> Lanes:
 
 
 @inlined
-def _begin(data: Pointer, keys: Lanes, results: Pointer) -> Lanes:
+def _pending_keys(data: Pointer, keys: Lanes, results: Pointer) -> Lanes:
     """Blank the results. Return the keys, with infinity in the lanes that are out of all range."""
     for result in range(int(data[_RESULTS])):
         store(results, 0, result * WIDTH, math.nan)
@@ -158,17 +184,20 @@ def _begin(data: Pointer, keys: Lanes, results: Pointer) -> Lanes:
 
 def time_series(data: Pointer, arguments: Pointer, results: Pointer) -> int:
     """The routine for functions of one argument, in tiles of equal width."""
-    position = load(arguments, 0, 0) / data[_WIDTH]
-    pending = _begin(data, where(abs(position) * data[_WIDTH] < 1e11, floor(position), math.inf), results)
-    terms, basis = int(data[_SHAPE]), skip(data, _BASES)
+    position = load(arguments, 0, 0) / data[_EXTENT]
+    pending = _pending_keys(data, where(abs(position) * data[_EXTENT] < 1e11, floor(position), math.inf), results)
+    terms = int(data[_SHAPE])
+    basis = on_stack(_MOST_TERMS * WIDTH)
     _chebyshev_basis(basis, terms, 2.0 * (position - pending) - 1.0)
     while smallest(pending) < math.inf:
         key = smallest(pending)
-        held, tile = _tile(data, key)
-        if not held:
+        slot = _slot_of(data, key)
+        if data[_KEYS + slot] != key:
+            data[_WANTED] = key
             return 1
+        tile = skip(data, _KEYS + int(data[_SLOTS]) + slot * int(data[_TILE_SIZE]))
         for result in range(int(data[_RESULTS])):
-            value = _sum(skip(tile, result * terms), basis, terms)
+            value = _series_sum(skip(tile, result * terms), basis, terms)
             store(results, 0, result * WIDTH, where(pending == key, value, load(results, 0, result * WIDTH)))
         pending = where(pending == key, math.inf, pending)
     return 0
@@ -177,14 +206,14 @@ def time_series(data: Pointer, arguments: Pointer, results: Pointer) -> int:
 def globe_series(data: Pointer, arguments: Pointer, results: Pointer) -> int:
     """The routine for functions of a day, a height in bands, a latitude and two more angles."""
     height = load(arguments, 0, WIDTH)
-    pending = _begin(data, floor(load(arguments, 0, 0) / data[_WIDTH]) * BANDS + floor(height), results)
+    pending = _pending_keys(data, floor(load(arguments, 0, 0) / data[_EXTENT]) * BANDS + floor(height), results)
     heights, latitudes, firsts, seconds = (
         int(data[_SHAPE]),
         int(data[_SHAPE + 1]),
         int(data[_SHAPE + 2]),
         int(data[_SHAPE + 3]),
     )
-    by_height = skip(data, _BASES)
+    by_height = on_stack(4 * _MOST_TERMS * WIDTH)
     by_latitude = skip(by_height, _MOST_TERMS * WIDTH)
     by_first = skip(by_latitude, _MOST_TERMS * WIDTH)
     by_second = skip(by_first, _MOST_TERMS * WIDTH)
@@ -194,9 +223,11 @@ def globe_series(data: Pointer, arguments: Pointer, results: Pointer) -> int:
     _fourier_basis(by_second, seconds, load(arguments, 0, 4 * WIDTH))
     while smallest(pending) < math.inf:
         key = smallest(pending)
-        held, tile = _tile(data, key)
-        if not held:
+        slot = _slot_of(data, key)
+        if data[_KEYS + slot] != key:
+            data[_WANTED] = key
             return 1
+        tile = skip(data, _KEYS + int(data[_SLOTS]) + slot * int(data[_TILE_SIZE]))
         for result in range(int(data[_RESULTS])):
             value = spread(0.0)
             for a in range(heights):
@@ -204,7 +235,7 @@ def globe_series(data: Pointer, arguments: Pointer, results: Pointer) -> int:
                 for b in range(latitudes):
                     at_latitude = spread(0.0)
                     for c in range(firsts):
-                        at_latitude += _sum(tile, by_second, seconds) * load(by_first, 0, c * WIDTH)
+                        at_latitude += _series_sum(tile, by_second, seconds) * load(by_first, 0, c * WIDTH)
                         tile = skip(tile, seconds)
                     at_height += at_latitude * load(by_latitude, 0, b * WIDTH)
                 value += at_height * load(by_height, 0, a * WIDTH)

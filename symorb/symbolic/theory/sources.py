@@ -12,6 +12,7 @@ from sympy import Expr, ImmutableMatrix, Symbol
 
 from symorb.symbolic import forces
 from symorb.symbolic import symbols as s
+from symorb.symbolic.body_frame import norm, position_of
 from symorb.symbolic.elements import orbital_frame
 from symorb.symbolic.forces import Term
 from symorb.symbolic.functions import Legendre
@@ -48,6 +49,13 @@ class Source:
     @property
     def by_cosines(self) -> dict[Expr, Expr]:
         return dict(zip(self.direction, _APSES * ImmutableMatrix(list(self.cosines)), strict=True))
+
+    @property
+    def from_its_place(self) -> dict[Symbol, Expr]:
+        """The distance and the angles, as those of a polar orbit through where it is."""
+        x, y, z = place = position_of(self.name)
+        angles = sympy.atan2(y, x), sympy.pi / 2, sympy.atan2(z, sympy.sqrt(x**2 + y**2))
+        return {self.distance: norm(place)} | dict(zip(self._symbols("Omega", "i", "u"), angles, strict=True))
 
     @property
     def along(self) -> Expr:

@@ -1,5 +1,6 @@
 """What a user gives `integrate` and `shoot`: numbers and formulas by name."""
 
+import copy
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -12,7 +13,8 @@ from symorb.base.quantities import BASE, in_unit
 from symorb.io.expressions import parse_definition
 from symorb.runtime.kernel import Field
 from symorb.symbolic.flows import parameter
-from symorb.symbolic.system import as_expression
+from symorb.symbolic.names import matched_by_name, symbols_of
+from symorb.symbolic.system import Formulas, System, as_expression, as_system, rename
 
 
 def by_name(given: Mapping[Any, Any] | None, what: str, valid: Collection[str] | None = None) -> dict[str, Any]:
@@ -60,3 +62,21 @@ def bound_values(
     if absent := [name for name in needed if name not in values]:
         raise InputError(f"the equations need a value for {', '.join(absent)}; give it in `parameters`")
     return {parameter(n).name: as_number(values[name], name) for n, name in enumerate(needed)}, fields
+
+
+def as_formulas(given: Mapping[Any, Any], parameters: Collection[str] = ()) -> Formulas:
+    """A copy in which each name is one symbol. A plain mapping is a system if its values hold some of its keys."""
+    if isinstance(given, Formulas):
+        formulas = as_system(given) if isinstance(given, System) else copy.copy(given)
+    elif not isinstance(given, Mapping) or not given:
+        raise InputError(f"{quoted(given)} holds no formulas; give an expression for each name, as in {{'area': r**2}}")
+    else:
+        formulas = Formulas({x if isinstance(x, Symbol) else Symbol(str(x)): value for x, value in given.items()})
+        used = {symbol.name for value in formulas.abbreviated.values() for symbol in value.free_symbols}
+        if all(isinstance(key, Symbol) for key in given) and used & set(map(str, given)):
+            formulas = as_system(formulas.abbreviated)
+    if not isinstance(formulas, System):
+        rename(formulas, matched_by_name(symbols_of(*formulas.abbreviated.values())))
+    own = {x: math.nan for x in formulas.free_symbols if x.name in parameters and x not in formulas.abbreviated}
+    formulas.parameters = own | formulas.parameters
+    return formulas
