@@ -7,7 +7,7 @@ import numpy as np
 from symorb.bodies.catalogue import BODIES
 from symorb.bodies.constants import DAY_S
 from symorb.bodies.ephemerides import position_km
-from symorb.bodies.orientation import slow_angles
+from symorb.bodies.orientation import SLOW_TILE_DAYS, slow_angles
 from symorb.bodies.rotation import Centre
 from symorb.runtime.kernel import Field, Table, per_thread
 from symorb.runtime.lanes import Array
@@ -19,7 +19,7 @@ Axes = tuple[float, ...]  # a matrix from the ICRF, row by row
 def _tile(name: str, centre: str | None) -> tuple[float, int]:
     """Its days and its terms. The Earth and the Moon swing about each other every month."""
     if name == "orientation" or (name == "axes" and centre != "moon"):
-        return 8.0, 9
+        return SLOW_TILE_DAYS, 9
     return (16.0, 11) if name == "sun" and centre not in ("moon", "mercury") else (4.0, 12)
 
 

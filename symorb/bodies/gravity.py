@@ -3,13 +3,13 @@
 import functools
 import itertools
 from dataclasses import dataclass, replace
-from importlib import resources
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symorb.bodies.catalogue import BODIES
 from symorb.bodies.constants import MU_KM3_S2
+from symorb.bodies.packed import packed_array
 from symorb.runtime.kernel import Table
 from symorb.runtime.tables.harmonics import harmonics_table
 
@@ -48,10 +48,10 @@ _ZONAL = {
 
 @functools.cache
 def packed(name: str) -> GravityField:
-    with resources.files("symorb.bodies").joinpath(f"data/{name}.npz").open("rb") as file, np.load(file) as stored:
-        coefficients = np.zeros((stored["degree"] + 1,) * 2, complex)
-        coefficients[np.tril_indices_from(coefficients)] = stored["coefficients"]
-        return GravityField(name.upper(), float(stored["mu_km3_s2"]), float(stored["radius_km"]), coefficients)
+    coefficients = np.zeros((packed_array(name, "degree") + 1,) * 2, complex)
+    coefficients[np.tril_indices_from(coefficients)] = packed_array(name, "coefficients")
+    mu_km3_s2, radius_km = (float(packed_array(name, key)) for key in ("mu_km3_s2", "radius_km"))
+    return GravityField(name.upper(), mu_km3_s2, radius_km, coefficients)
 
 
 @functools.cache
@@ -97,17 +97,23 @@ def _differentiated(series: Coefficients, axis: int) -> Coefficients:
     """The derivative of a solid harmonic along x, y or z is a sum of harmonics of the next degree (Cunningham,
     1970).
     """
-    n, m = np.indices(series.shape)
+    n, m = np.indices(series.shape[-2:])
     series = np.where(m == 0, series.real, series) * np.sqrt((2 * n + 1) / (2 * n + 3)) * (m <= n)
-    result = np.zeros((series.shape[0] + 1, series.shape[1] + 1), complex)
+    result = np.zeros((*series.shape[:-2], series.shape[-2] + 1, series.shape[-1] + 1), np.complex128)
     if axis == 2:
-        result[1:, :-1] = -series * np.sqrt((n + m + 1) * abs(n - m + 1))
+        result[..., 1:, :-1] = -series * np.sqrt((n + m + 1) * abs(n - m + 1))
         return result
     raised = series * np.sqrt((n + m + 1) * (n + m + 2) * np.where(m == 0, 2, 1)) / 2
     lowered = series * np.sqrt((n - m + 1) * (n - m + 2) * np.where(m == 1, 2, 1)) / 2
-    result[1:, 1:] += raised * (-1, 1j)[axis]
-    result[1:, :-2] += lowered[:, 1:] * (1, 1j)[axis]
+    result[..., 1:, 1:] += raised * (-1, 1j)[axis]
+    result[..., 1:, :-2] += lowered[..., 1:] * (1, 1j)[axis]
     return result
+
+
+def derivatives(series: Coefficients, order: int) -> Coefficients:
+    """All of this order by x, y and z, along a new axis before the degree."""
+    axes = itertools.combinations_with_replacement(range(3), order)
+    return np.stack([functools.reduce(_differentiated, by, series) for by in axes], axis=-3)
 
 
 @functools.lru_cache(maxsize=16)
@@ -120,5 +126,4 @@ def field_table(field: GravityField, degree: int, order: int, stride: int, deriv
     series = field.coefficients[: degree + 1, : order + 1].copy()
     series[:2] = 0
     series[:, np.arange(order + 1) % max(stride, 1) != 0] = 0
-    axes = itertools.combinations_with_replacement(range(3), derivative)
-    return harmonics_table(np.array([functools.reduce(_differentiated, by, series) for by in axes]))
+    return harmonics_table(derivatives(series, derivative))

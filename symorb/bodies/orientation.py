@@ -1,12 +1,18 @@
 """The Earth's orientation from the IERS tables, and the turns between its frames."""
 
+import functools
+
 import erfa
 import numpy as np
 
 from symorb.bodies import iers
 from symorb.bodies.constants import DAY_S, J2000_JD, ROTATION_ANGLE_RATE_RAD_S
+from symorb.bodies.interpolation import smoothly
 from symorb.bodies.time import J2000, Epoch
 from symorb.runtime.lanes import Array
+
+SLOW_TILE_DAYS = 8.0
+_GRID_DAYS = 0.125  # interpolates nutation to 1e-13 rad
 
 
 def assumptions(first: Epoch, last: Epoch) -> list[str]:
@@ -30,16 +36,32 @@ def linear_rotation_angle(epoch: Epoch) -> float:
     return float(erfa.era00(*epoch.julian()))
 
 
+@functools.lru_cache(maxsize=4096)
+def _short_series_lack(day: float) -> Array:
+    """What takes the pole of the short series to the measured one, up to 3 milliarcseconds."""
+    day = min(max(day, iers.FIRST_MEASURED_DAY), iers.last_day())
+    return np.subtract(erfa.xy06(J2000_JD, day), erfa.xys00b(J2000_JD, day)[:2]) + iers.measured(day)[3:]
+
+
 def slow_angles(days: Array) -> Array:
-    """The pole's X and Y in the GCRF, what the rotation adds to its linear part, and polar motion; along a last
-    axis.
+    """The pole's X and Y in the GCRF, what the rotation adds to its linear part, and polar motion; along a last axis.
+
+    They are for forces, and so lack what is under a milliarcsecond and changes within days.
     """
-    pole_x, pole_y, origin = erfa.xys00b(
-        J2000_JD, days
-    )  # within 3 milliarcseconds of the full series, ten times sooner
-    wobble_x, wobble_y, ut1_minus_tt = iers.measured(days)
+    pole_x, pole_y, origin = erfa.xys00b(J2000_JD, days)  # fifteen times sooner than the full series
+    inside = np.clip(days, iers.FIRST_MEASURED_DAY, iers.last_day()) / SLOW_TILE_DAYS
+    knots = np.union1d(np.floor(inside), np.ceil(inside))
+    lack_x, lack_y = np.array([_short_series_lack(knot * SLOW_TILE_DAYS) for knot in knots.tolist()]).T
+    pole_x, pole_y = pole_x + np.interp(inside, knots, lack_x), pole_y + np.interp(inside, knots, lack_y)
+    wobble_x, wobble_y, ut1_minus_tt, *_ = iers.measured(days)
     lead = ROTATION_ANGLE_RATE_RAD_S * ut1_minus_tt - origin + erfa.sp00(J2000_JD, days)
     return np.stack([pole_x, pole_y, lead, wobble_x, wobble_y], axis=-1)
+
+
+def fixed_axes(days: Array) -> Array:
+    """Matrices from the GCRF to the ITRF, to a few milliarcseconds."""
+    wobble_x, wobble_y, ut1_minus_tt, *_ = iers.measured(days)
+    return erfa.c2t00b(J2000_JD, days, J2000_JD, days + ut1_minus_tt / DAY_S, wobble_x, wobble_y)
 
 
 def to_gcrf(frame: str, epoch: Epoch, seconds: Array | float = 0.0) -> Array:
@@ -56,25 +78,27 @@ def to_gcrf(frame: str, epoch: Epoch, seconds: Array | float = 0.0) -> Array:
     elif frame == "tod":
         turn = erfa.pnm06a(day, fractions).mT
     else:
-        wobble_x, wobble_y, ut1_minus_tt = iers.measured(day - J2000_JD + fractions)
+        days = day - J2000_JD + fractions
+        rotation = iers.with_sub_daily_terms(days) if frame in ("pef", "itrf") else iers.measured(days)
+        wobble_x, wobble_y, ut1_minus_tt, offset_x, offset_y = rotation
+        pole_x, pole_y, origin = smoothly(functools.partial(erfa.xys06a, J2000_JD), days, _GRID_DAYS)
         ut1 = day, fractions + ut1_minus_tt / DAY_S
-        spinning = erfa.rz(erfa.era00(*ut1), erfa.c2i06a(day, fractions)).mT
+        spinning = erfa.rz(erfa.era00(*ut1), erfa.c2ixys(pole_x + offset_x, pole_y + offset_y, origin)).mT
         if frame == "teme":
             turn = spinning @ erfa.rz(erfa.gmst82(*ut1), np.eye(3))
         else:
             wobble = erfa.pom00(wobble_x, wobble_y, erfa.sp00(day, fractions)).mT if frame == "itrf" else np.eye(3)
             turn = spinning @ wobble
-            matrix[..., 3:, :3] = (
-                spinning @ spin_matrix(ROTATION_ANGLE_RATE_RAD_S) @ wobble + _pole_drift(day, fractions) @ turn
-            )
+            matrix[..., 3:, :3] = spinning @ spin_matrix(ROTATION_ANGLE_RATE_RAD_S) @ wobble + _pole_drift(days) @ turn
     matrix[..., :3, :3] = matrix[..., 3:, 3:] = turn
     return matrix
 
 
-def _pole_drift(day: float, fractions: Array) -> Array:
+def _pole_drift(days: Array) -> Array:
     """The angular velocity of precession and nutation, as a matrix: 0.1 mm/s of velocity, tens of metres in a day."""
     step_days = 0.01
-    later, earlier = (erfa.c2i00b(day, fractions + step) for step in (step_days, -step_days))
+    series = functools.partial(erfa.xys00b, J2000_JD)
+    later, earlier = (erfa.c2ixys(*smoothly(series, days + step, _GRID_DAYS)) for step in (step_days, -step_days))
     return (later - earlier).mT @ (later + earlier) / (4 * step_days * DAY_S)
 
 

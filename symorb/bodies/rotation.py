@@ -6,7 +6,6 @@ Its axes are a steady spin about a pole, applied to despun axes that move only s
 import functools
 import math
 from dataclasses import dataclass
-from importlib import resources
 from typing import Literal
 
 import erfa
@@ -16,6 +15,7 @@ from numpy.polynomial import chebyshev
 from symorb.bodies import iau, orientation, spice
 from symorb.bodies.catalogue import BODIES
 from symorb.bodies.constants import DAY_S, ROTATION_ANGLE_RATE_RAD_S, ROTATION_RAD_S
+from symorb.bodies.packed import packed_array
 from symorb.bodies.spice import NO_KERNELS, Kernels
 from symorb.bodies.time import J2000, Epoch
 from symorb.runtime.lanes import Array
@@ -36,8 +36,10 @@ def _from_euler_angles(node: Array, tilt: Array, meridian: Array) -> Array:
 @functools.cache
 def _libration_table() -> tuple[float, float, Array]:
     """The first day, the days of a piece, and Chebyshev series [piece, angle, term]."""
-    with resources.files("symorb.bodies").joinpath("data/librations.npz").open("rb") as file, np.load(file) as stored:
-        return float(stored["first_day"]), float(stored["piece_days"]), (stored["series"] * stored["unit_rad"]).T
+    first_day, piece_days, series, unit_rad = (
+        packed_array("librations", key) for key in ("first_day", "piece_days", "series", "unit_rad")
+    )
+    return float(first_day), float(piece_days), (series * unit_rad).T
 
 
 def _librations(tdb_days: Array) -> Array:

@@ -1,7 +1,7 @@
-"""NRLMSISE-00 as a table for kernels: the logarithm of the density, fitted for each day and band of height.
+"""Atmospheres that follow the weather, as tables: the log of the density, fitted for each day and band of height.
 
-The model itself is Fortran in single precision that no two threads may enter. A fit is smooth, has derivatives, runs
-in the vector kernel, and costs fewer calls than the nodes of a day's orbit would.
+The NRL's models are Fortran in single precision that no two threads may enter, and GOST's has jumps. A fit is smooth,
+has derivatives, runs in the vector kernel, and costs fewer calls than the nodes of a day's orbit would.
 """
 
 import math
@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from symorb.bodies import gost2004, msis
 from symorb.bodies.atmospheres import KG_KM3_PER_KG_M3, DensityProfile
-from symorb.bodies.constants import DAY_S
-from symorb.bodies.weather import DAY_ZERO, GREATEST_SAFE_AP, Weather
+from symorb.bodies.weather import PERIODS, Weather
 from symorb.runtime.kernel import Table, per_thread
 from symorb.runtime.lanes import Array
 from symorb.runtime.tables.tiles import BANDS, Axis, TiledTable, globe_series
@@ -21,7 +21,8 @@ from symorb.runtime.tables.tiles import BANDS, Axis, TiledTable, globe_series
 BAND_ORIGIN_KM = 30.0
 BAND_STEP = 0.2
 TOP_KM = 2500.0
-_FRAIL_HEIGHT_KM = 112.0
+TITLES = {"nrlmsise00": "NRLMSISE-00", "nrlmsis21": "NRLMSIS 2.1", "gost2004": "GOST R 25645.166-2004"}
+_MSIS_VERSIONS = {"nrlmsise00": 0, "nrlmsis21": 2.1}
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -49,42 +50,65 @@ def height_at(band: Any) -> Any:
     return BAND_ORIGIN_KM * np.expm1(band * BAND_STEP)
 
 
-def density_kg_m3(
-    times: np.ndarray, longitude_deg: Array, latitude_deg: Array, height_km: Array, indices: Array
-) -> Array:
-    """The model itself, at points of equal count. Given all three indices, pymsis downloads nothing."""
-    import pymsis
+@dataclass(frozen=True)
+class Thermosphere:
+    model: str  # one of TITLES
+    weather: Weather
+    is_three_hourly: bool = False
 
-    flux, mean_flux, ap = indices
-    # About 110 km the model's temperature turns negative in a great storm, and it prints complaints.
-    nearness = np.clip(2 - abs(height_km - _FRAIL_HEIGHT_KM) / 8, 0, 1)
-    ap = ap - nearness * np.maximum(ap - GREATEST_SAFE_AP, 0)
-    aps = np.broadcast_to(ap[:, None], (len(ap), 7))
-    return pymsis.calculate(times, longitude_deg, latitude_deg, height_km, flux, mean_flux, aps, version=0)[:, 0]
+    @property
+    def periods(self) -> int:
+        """In a day, each with its own indices."""
+        return PERIODS if self.is_three_hourly else 1
+
+    def indices(self, days: Array) -> Array:
+        """What the model takes from the weather at these days of UTC, with a column for each."""
+        return (gost2004 if self.model == "gost2004" else msis).indices(self.weather, days, self.is_three_hourly)
+
+    def density_kg_m3(
+        self, days: Array, longitude_deg: Array, latitude_deg: Array, height_km: Array, indices: Array
+    ) -> Array:
+        """The model itself, at points of equal count."""
+        if self.model == "gost2004":
+            return gost2004.density_kg_m3(days, longitude_deg, latitude_deg, height_km, indices)
+        return msis.density_kg_m3(_MSIS_VERSIONS[self.model], days, longitude_deg, latitude_deg, height_km, indices)
+
+    def assumptions(self, first_day: float, last_day: float) -> list[str]:
+        notes = self.weather.assumptions(first_day, last_day)
+        days = np.arange(math.floor(first_day) * self.periods, last_day * self.periods + 1e-9) / self.periods
+        ap = self.weather.three_hourly_ap(days) if self.is_three_hourly else self.weather.on(days)[2]
+        if self.model == "nrlmsise00" and (ap > msis.GREATEST_SAFE_AP).any():
+            limit = f"{msis.GREATEST_SAFE_AP:g}"
+            notes.append(f"NRLMSISE-00 fails about 110 km when Ap is over {limit}, so Ap is held to that there.")
+        if self.model == "nrlmsis21":
+            notes.append("NRLMSIS 2.1 is not for commercial use without the leave of the US Naval Research Laboratory.")
+        if self.is_three_hourly and self.weather.lacks_three_hourly_ap(days):
+            notes.append("Where the space weather has no three-hourly ap, the daily Ap stands for it.")
+        return notes
 
 
-def mean_profile(weather: Weather, first_day: float, last_day: float) -> DensityProfile:
+def mean_profile(air: Thermosphere, first_day: float, last_day: float) -> DensityProfile:
     """Averaged over the globe and over these days."""
     heights = np.geomspace(80, TOP_KM, 40)
     count = 96
     spiral = (np.arange(count) + 0.5) / count
     days = np.floor(first_day + (last_day - first_day) * (np.arange(count) * math.sqrt(2) % 1))
     place = np.degrees(np.arange(count) * _GOLDEN_ANGLE) % 360, np.degrees(np.arcsin(2 * spiral - 1))
+    indices = np.repeat(air.indices(days + 0.5), len(heights), axis=1)
     days, longitude, latitude = (np.repeat(values, len(heights)) for values in (days, *place))
-    times = np.datetime64(DAY_ZERO) + days.astype("timedelta64[D]")
-    density = density_kg_m3(times, longitude, latitude, np.tile(heights, count), weather.on(days)).astype(float)
+    density = air.density_kg_m3(days, longitude, latitude, np.tile(heights, count), indices)
     return DensityProfile(tuple(heights), tuple(density.reshape(count, -1).mean(axis=0)))
 
 
 @per_thread
-def log_density_table(weather: Weather, resolution: Resolution, order: int) -> Table:
+def log_density_table(air: Thermosphere, resolution: Resolution, order: int) -> Table:
     heights, latitudes, hours, longitudes = resolution.terms
     axes = Axis(heights, 1.0), Axis(latitudes, math.pi), Axis(hours), Axis(longitudes)
 
     def sample(keys: Array) -> Array:
         group, band = np.divmod(keys, BANDS)
-        days = group[:, None] * resolution.days + np.arange(resolution.days)
-        indices = weather.on(days.ravel()).reshape(3, *days.shape).mean(axis=2)
+        days = (group[:, None] * resolution.days + np.arange(resolution.days) + 0.5) / air.periods
+        indices = air.indices(days.ravel()).reshape(-1, *days.shape).mean(axis=2)
         # Height varies fastest: the model reuses its work while nothing else changes.
         tile, latitude, local_time, longitude, height = np.ix_(
             np.arange(len(keys)), *(axes[n].points for n in (1, 2, 3, 0))
@@ -94,12 +118,11 @@ def log_density_table(weather: Weather, resolution: Resolution, order: int) -> T
             # Each column takes another longitude, so that the effect of longitude averages out instead of biasing.
             column = np.arange(latitudes * hours).reshape(1, latitudes, hours, 1, 1)
             longitude = (group[tile] * (latitudes * hours + 1) + column) * _GOLDEN_ANGLE % math.tau
-        seconds = (np.floor(days.mean(axis=1))[tile] + (local_time - longitude) / math.tau % 1) * DAY_S
+        instants = np.floor(days.mean(axis=1) - 1e-9)[tile] + (local_time - longitude) / math.tau % 1
         height_km = height_at(band[tile] + height)
-        grid = np.broadcast_arrays(tile, seconds, np.degrees(longitude), 180 * latitude - 90, height_km)
+        grid = np.broadcast_arrays(tile, instants, np.degrees(longitude), 180 * latitude - 90, height_km)
         which, when, *place = (values.ravel() for values in grid)
-        times = np.datetime64(DAY_ZERO, "s") + np.floor(when).astype("timedelta64[s]")
-        density = density_kg_m3(times, place[0], place[1], place[2], indices[:, which]).astype(float)
+        density = air.density_kg_m3(when, place[0], place[1], place[2], indices[:, which])
         logarithm = np.log(np.where(density > 0, density, np.nan) * KG_KM3_PER_KG_M3).reshape(grid[0].shape)
         return np.moveaxis(logarithm, -1, 1)[:, None]
 
@@ -111,7 +134,7 @@ def log_density_table(weather: Weather, resolution: Resolution, order: int) -> T
         components=1,
         order=order,
         slots=8192 if is_small else 512,
-        width=resolution.days,
+        width=resolution.days / air.periods,
         stride=BANDS,
         largest_batch=64 if is_small else 2,
         decimals=9 - 2 * bool(order),  # the model has single precision

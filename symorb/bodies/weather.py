@@ -3,11 +3,11 @@
 import datetime as dt
 import functools
 from dataclasses import dataclass
-from importlib import resources
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from symorb.bodies.packed import packed_array
 from symorb.runtime.lanes import Array
 
 DAY_ZERO = dt.date(2000, 1, 1)
@@ -15,7 +15,14 @@ _CYCLE_DAYS = 4018  # eleven years
 _LONG_RUN_AP = 13.0  # the mean of the daily values since 1957; forecasts give none
 _QUIET_FLUX = 65.0  # the Sun's floor
 _BURST_RATIO = 1.6
-GREATEST_SAFE_AP = 200.0  # for NRLMSISE-00 in the lower thermosphere
+PERIODS = 8  # of the three-hourly indices, in a day
+_AP_OF_KP = (0, 2, 3, 4, 5, 6, 7, 9, 12, 15, 18, 22, 27, 32,
+             39, 48, 56, 67, 80, 94, 111, 132, 154, 179, 207, 236, 300, 400)  # fmt: skip
+
+
+def kp_of(ap: Array) -> Array:
+    """By Bartels's scale, which goes in thirds."""
+    return np.interp(ap, _AP_OF_KP, np.arange(len(_AP_OF_KP)) / 3)
 
 
 def _date(day: float) -> dt.date:
@@ -31,6 +38,7 @@ class Record:
     flux: Array  # F10.7 as observed at the Earth
     mean_flux: Array  # over 81 days, centred
     ap: Array  # NaN where there is none
+    three_hourly_ap: Array  # likewise, with a row for each day
     burst_days: Array  # on which the flux was replaced
 
     @property
@@ -39,31 +47,32 @@ class Record:
 
     @classmethod
     def from_rows(cls, rows: Array, last_observed_day: int) -> "Record":
-        """Rows of day, flux, mean flux and Ap. Gaps, as between monthly forecasts, are bridged linearly."""
+        """Rows of day, flux, mean flux, Ap and the eight of ap. Gaps, as between forecasts, are bridged linearly."""
         days = np.arange(rows[0, 0], rows[-1, 0] + 1)
         flux, mean_flux = (np.interp(days, rows[rows[:, n] > 0, 0], rows[rows[:, n] > 0, n]) for n in (1, 2))
         # A radio burst during the measurement says nothing of the ultraviolet that heats the air.
         usual = np.median(sliding_window_view(np.pad(flux, 2, mode="edge"), 5), axis=1)
         is_burst, ap = flux > _BURST_RATIO * usual, np.interp(days, rows[:, 0], rows[:, 3])
-        return cls(int(days[0]), last_observed_day, np.where(is_burst, usual, flux), mean_flux, ap, days[is_burst])
+        three_hourly = np.full((len(days), PERIODS), np.nan)
+        three_hourly[(rows[:, 0] - days[0]).astype(int)] = rows[:, 4:]
+        flux = np.where(is_burst, usual, flux)
+        return cls(int(days[0]), last_observed_day, flux, mean_flux, ap, three_hourly, days[is_burst])
 
     def on(self, days: Array) -> Array:
         index = np.clip(np.floor(days).astype(int) - self.first_day, 0, len(self.flux) - 1)
         ap = np.where(np.isnan(self.ap[index]), _LONG_RUN_AP, self.ap[index])
-        return np.array([self.flux[np.maximum(index - 1, 0)], self.mean_flux[index], ap])
+        three_hourly = self.three_hourly_ap[index, np.floor(days * PERIODS).astype(int) % PERIODS]
+        return np.array([self.flux[np.maximum(index - 1, 0)], self.mean_flux[index], ap, three_hourly])
 
 
 @functools.cache
 def built_in() -> Record:
-    with (
-        resources.files("symorb.bodies").joinpath("data/space_weather.npz").open("rb") as file,
-        np.load(file) as stored,
-    ):
-        ap = np.where(stored["ap"] < 0, np.nan, stored["ap"])
-        rows = np.column_stack(
-            [np.cumsum(stored["day_steps"]), stored["flux_tenths"] / 10, stored["mean_flux_tenths"] / 10, ap]
-        )
-        return Record.from_rows(rows, int(stored["last_observed_day"]))
+    stored = functools.partial(packed_array, "space_weather")
+    ap = np.where(stored("ap") < 0, np.nan, stored("ap"))
+    rows = np.column_stack(
+        [np.cumsum(stored("day_steps")), stored("flux_tenths") / 10, stored("mean_flux_tenths") / 10, ap.T]
+    )
+    return Record.from_rows(rows, int(stored("last_observed_day")))
 
 
 @dataclass(frozen=True)
@@ -76,38 +85,40 @@ class Weather:
 
     def on(self, days: Array) -> Array:
         """Rows of the previous day's flux, the centred 81-day mean and the daily Ap."""
+        return self._indices(days)[:3]
+
+    def three_hourly_ap(self, days: Array) -> Array:
+        """The daily Ap where there is none."""
+        *_, daily, three_hourly = self._indices(days.ravel())
+        return np.where(np.isnan(three_hourly), daily, three_hourly).reshape(days.shape)
+
+    def lacks_three_hourly_ap(self, days: Array) -> bool:
+        return not self.constants and bool(np.isnan(self._indices(days)[3]).any())
+
+    def _indices(self, days: Array) -> Array:
         if self.constants:
-            indices, observed = np.outer(self.constants, np.ones(len(days))), np.zeros(len(days), bool)
+            indices, observed = np.outer([*self.constants, np.nan], np.ones(len(days))), np.zeros(len(days), bool)
         else:
-            table = built_in()
-            cycles = np.ceil(np.maximum(days - table.last_day, 0) / _CYCLE_DAYS)
-            cycles -= np.ceil(np.maximum(table.first_day - days, 0) / _CYCLE_DAYS)
+            table, whole = built_in(), np.floor(days)
+            cycles = np.ceil(np.maximum(whole - table.last_day, 0) / _CYCLE_DAYS)
+            cycles -= np.ceil(np.maximum(table.first_day - whole, 0) / _CYCLE_DAYS)
             indices = table.on(days - cycles * _CYCLE_DAYS)
-            observed = (cycles == 0) & (days <= table.last_observed_day)
+            observed = (cycles == 0) & (whole <= table.last_observed_day)
             if self.record:
-                covered = (days >= self.record.first_day) & (days <= self.record.last_day)
+                covered = (whole >= self.record.first_day) & (whole <= self.record.last_day)
                 indices = np.where(covered, self.record.on(days), indices)
-                observed = np.where(covered, days <= self.record.last_observed_day, observed)
-        floors = np.array([[_QUIET_FLUX], [_QUIET_FLUX], [0.0]])
+                observed = np.where(covered, whole <= self.record.last_observed_day, observed)
+        floors = np.array([[_QUIET_FLUX], [_QUIET_FLUX], [0.0], [0.0]])
         return np.where(observed | (self.activity == 1), indices, floors + self.activity * (indices - floors))
 
     def assumptions(self, first_day: float, last_day: float) -> list[str]:
-        table = self.record or built_in()
-        days = slice(max(int(first_day) - table.first_day, 0), max(int(last_day) + 1 - table.first_day, 0))
-        is_stormy = (
-            self.constants[2] > GREATEST_SAFE_AP if self.constants else (table.ap[days] > GREATEST_SAFE_AP).any()
-        )
-        storm = f"NRLMSISE-00 fails about 110 km when Ap is over {GREATEST_SAFE_AP:g}, so Ap is held to that there."
-        return self._on_the_sources(first_day, last_day) + [storm] * bool(is_stormy)
-
-    def _on_the_sources(self, first_day: float, last_day: float) -> list[str]:
         if self.constants:
             return []
         notes, table = [], self.record or built_in()
         if self.record and not self.record.first_day <= first_day <= last_day < self.record.last_day + 1:
             covered = f"{_date(table.first_day)} to {_date(table.last_day)}"
             notes.append(f"The space-weather file covers {covered}; the built-in table is used outside.")
-            notes += Weather()._on_the_sources(first_day, last_day)
+            notes += Weather().assumptions(first_day, last_day)
         if last_day >= table.last_observed_day + 1 and (
             not self.record or max(first_day, table.last_observed_day + 1) < table.last_day + 1
         ):

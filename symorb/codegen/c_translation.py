@@ -30,6 +30,11 @@ _OPERATORS: dict[type, tuple[str, int]] = {
 _WRITTEN = {"results", "basis", "means", "room"}  # the pointers among the arguments through which a helper may write
 
 
+def _returned(function: ast.FunctionDef) -> str:
+    """A pointer that is returned leads into a table."""
+    return _CONSTANT_POINTER if (kind := _annotated(function.returns)) == _POINTER else kind
+
+
 def _annotated(annotation: ast.expr | None) -> str:
     return _ANNOTATIONS.get(ast.unparse(annotation) if annotation else "", _FLOAT)
 
@@ -59,7 +64,7 @@ class _Function:
             case ast.UnaryOp():
                 return self._type(node.operand)
             case ast.Call(func=ast.Name(id=name)) if name in self._helpers.functions:
-                return _annotated(self._helpers.functions[name].returns)
+                return _returned(self._helpers.functions[name])
             case ast.Compare() | ast.BoolOp() | ast.Call(func=ast.Name(id="int")):
                 return _INT
         return _FLOAT
@@ -162,7 +167,7 @@ class _Function:
             names = [re.sub(r"[^*]", "", kind) + name for name, its in self._locals.items() if its == kind]
             declarations += textwrap.wrap(f"{kind.rstrip('* ')} {', '.join(names)};", 112, subsequent_indent="    ")
         arguments = ", ".join(kind + name for name, kind in self._arguments.items())
-        head = f"static {_annotated(self._tree.returns)}{self._tree.name}({arguments})"
+        head = f"static {_returned(self._tree)}{self._tree.name}({arguments})"
         comment = [f"/* {summary} */"] if (summary := ast.get_docstring(self._tree)) else []
         lines = [*comment, *textwrap.wrap(head, 116, subsequent_indent="    "), "{"]
         return "\n".join([*lines, *(f"    {line}" for line in (*declarations, *body)), "}"])

@@ -4,10 +4,12 @@ from symorb.forces.custom import Custom
 from symorb.forces.drag import Drag
 from symorb.forces.gravity import Gravity
 from symorb.forces.radiation import Radiation
+from symorb.forces.relativity import Relativity
 from symorb.forces.third_body import ThirdBody
 from symorb.forces.thrust import Thrust
+from symorb.forces.tides import Tides
 from symorb.forces.zonal import Zonal
 from symorb.model.force import Force
 
-__all__ = ["Custom", "Drag", "Force", "Gravity", "Radiation", "ThirdBody", "Thrust", "Zonal"]
-BUILT_IN: tuple[type[Force], ...] = (Zonal, Gravity, Drag, ThirdBody, Radiation, Thrust, Custom)
+__all__ = ["Custom", "Drag", "Force", "Gravity", "Radiation", "Relativity", "ThirdBody", "Thrust", "Tides", "Zonal"]
+BUILT_IN: tuple[type[Force], ...] = (Zonal, Gravity, Drag, ThirdBody, Radiation, Tides, Relativity, Thrust, Custom)

@@ -24,6 +24,7 @@ from symorb.symbolic import forces as physics
 from symorb.symbolic.forces import Term
 
 _HIGHEST_AVERAGED_DEGREE = 4
+_HIGHEST_ROUGH_DEGREE = 8
 _SAME_BODY = 1e-3  # in mu
 
 
@@ -95,8 +96,9 @@ class Gravity(Force):
         strength = functools.partial(gravity.tesseral_strength, field, self.degree, order)
         gathered.description = f"gravity {field.name} {self.degree}x{order}"
         gathered.numbers += [Number(physics.field_mu, field.mu_km3_s2), Number(physics.field_radius, field.radius_km)]
+        degree = min(self.degree, _HIGHEST_ROUGH_DEGREE) if context.purpose.is_rough else self.degree
         gathered.fields["harmonics"] = functools.partial(
-            gravity.field_table, field, self.degree, order, context.purpose.order_stride
+            gravity.field_table, field, degree, min(order, degree), context.purpose.order_stride
         )
         gathered.tesserals = Tesserals(order if field.coefficients[2, 1:].any() or self.model else 0, strength)
         return derived(physics.gravity_field, context.frame)

@@ -38,6 +38,8 @@ class Purpose(NamedTuple):
 
     air: thermosphere.Resolution = thermosphere.FINE
     solar_activity: float = 1.0
+    is_averaged: bool = False  # for mean elements, which cannot follow what changes within hours
+    is_rough: bool = False  # for derivatives, which the fine parts of the gravity field hardly change
     first_order_days: float | None = None  # the span of a theory that averages to first order at a fixed time
     smooths_shadow: bool = False
     legendre: int | None = None  # if given, other bodies count as far away, and their tides end at this degree
@@ -73,7 +75,7 @@ class Contribution:
     numbers: list[Number] = field(default_factory=list)
     fields: dict[str, kernel.Field] = field(default_factory=dict)
     notes: list[str | Assumptions] = field(default_factory=list)
-    simplifications: list[str] = field(default_factory=list)  # for the sake of a first-order theory
+    simplifications: list[str] = field(default_factory=list)  # for the sake of an average
     tesserals: Tesserals | None = None
     air: Air | None = None
 

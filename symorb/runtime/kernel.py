@@ -13,6 +13,7 @@ table and asks again: tables stay small on long runs, and no Python runs under c
 
 import ctypes
 import functools
+import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -82,6 +83,8 @@ class Excerpt(NamedTuple):
 
 class Table:
     """The routine and the data behind one derivative order of a tabulated function."""
+
+    width = math.inf  # in the first argument, of what is made at a time
 
     def __init__(self, routine: Callable[..., int], data: Array) -> None:
         self.routine, self.data = routine, data

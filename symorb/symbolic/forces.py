@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr, ImmutableMatrix, Piecewise, Symbol, cos, exp, log, oo, pi, sin
 
 from symorb.base.errors import InputError
-from symorb.symbolic.body_frame import BodyFrame, norm, position_of, spin
+from symorb.symbolic.body_frame import BodyFrame, epoch, norm, position_of, spin
 from symorb.symbolic.functions import Clamp, Floor, Legendre, tabulated
 from symorb.symbolic.shadow import sunlit_share
 from symorb.symbolic.switches import as_branches
@@ -121,6 +121,57 @@ def third_bodies(bodies: tuple[str, ...]) -> Term:
     return sum((tide(attraction_of(body), position_of(body)) for body in bodies), from_potential(sympy.S.Zero))
 
 
+# The central body's tides
+
+LOVE = quantity("k2"), quantity("k3")
+
+
+def bulge(gravitational_parameter: Expr, distance: Expr, cosine: Expr) -> Expr:
+    """The potential of the bulge that another body raises. `cosine` is that of the angle from it to the spacecraft."""
+    harmonics = (k * R**n * (R / (r * distance)) ** (n + 1) * Legendre(n, 0, cosine) for n, k in enumerate(LOVE, 2))
+    return gravitational_parameter * sympy.Add(*harmonics)
+
+
+def bulge_of(body: str) -> Expr:
+    place = position_of(body)
+    return bulge(attraction_of(body), norm(place), _POSITION.dot(place) / (r * norm(place)))
+
+
+def solid_tides(bodies: tuple[str, ...]) -> Term:
+    return from_potential(sympy.Add(*map(bulge_of, bodies)))
+
+
+def changing_field(frame: BodyFrame) -> Term:
+    """The rest of the Earth's tides, as harmonics. Their table has no derivatives by the time, which is so a label."""
+    (harmonics,) = tabulated("tides", epoch + t, *(frame.fixed_position / R), labels=1)
+    return from_potential(mu / R * harmonics)
+
+
+# Relativity: IERS Conventions 2010, equation 10.12
+
+light_speed = quantity("light_speed", "km/s", positive=True)
+ppn_beta, ppn_gamma = quantity("ppn_beta"), quantity("ppn_gamma")
+inertia_factor = quantity("inertia_factor", positive=True)
+
+
+def schwarzschild() -> Term:
+    outward = 2 * (ppn_beta + ppn_gamma) * mu / r - ppn_gamma * _VELOCITY.dot(_VELOCITY)
+    onward = 2 * (1 + ppn_gamma) * _POSITION.dot(_VELOCITY)
+    return Term(xyz=mu / (light_speed**2 * r**3) * (outward * _POSITION + onward * _VELOCITY))
+
+
+def lense_thirring(frame: BodyFrame) -> Term:
+    strength = (1 + ppn_gamma) * mu * inertia_factor * R**2 * spin / (light_speed**2 * r**3)
+    across = 3 * frame.above_equator / r**2 * _POSITION.cross(_VELOCITY)
+    return Term(xyz=strength * (across + _VELOCITY.cross(frame.pole)))
+
+
+def de_sitter() -> Term:
+    sun = position_of("sun")
+    strength = (1 + 2 * ppn_gamma) * attraction_of("sun") / (light_speed**2 * norm(sun) ** 3)
+    return Term(xyz=strength * sun.cross(sun.diff(t)).cross(_VELOCITY))
+
+
 # Drag
 
 cd = quantity("cd", positive=True)
@@ -143,17 +194,19 @@ def tabulated_density(frame: BodyFrame) -> Expr:
     return exp(tabulated("log_density", frame.height)[0])
 
 
-def weather_density(frame: BodyFrame) -> Expr:
+def weather_density(frame: BodyFrame, day: Expr = DAY_NUMBER) -> Expr:
     """A thermosphere that changes from one day to the next, and within a day with latitude, local time and longitude.
 
     Its table is in bands that widen with height. Above the top, the trace that is left fades out.
     """
     local_time = 2 * pi * _DAYS + frame.longitude
     band = log(1 + Clamp(frame.height, 0, air_top) / band_origin) / band_step
-    (logarithm,) = tabulated(
-        "thermosphere", DAY_NUMBER, band, frame.rough_latitude, local_time, frame.longitude, labels=1
-    )
+    (logarithm,) = tabulated("thermosphere", day, band, frame.rough_latitude, local_time, frame.longitude, labels=1)
     return exp(logarithm - 4 * Clamp(frame.height / air_top - 1, 0, oo))
+
+
+def three_hourly_density(frame: BodyFrame) -> Expr:
+    return weather_density(frame, Floor(8 * _DAYS) / 8)
 
 
 def drag(frame: BodyFrame, density: Expr) -> Term:

@@ -72,6 +72,11 @@ MEMBERS = [
 ]
 
 
+def daily_rows(path):
+    rows, last_observed_day = read_rows(path)
+    return rows[:, :4], last_observed_day
+
+
 def profile_of(path):
     profile = read_density(path)
     return profile.heights_km, profile.densities_kg_m3
@@ -90,8 +95,8 @@ def field_of(path):
 SAMPLES = {
     "tle": (TLE, lambda path: read_orbit_file(path).state[:3].round(3), [5375.466, 3892.959, -1406.090]),
     "icgem": (ICGEM, field_of, (398600.4415, 6378.1363, -0.484e-3, 7.2e-7 - 1.41e-6j, ())),
-    "weather_csv": (WEATHER_CSV, read_rows, (WEATHER, 7683)),
-    "weather_fixed": (WEATHER_FIXED, read_rows, (WEATHER, 7683)),
+    "weather_csv": (WEATHER_CSV, daily_rows, (WEATHER, 7683)),
+    "weather_fixed": (WEATHER_FIXED, daily_rows, (WEATHER, 7683)),
     "density": (DENSITY, profile_of, PROFILE),
     "cases": (CASES, cases_of, MEMBERS),
     "toml": (
@@ -410,7 +415,7 @@ def test_time_variable_terms_of_version_2(saved):
 @pytest.mark.parametrize("spelling", ["%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%Y/%m/%d", "%Y-%m-%d 00:00:00"])
 def test_dates_of_space_weather(saved, spelling):
     content = re.sub(r"2021-..-..", lambda day: dt.date.fromisoformat(day[0]).strftime(spelling), WEATHER_CSV)
-    np.testing.assert_equal(read_rows(saved(content))[0], WEATHER)
+    np.testing.assert_equal(daily_rows(saved(content))[0], WEATHER)
 
 
 def test_weather_is_yesterdays_flux_and_forecasts_are_bridged(saved):
@@ -463,3 +468,12 @@ def test_cases_come_back_from_a_csv_writer(saved, rows, delimiter):
     buffer = io.StringIO()
     csv.writer(buffer, delimiter=delimiter).writerows([("name", "orbit.a_km"), *rows])
     assert cases_of(saved(buffer.getvalue())) == [{"name": name, "orbit.a_km": value} for name, value in rows]
+
+
+def test_three_hourly_ap_is_read_where_a_file_has_it(saved):
+    days = np.array([7682.7, 7683.0, 7702.5])
+    assert list(Weather(read_space_weather(saved(WEATHER_FIXED))).three_hourly_ap(days)) == [5, 2, 13]
+    columns = ",".join(f"AP{n}" for n in range(1, 9))
+    content = f"DATE,AP_AVG,F10.7_OBS,F10.7_OBS_CENTER81,{columns}\n2021-01-12,2,80,82,0,2,3,4,5,6,7,9\n"
+    assert list(Weather(read_space_weather(saved(content))).three_hourly_ap(days[:1])) == [6]
+    assert Weather(read_space_weather(saved(WEATHER_CSV))).lacks_three_hourly_ap(days[:1])

@@ -12,7 +12,7 @@ from symorb import forces
 from symorb.base.errors import InputError, SolverError
 from symorb.base.quantities import in_unit, unit_of
 from symorb.base.settings import Inclination, NotNegative, Positive, Settings
-from symorb.bodies import atmospheres, constants
+from symorb.bodies import atmospheres, constants, thermosphere
 from symorb.bodies.atmospheres import KG_KM3_PER_KG_M3
 from symorb.bodies.catalogue import BODIES
 from symorb.codegen.store import load
@@ -206,7 +206,7 @@ def layered_descent(
         if isinstance(atmosphere, str)
         else forces.Drag(atmosphere="table", table=atmosphere)
     )
-    if drag.atmosphere == "nrlmsise00":
+    if drag.atmosphere in thermosphere.TITLES:
         raise InputError("give a standard atmosphere, 'ussa1976' or 'gost4401', or pairs of altitude and density")
     heights = np.linspace(0, 1000, 4001)
     changes = _circular(

@@ -35,6 +35,7 @@ from symorb.symbolic.theory.sources import Source
 PARTS = ("equations", "jacobian", "averaged", "transfer")
 _OF_THE_EPOCH = ("epoch", "meridian", "utc_days")
 _USUAL_HEIGHTS_KM, _HEIGHT_MARGIN_KM = (150.0, 900.0), 30.0
+_MOST_DAYS_OF_TIDES = 10.0  # a day to degree 8 is about 1 MB of source
 _MOST_TILES_OF_AIR, _MOST_DAYS = 24, 3653.0  # a tile with its derivatives is about 350 kB of source
 
 
@@ -90,11 +91,14 @@ class _Scenario:
 
     def _choose_span(self) -> None:
         self._shorten(_MOST_DAYS)
+        if "tides" in needs_of(self.resolved.term):
+            self._shorten(_MOST_DAYS_OF_TIDES)
         air = ""
         if "thermosphere" in needs_of(self.resolved.term):
             self._shorten(_MOST_TILES_OF_AIR)
             low, high = (math.floor(thermosphere.band_at(height)) for height in self._heights_km())
-            self._shorten(max(_MOST_TILES_OF_AIR // (high + 1 - low) - 1, 1))
+            tiles = max(_MOST_TILES_OF_AIR // (high + 1 - low) - 1, 1)
+            self._shorten(tiles * self.resolved.fields["thermosphere"](0).width)
             self.bands, top_km = (low, high), thermosphere.height_at(high + 1)
             air = f", and heights from {math.ceil(thermosphere.height_at(low))} km"
             air += f" to {math.floor(top_km)} km" if top_km < thermosphere.TOP_KM else " up"
@@ -117,7 +121,8 @@ class _Scenario:
         if name != "thermosphere":
             return excerpt_of(fields[name], order, self.resolved.values["epoch"], self.duration_s)
         first, last = (self.resolved.values["utc_days"] + end_s / DAY_S for end_s in with_margin(self.duration_s))
-        return fields[name](order).excerpt((math.floor(first), math.floor(last)), self.bands)
+        table = fields[name](order)  # its first argument is the start of a tile
+        return table.excerpt((first - first % table.width, last - last % table.width), self.bands)
 
     @functools.cached_property
     def _first_order(self) -> ResolvedModel:

@@ -177,6 +177,14 @@ class Chart(NamedTuple):
     def slow_of_mean(self, rows: Array) -> Array:
         return self._inverse(self.steady(rows), lambda slow: self.described(slow)[1])
 
+    def rough_means(self, rows: Array) -> Array:
+        """Steady rows of mean elements for osculating rows, to the second order: within metres, and far sooner."""
+        guess, target = self.steady(rows), self.steady(rows)
+        for _ in range(3):
+            osculating, means = self.described(self.slow_of_steady(guess), math.inf)
+            guess += (miss := difference(target, osculating))
+        return np.where(relative_size(miss, target)[:, None] < 1e-5, means + miss, math.nan)
+
     def _inverse(self, target: Array, forward: Callable[[Array], Array]) -> Array:
         """The maps are near the identity, so each correction gains the order of the perturbation."""
         guess, last_size = target.copy(), np.full(len(target), math.inf)
@@ -222,7 +230,7 @@ def relative_size(change: Array, steady: Array) -> Array:
 @per_thread
 def averaging_for(resolved: ResolvedModel, days_per_interval: int = 1, solar_activity: float = 1.0) -> Averaging:
     air = thermosphere.coarse(days_per_interval)
-    return Averaging(resolved.for_purpose(air=air, solar_activity=solar_activity), days_per_interval)
+    return Averaging(resolved.for_purpose(air=air, solar_activity=solar_activity, is_averaged=True), days_per_interval)
 
 
 def days_per_interval(duration_days: float) -> int:

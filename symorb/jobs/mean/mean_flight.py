@@ -85,6 +85,7 @@ class MeanFlight:
                 full_s, leg_revolutions, cause = full_s + abs(row[0] - start_s), 2 * leg_revolutions, obstacle
             if self.has_landed or row[0] == end_s:
                 break
+        self.notes += self.averaging.resolved.simplifications
         if "thermosphere" in self.averaging.resolved.fields and (days := self.averaging.days_per_interval) > 1:
             self.notes.append(f"The space weather is averaged over {days} days at a time.")
         if full_s:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from symorb.runtime.elementary import sqrt
 from symorb.runtime.kernel import Table
-from symorb.runtime.lanes import WIDTH, Pointer, load, skip, spread, store
+from symorb.runtime.lanes import WIDTH, Array, Pointer, load, skip, spread, store
 
 _GROUP = 3
 _STRIDE = 1 + 2 * _GROUP
@@ -18,6 +18,15 @@ _STRIDE = 1 + 2 * _GROUP
 
 def harmonics_table(series: NDArray[np.complex128]) -> Table:
     """`series[s, n, m]` multiplies the fully normalised harmonic; result s is the real part of the sum."""
+    return Table(harmonic_sums, np.concatenate([series.shape[1:], [len(series)], packed_terms(series)]))
+
+
+def packed_size(count: int, degrees: int) -> int:
+    """Of `packed_terms`, for as many orders as degrees."""
+    return -(-count // _GROUP) * _STRIDE * degrees * (degrees + 1) // 2
+
+
+def packed_terms(series: NDArray[np.complex128]) -> Array:
     count, degrees, orders = series.shape
     groups = -(-count // _GROUP)
     series = np.concatenate([series, np.zeros((groups * _GROUP - count, degrees, orders))])
@@ -33,9 +42,7 @@ def harmonics_table(series: NDArray[np.complex128]) -> Table:
         scaled = (series[:, m:, m] * scale[:-1]).reshape(groups, _GROUP, -1).transpose(0, 2, 1)
         factors = np.broadcast_to((rising * scale[:-1] / scale[1:])[:, None], (groups, len(n), 1))
         columns.append(np.concatenate([factors, np.ascontiguousarray(scaled).view(float)], axis=2))
-    return Table(
-        harmonic_sums, np.concatenate([series.shape[1:], [count], np.concatenate(columns[::-1], axis=1).ravel()])
-    )
+    return np.concatenate(columns[::-1], axis=1).ravel()
 
 
 def harmonic_sums(data: Pointer, arguments: Pointer, results: Pointer) -> int:

@@ -17,9 +17,9 @@ from symorb.runtime.elementary import floor, sincos
 from symorb.runtime.kernel import Excerpt, Table
 from symorb.runtime.lanes import WIDTH, Array, Lanes, Pointer, load, on_stack, skip, smallest, spread, store, where
 
-_WANTED, _SLOTS, _TILE_SIZE, _RESULTS, _EXTENT, _SHAPE = range(6)
-_MOST_TERMS = 16  # on one axis
-_KEYS = _SHAPE + 4
+_WANTED, _SLOTS, _TILE_SIZE, RESULTS, _EXTENT, SHAPE = range(6)
+MOST_TERMS = 16  # on one axis
+_KEYS = SHAPE + 4
 BANDS = 37  # of height. Prime, so that a day's bands and a band's days all take different slots
 _LARGEST_KEY = 1e9
 
@@ -67,6 +67,7 @@ class TiledTable(Table):
         slots: int,
         width: float,
         stride: int = 1,
+        first_batch: int = 1,
         largest_batch: int = 64,
         decimals: int | None = None,
     ) -> None:
@@ -74,7 +75,7 @@ class TiledTable(Table):
 
         An export keeps `decimals` places of each coefficient, if they are given.
         """
-        self._decimals = decimals
+        self.width, self._decimals, self._first_batch = width, decimals, first_batch
         self._sample, self._stride, self._largest_batch = sample, stride, largest_batch
         self._operators = [
             [
@@ -87,7 +88,7 @@ class TiledTable(Table):
         size = results * math.prod(axis.terms for axis in axes)
         data = np.empty(_KEYS + slots * (1 + size))
         data[:_KEYS] = math.nan, slots, size, results, width, 0, 0, 0, 0
-        data[_SHAPE : _SHAPE + len(axes)] = [axis.terms for axis in axes]
+        data[SHAPE : SHAPE + len(axes)] = [axis.terms for axis in axes]
         self._keys, self._tiles = data[_KEYS : _KEYS + slots], data[_KEYS + slots :].reshape(slots, size)
         self._keys[:] = math.nan
         super().__init__(routine, data)
@@ -99,7 +100,7 @@ class TiledTable(Table):
         # The further a run has come, the further it will probably go.
         runs = {step: self._held_in_a_row(wanted, -step) for step in (self._stride, -self._stride)}
         step = max(runs, key=lambda step: runs[step])
-        keys = wanted + step * np.arange(1 + runs[step] // 2)
+        keys = wanted + step * np.arange(max(1 + runs[step] // 2, self._first_batch))
         slots = keys.astype(int) % len(self._keys)
         self._tiles[slots], self._keys[slots] = self._fitted(keys), keys
 
@@ -116,8 +117,7 @@ class TiledTable(Table):
     def keys_in(self, first: tuple[float, float], second: tuple[float, float] = (0.0, 0.0)) -> Array:
         """Of the tiles that these ranges of the arguments touch. Only a table with a stride has a second."""
         rows, columns = (
-            np.arange(math.floor(low), math.floor(high) + 1.0)
-            for low, high in (np.divide(first, self.data[_EXTENT]), second)
+            np.arange(math.floor(low), math.floor(high) + 1.0) for low, high in (np.divide(first, self.width), second)
         )
         return np.add.outer(rows * self._stride, columns).ravel()
 
@@ -145,6 +145,20 @@ class TiledTable(Table):
 @inlined
 def _slot_of(data: Pointer, key: float) -> int:
     return int(key - data[_SLOTS] * (key / data[_SLOTS] // 1.0))
+
+
+@inlined
+def holds(data: Pointer, key: float) -> bool:
+    """Whether the tile is there. If not, ask for it."""
+    if data[_KEYS + _slot_of(data, key)] == key:
+        return True
+    data[_WANTED] = key
+    return False
+
+
+@inlined
+def tile_of(data: Pointer, key: float) -> Pointer:
+    return skip(data, _KEYS + int(data[_SLOTS]) + _slot_of(data, key) * int(data[_TILE_SIZE]))
 
 
 @inlined
@@ -177,26 +191,31 @@ def _series_sum(coefficients: Pointer, basis: Pointer, terms: int) -> Lanes:
 @inlined
 def _pending_keys(data: Pointer, keys: Lanes, results: Pointer) -> Lanes:
     """Blank the results. Return the keys, with infinity in the lanes that are out of all range."""
-    for result in range(int(data[_RESULTS])):
+    for result in range(int(data[RESULTS])):
         store(results, 0, result * WIDTH, math.nan)
     return where(abs(keys) < _LARGEST_KEY, keys, math.inf)
 
 
+@inlined
+def keys_in_time(data: Pointer, time: Lanes, basis: Pointer, results: Pointer) -> Lanes:
+    """As `_pending_keys`, for tiles of equal width. Fill `basis` with the Chebyshev polynomials within them."""
+    position = time / data[_EXTENT]
+    pending = _pending_keys(data, where(abs(time) < 1e11, floor(position), math.inf), results)
+    _chebyshev_basis(basis, int(data[SHAPE]), 2.0 * (position - pending) - 1.0)
+    return pending
+
+
 def time_series(data: Pointer, arguments: Pointer, results: Pointer) -> int:
     """The routine for functions of one argument, in tiles of equal width."""
-    position = load(arguments, 0, 0) / data[_EXTENT]
-    pending = _pending_keys(data, where(abs(position) * data[_EXTENT] < 1e11, floor(position), math.inf), results)
-    terms = int(data[_SHAPE])
-    basis = on_stack(_MOST_TERMS * WIDTH)
-    _chebyshev_basis(basis, terms, 2.0 * (position - pending) - 1.0)
+    terms = int(data[SHAPE])
+    basis = on_stack(MOST_TERMS * WIDTH)
+    pending = keys_in_time(data, load(arguments, 0, 0), basis, results)
     while smallest(pending) < math.inf:
         key = smallest(pending)
-        slot = _slot_of(data, key)
-        if data[_KEYS + slot] != key:
-            data[_WANTED] = key
+        if not holds(data, key):
             return 1
-        tile = skip(data, _KEYS + int(data[_SLOTS]) + slot * int(data[_TILE_SIZE]))
-        for result in range(int(data[_RESULTS])):
+        tile = tile_of(data, key)
+        for result in range(int(data[RESULTS])):
             value = _series_sum(skip(tile, result * terms), basis, terms)
             store(results, 0, result * WIDTH, where(pending == key, value, load(results, 0, result * WIDTH)))
         pending = where(pending == key, math.inf, pending)
@@ -208,27 +227,25 @@ def globe_series(data: Pointer, arguments: Pointer, results: Pointer) -> int:
     height = load(arguments, 0, WIDTH)
     pending = _pending_keys(data, floor(load(arguments, 0, 0) / data[_EXTENT]) * BANDS + floor(height), results)
     heights, latitudes, firsts, seconds = (
-        int(data[_SHAPE]),
-        int(data[_SHAPE + 1]),
-        int(data[_SHAPE + 2]),
-        int(data[_SHAPE + 3]),
+        int(data[SHAPE]),
+        int(data[SHAPE + 1]),
+        int(data[SHAPE + 2]),
+        int(data[SHAPE + 3]),
     )
-    by_height = on_stack(4 * _MOST_TERMS * WIDTH)
-    by_latitude = skip(by_height, _MOST_TERMS * WIDTH)
-    by_first = skip(by_latitude, _MOST_TERMS * WIDTH)
-    by_second = skip(by_first, _MOST_TERMS * WIDTH)
+    by_height = on_stack(4 * MOST_TERMS * WIDTH)
+    by_latitude = skip(by_height, MOST_TERMS * WIDTH)
+    by_first = skip(by_latitude, MOST_TERMS * WIDTH)
+    by_second = skip(by_first, MOST_TERMS * WIDTH)
     _chebyshev_basis(by_height, heights, 2.0 * (height - floor(height)) - 1.0)
     _chebyshev_basis(by_latitude, latitudes, load(arguments, 0, 2 * WIDTH) * (2 / math.pi))
     _fourier_basis(by_first, firsts, load(arguments, 0, 3 * WIDTH))
     _fourier_basis(by_second, seconds, load(arguments, 0, 4 * WIDTH))
     while smallest(pending) < math.inf:
         key = smallest(pending)
-        slot = _slot_of(data, key)
-        if data[_KEYS + slot] != key:
-            data[_WANTED] = key
+        if not holds(data, key):
             return 1
-        tile = skip(data, _KEYS + int(data[_SLOTS]) + slot * int(data[_TILE_SIZE]))
-        for result in range(int(data[_RESULTS])):
+        tile = tile_of(data, key)
+        for result in range(int(data[RESULTS])):
             value = spread(0.0)
             for a in range(heights):
                 at_height = spread(0.0)

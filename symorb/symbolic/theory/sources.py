@@ -80,6 +80,12 @@ def distant_bodies(names: tuple[str, ...], highest_degree: int) -> Term:
     return forces.from_potential(sympy.Add(*harmonics))
 
 
+def distant_bulges(names: tuple[str, ...]) -> Term:
+    """The central body's solid tides."""
+    bulges = (forces.bulge(forces.attraction_of(x.name), x.distance, x.along / s.r) for x in map(Source, names))
+    return forces.from_potential(sympy.Add(*bulges))
+
+
 def distant_radiation() -> Term:
     """The same all over the orbit, with no shadow."""
     sun = Source("sun")

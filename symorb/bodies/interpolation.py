@@ -1,0 +1,28 @@
+"""Cubics through the four nearest rows of a table, as the IERS advises for its own."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from symorb.runtime.lanes import Array
+
+_OTHERS = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
+
+
+def by_cubics(known: Array, columns: Array, wanted: Array | float) -> Array:
+    """`columns` at `wanted`, with a column on the first axis. Beyond the ends of `known` they keep their values."""
+    wanted = np.minimum(np.maximum(wanted, known[0]), known[-1])
+    rows = np.minimum(np.maximum(known.searchsorted(wanted) - 2, 0), len(known) - 4)[..., None] + np.arange(4)
+    offsets = known[rows] - wanted[..., None]
+    others = offsets[..., _OTHERS]
+    return (columns[:, rows] * (others / (others - offsets[..., None])).prod(axis=-1)).sum(axis=-1)
+
+
+def smoothly(function: Callable[[Array], Any], wanted: Array | float, step: float) -> Array:
+    """The results of a slow function, along a first axis. At many close points they are interpolated on a grid."""
+    wanted = np.asarray(wanted)
+    knots = np.unique(np.floor(wanted[..., None] / step) + np.arange(-1, 3)) * step if wanted.size > 4 else wanted
+    return (
+        np.array(function(wanted)) if knots.size >= wanted.size else by_cubics(knots, np.array(function(knots)), wanted)
+    )
