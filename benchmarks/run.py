@@ -12,6 +12,7 @@ PARTS = (
     "gravity",
     "systems",
     "mean_elements",
+    "fits",
     "transfers",
     "sweeps",
     "start_up",

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from symorb.bodies.time import Epoch
     from symorb.jobs.derive.compiled import compiled
     from symorb.jobs.derive.export import export
+    from symorb.jobs.fit.fitting import fit
+    from symorb.jobs.fit.result import Fit
     from symorb.jobs.lifetime.lifetime import Lifetime, lifetime
     from symorb.jobs.mean.mean_elements import to_mean, to_osculating
     from symorb.jobs.propagate.propagation import propagate
@@ -59,6 +61,8 @@ _HOMES = {
     "model.events": "Event",
     "jobs.derive.compiled": "compiled",
     "jobs.derive.export": "export",
+    "jobs.fit.fitting": "fit",
+    "jobs.fit.result": "Fit",
     "jobs.lifetime.lifetime": "Lifetime lifetime",
     "jobs.mean.mean_elements": "to_mean to_osculating",
     "jobs.propagate.propagation": "propagate",
@@ -88,6 +92,7 @@ __all__ = [
     "Epoch",
     "Event",
     "Extremals",
+    "Fit",
     "InputError",
     "Lifetime",
     "Model",
@@ -112,6 +117,7 @@ __all__ = [
     "compiled",
     "controls",
     "export",
+    "fit",
     "forces",
     "integrate",
     "lagrange_equations",

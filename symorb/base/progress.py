@@ -20,3 +20,9 @@ def watched_by(watcher: Watcher | None) -> Iterator[None]:
         yield
     finally:
         _watcher.reset(token)
+
+
+def called(activity: str) -> contextlib.AbstractContextManager[None]:
+    """Report the work within under this name."""
+    outer = _watcher.get()
+    return watched_by(outer and (lambda _, share_done: outer(activity, share_done)))

@@ -21,7 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 for _command in (
-    *(jobs.propagate, jobs.lifetime, jobs.transfer, jobs.sweep),
+    *(jobs.propagate, jobs.lifetime, jobs.fit, jobs.transfer, jobs.sweep),
     *(derivations.derive, derivations.generate, derivations.verify),
     *(housekeeping.examples, housekeeping.cache, housekeeping.schema),
 ):

@@ -121,7 +121,7 @@ def generate(
     series_e: SeriesE = None,
     legendre: Legendre = None,
 ) -> None:
-    """Write a scenario's equations as numba, C or plain Python that stands alone.
+    """Write a scenario's equations as numba, C or plain Python.
 
     With no scenario, derive the built-in models again and rewrite generated/.
     """

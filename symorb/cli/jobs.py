@@ -88,13 +88,57 @@ def lifetime(
 ) -> None:
     """Find the date of re-entry, and check the 5- and 25-year rules.
 
-    An orbit file with no scenario gets sensible forces. Give --mass-kg and --area-m2 with it; without them, the drag
-    of a TLE is a rough guess from its B*.
+    An orbit file with no scenario gets sensible forces. Without --mass-kg and --area-m2, the drag is fitted to a
+    history of element sets; that of a single set is a rough guess from its B*.
     """
     changed = changes(
         assignments, {"lifetime.horizon_years": horizon_years} | spacecraft_options(name, mass_kg, area_m2, cd)
     )
     deliver(read_scenario(file, changed, plot, (out, _CSV)).lifetime(), summaries.lifetime, as_json, out, plot)
+
+
+def fit(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A TOML scenario with [fit]; or an ephemeris, a CSV of positions or a history of TLEs."
+        ),
+    ],
+    parameters: Annotated[
+        list[str] | None, Option("--parameter", metavar="NAME", help="One to fit with the state. Repeatable.")
+    ] = None,
+    start: Annotated[str | None, Option(metavar="DATE", help="Where the window begins.")] = None,
+    days: Annotated[float | None, Option(help="Its length; negative for the last so many days.")] = None,
+    name: Object = None,
+    mass_kg: Mass = None,
+    area_m2: Area = None,
+    as_json: Json = False,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="Write the orbit and its covariance as .opm or .opm.xml, or the residuals as .csv."
+        ),
+    ] = None,
+    residuals: Annotated[Path | None, Option(metavar="FILE", help="Write the residuals as .csv.")] = None,
+    plot: Plot = None,
+    assignments: Set = None,
+) -> None:
+    """Fit an orbit and the parameters of its forces to observations.
+
+    No first guess is needed. A file with no scenario gets sensible forces, of which cd and cr are fitted. The orbit
+    is given at the last observation.
+    """
+    from symorb.scenario.raw import RawScenario
+
+    names = parameters and [part.strip() for item in parameters for part in item.split(",")]
+    options = {"fit.parameters": names or None, "fit.start": start, "fit.duration_days": days, "fit.object": name}
+    changed = changes(assignments, options | spacecraft_options(None, mass_kg, area_m2, None))
+    if RawScenario.read(file).needs_forces:
+        changed = {"fit": {}} | changed  # which marks the file as observations
+    result = read_scenario(file, changed, plot, (out, _suffixes(symorb.Fit)), (residuals, _CSV)).fit()
+    deliver(result, summaries.fit, as_json, out, plot)
+    if residuals:
+        result.write(residuals)
 
 
 def transfer(
@@ -179,7 +223,7 @@ def sweep(
         Path, typer.Argument(metavar="FILE", help="A TOML scenario, or a catalogue to run with sensible forces.")
     ],
     job: Annotated[
-        str | None, Option(help="propagate, lifetime or transfer; by default the one in the scenario.")
+        str | None, Option(help="propagate, lifetime, fit or transfer; by default the one in the scenario.")
     ] = None,
     grid: Annotated[
         list[str] | None,

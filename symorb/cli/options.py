@@ -98,7 +98,7 @@ def read_scenario(
     checked = checked_tables(scenario := symorb.Scenario.from_file(path, changed))
     check_outputs([path, *checked.raw.files().values()], plot, *outputs)
     if any(out and out.suffix.lower() != ".csv" for out, _ in outputs):
-        message_frame(scenario.model.body, getattr(checked.settings.get("propagate"), "output_frame", "gcrf"))
+        message_frame(checked.model.body, getattr(checked.settings.get("propagate"), "output_frame", "gcrf"))
     if checked.resolved.air is None and {"spacecraft.drag_area_m2", "spacecraft.cd"} & set(changed):
         logging.getLogger("symorb").warning("The model has no drag, so the area and the drag coefficient do nothing.")
     return scenario

@@ -9,6 +9,7 @@ from symorb.cli.console import printable
 Summary = dict[str, Any]
 Rows = Iterator[tuple[str, str]]
 _EVENTS_SHOWN = 20
+_NOTABLE_CORRELATION = 0.9
 _STOPS = {"duration": "the duration asked", "surface": "stopped at the surface", "event": "stopped by an event"}
 
 
@@ -27,15 +28,19 @@ def _elements(label: str, elements: Summary) -> Rows:
     yield "", f"altitude of perigee {of('perigee_altitude_km', '.3f')} km{apogee}"
 
 
-def propagate(summary: Summary) -> Rows:
-    yield "Duration", f"{summary['duration_days']:.9g} days ({_STOPS[summary['stop_reason']]})"
-    yield "Final epoch", summary["epoch"]
+def _state(label: str, summary: Summary) -> Rows:
+    yield label, summary["epoch"]
     axes = {None: "GCRF", "its own": "ICRF"}.get(
         centre := summary.get("centre")
     ) or f"ICRF, about {str(centre).title()}"
     yield "Position", _numbers(summary["r_km"], ".6f") + f" km ({axes})"
     yield "Velocity", _numbers(summary["v_km_s"], ".9f") + " km/s"
     yield from _elements("Osculating", summary["elements"])
+
+
+def propagate(summary: Summary) -> Rows:
+    yield "Duration", f"{summary['duration_days']:.9g} days ({_STOPS[summary['stop_reason']]})"
+    yield from _state("Final epoch", summary)
     if "mean" in summary:
         yield from _elements("Mean", summary["mean"])
     if "mass_kg" in summary:
@@ -85,6 +90,35 @@ def lifetime(summary: Summary) -> Rows:
         yield (
             "Closed form",
             f"{_span(summary['textbook_estimate_days'], horizon)} (circular orbit, isothermal atmosphere)",
+        )
+
+
+def fit(summary: Summary) -> Rows:
+    rejected = f", and {summary['rejected']} rejected" * bool(summary["rejected"])
+    yield "Fitted", f"{summary['observations']} observations from {summary['start'][:19]}Z{rejected}"
+    axes = ", ".join(f"{axis} {value:.4g}" for axis, value in summary["axes_rms_m"].items())
+    yield "Residuals", f"{summary['rms_m']:.4g} m rms ({axes})"
+    yield from _state("Last epoch", summary)
+    yield "Sigma", _numbers((1e3 * summary["covariance"][n][n] ** 0.5 for n in range(3)), ".2g") + " m"
+    lines = []
+    for name, found in summary["parameters"].items():
+        for piece in found.get("pieces", [found]):
+            sigma = "(not told)" if piece["sigma"] is None else f"+- {piece['sigma']:.2g}"
+            lines.append(
+                f"{name} = {piece['value']:.8g} {sigma}" + (f" from {piece['start'][:19]}Z" if "start" in piece else "")
+            )
+    yield from (("Parameters" * (n == 0), line) for n, line in enumerate(lines[:_EVENTS_SHOWN]))
+    if len(lines) > _EVENTS_SHOWN:
+        yield "", f"and {len(lines) - _EVENTS_SHOWN} more; --json lists them all"
+    names, matrix = summary["unknowns"], summary["correlations"]
+    close = [(a, b) for a in range(6, len(names)) for b in range(6, a) if abs(matrix[a][b] or 0) > _NOTABLE_CORRELATION]
+    if close:
+        yield "Correlated", ", ".join(f"{names[b]} and {names[a]} ({matrix[a][b]:.3f})" for a, b in close[:6])
+    for n, item in enumerate(summary["manoeuvres"]):
+        size = "" if item["delta_v_km_s"] is None else _numbers((1e3 * x for x in item["stw_km_s"]), ".3g")
+        yield (
+            "Manoeuvres" * (n == 0),
+            f"{item['epoch'][:19]}Z  {size}" + " m/s (radial, transverse, normal)" * bool(size),
         )
 
 

@@ -107,6 +107,23 @@ class Sheet:
             _line(axes, times, table[name], table[name] if name.endswith("_deg") else None, linewidth=1.2, label=label)
         legend_above(axes)
 
+    def residuals(self, table: Mapping[str, Array], names: Sequence[str], breaks_days: Sequence[float]) -> None:
+        """A panel for each column, in metres. A rejected point beyond the others' range is marked at its edge."""
+        self.figure.set_size_inches(9.0, 1.0 + 1.9 * len(names))
+        (times, x_label), is_out = _times(table), table["rejected"]
+        for name in names:
+            axes = self.panel(x_label * (name == names[-1]), f"{name.removesuffix('_m')} (m)")
+            axes.plot(times[~is_out], table[name][~is_out], ".", markersize=2 if len(times) > 300 else 5)
+            reach = 1.3 * max(abs(table[name][~is_out]).max(), 1e-6)
+            marks = np.clip(np.nan_to_num(table[name][is_out]), -0.95 * reach, 0.95 * reach)
+            axes.plot(times[is_out], marks, "x", color="tab:red", label="rejected" if is_out.any() else None)
+            for n, days in enumerate(breaks_days):
+                place = days if "days" in x_label else days / YEAR_DAYS
+                axes.axvline(place, color="tab:orange", linestyle="--", label=None if n else "manoeuvre")
+            axes.set_ylim(-reach, reach)
+            if name == names[0] and (is_out.any() or breaks_days):
+                legend_above(axes)
+
     def over_a_grid(self, grid: Mapping[str, Array], values: Array, name: str, most_curves: int) -> None:
         """`values` has an axis for each of the one or two keys of the grid."""
         keys = sorted(grid, key=lambda key: -len(grid[key]))

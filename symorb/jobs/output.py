@@ -17,6 +17,7 @@ from symorb.model.body import Body, centre_of
 from symorb.model.elements import keplerian
 from symorb.model.orbit import Orbit, origin_of, state_of
 from symorb.model.resolution import ResolvedModel
+from symorb.model.spacecraft import Spacecraft
 from symorb.runtime.lanes import Array
 
 _USUAL_ROWS = 20_000
@@ -80,6 +81,12 @@ def message_frame(body: Body, frame: str = "gcrf") -> str:
         raise InputError(f"CCSDS messages have no name for these axes, {frame!r}; write a .csv file", "frame")
     own = {"earth": "itrf", "moon": "moon_pa"}.get(body.name, f"iau_{body.name}")
     return {"gcrf": frames.inertial_name(body.name).lower(), "fixed": own}.get(frame, frame)
+
+
+def spacecraft_for_message(orbit: Orbit, spacecraft: Spacecraft) -> dict[str, float]:
+    """What is known of it, and does not only stand in for B*."""
+    given = spacecraft.model_dump(exclude_unset=True, exclude_none=True)
+    return {key: value for key, value in given.items() if key not in origin_of(orbit).assumed}
 
 
 def message_about(orbit: Orbit, frame: str = "gcrf", **more: Any) -> Message:

@@ -1,5 +1,6 @@
 """A model: the central body, the spacecraft and the forces on it."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from symorb.model.force import Force, refuse_double_counting, with_best_mu
 from symorb.model.naming import show_in_users_symbols
 from symorb.model.resolution import OnError, ResolvedModel
 from symorb.model.spacecraft import NO_SPACECRAFT, Spacecraft
+from symorb.model.vocabulary import Number
 from symorb.runtime.kernel import Field
 from symorb.symbolic import perturbed, secular
 from symorb.symbolic.elements import CARTESIAN, ElementSet, element_set, with_private_names
@@ -29,6 +31,10 @@ _EPOCHS_KEPT = 4
 
 class Model:
     """The forces on a spacecraft about a body. The central attraction is always there."""
+
+    # What a fit leaves: values in place of the forces' own, and the instant from which their `t` counts.
+    _retuned: tuple[Number, ...] = ()
+    _time_origin: Epoch | None = None
 
     def __init__(
         self, forces: Iterable[Force] = (), *, body: Body | str = EARTH, spacecraft: Spacecraft = NO_SPACECRAFT
@@ -60,7 +66,8 @@ class Model:
         return self._spacecraft
 
     def __repr__(self) -> str:
-        return f"Model({list(self.forces)!r}, body={self.body!r}, spacecraft={self.spacecraft!r})"
+        fitted = "".join(f" with {number.label} = {number.given!r}" for number in self._retuned)
+        return f"Model({list(self.forces)!r}, body={self.body!r}, spacecraft={self.spacecraft!r}){fitted}"
 
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_resolved": {}}
@@ -154,7 +161,41 @@ class Model:
 def resolve(model: Model, epoch: Epoch, on_error: OnError = lambda index, error: error) -> ResolvedModel:
     """The model at an epoch, for the full equations. The last few are remembered, and so are their kernels."""
     if (resolved := model._resolved.get(epoch)) is None:
-        resolved = ResolvedModel(model.forces, model.body, model.spacecraft, epoch)
+        values = tuple((number.symbol, number.given) for number in model._retuned)
+        # Derivations are resolved at J2000, and show `t` as it was written.
+        elapsed_s = epoch - model._time_origin if model._time_origin and epoch != J2000 else 0.0
+        resolved = ResolvedModel(model.forces, model.body, model.spacecraft, epoch, retuned=values, elapsed_s=elapsed_s)
         resolved.resolve_forces(on_error)
         model._resolved = dict([*model._resolved.items(), (epoch, resolved)][-_EPOCHS_KEPT:])
     return resolved
+
+
+def _copy_of(model: Model) -> Model:
+    result = copy.copy(model)
+    result._resolved = {}
+    return result
+
+
+def counting_from(model: Model, origin: Epoch) -> Model:
+    """The model in whose forces `t` counts from this instant, whatever the epoch of a job; unless it has its own."""
+    if model._time_origin:
+        return model
+    result = _copy_of(model)
+    result._time_origin, result._resolved = origin, {origin: resolve(model, origin)}
+    return result
+
+
+def retuned(model: Model, values: Mapping[Number, float], mass_kg: float | None) -> Model:
+    """With other values of its parameters, and another mass if one is given. They are not checked."""
+    result, keys = _copy_of(model), dict[type, dict[str, float]]({Spacecraft: {}, Body: {}})
+    for number, value in values.items():
+        if owner := next((x for x in keys if number.label in x.model_fields and number.shown is None), None):  # type: ignore[attr-defined]
+            keys[owner][number.label] = value
+        else:
+            result._retuned = (*(x for x in result._retuned if x.symbol != number.symbol), replace(number, given=value))
+    result._spacecraft = model.spacecraft.model_copy(
+        update=keys[Spacecraft] | ({"mass_kg": mass_kg} if mass_kg else {})
+    )
+    if keys[Body]:
+        result._body = result._resolved_body = model.body.model_copy(update=keys[Body])
+    return result

@@ -22,7 +22,7 @@ from symorb.model.body import EARTH, Body, BodyName, centre_of, require_radius, 
 from symorb.model.elements import ANGLES, converter, true_anomaly_rad
 from symorb.runtime.lanes import Array
 
-_FARTHEST_FROM_EARTH_KM = 3e6  # twice as far as the Earth holds a satellite against the Sun
+FARTHEST_FROM_EARTH_KM = 3e6  # twice as far as the Earth holds a satellite against the Sun
 _FASTEST_NEAR_EARTH_KM_S = 100.0
 _FASTEST_KM_S = 700.0  # above the speed of escape from the Sun
 
@@ -57,8 +57,8 @@ def axis_and_eccentricity(table: Shape, body: Body) -> tuple[float | None, float
         raise InputError(
             f"a_km = {axis:g} and e = {eccentricity or 0:g} are no conic: {remedy}", "e" if eccentricity else "a_km"
         )
-    is_perigee_far = axis is not None and axis * (1 - (eccentricity or 0)) > _FARTHEST_FROM_EARTH_KM / 2
-    if body.name == "earth" and (is_perigee_far or (table.apogee_altitude_km or 0) > _FARTHEST_FROM_EARTH_KM):
+    is_perigee_far = axis is not None and axis * (1 - (eccentricity or 0)) > FARTHEST_FROM_EARTH_KM / 2
+    if body.name == "earth" and (is_perigee_far or (table.apogee_altitude_km or 0) > FARTHEST_FROM_EARTH_KM):
         key = altitudes[0 if is_perigee_far else 1] if altitudes else "a_km"
         raise InputError(
             f"{key} = {getattr(table, key):g} is beyond the Earth's hold and looks like metres; give kilometres", key
@@ -179,7 +179,7 @@ def _state_of_elements(table: OrbitTable, body: Body) -> Array:
 
 def _refuse_wrong_units(table: OrbitTable, state: Array, body: Body) -> None:
     distance, speed = math.hypot(*state[:3]), math.hypot(*state[3:])
-    if body.name == "earth" and distance > _FARTHEST_FROM_EARTH_KM and table.file is None:
+    if body.name == "earth" and distance > FARTHEST_FROM_EARTH_KM and table.file is None:
         raise InputError(
             f"the position is {distance:.3g} km from the Earth and looks like metres; give kilometres", "r_km"
         )

@@ -28,7 +28,7 @@ from symorb.symbolic import symbols as s
 from symorb.symbolic.body_frame import BodyFrame
 from symorb.symbolic.forces import Term
 from symorb.symbolic.functions import Tabulated
-from symorb.symbolic.meanings import TURN, Scene
+from symorb.symbolic.meanings import ELAPSED, TURN, Scene
 
 _MOST_YEARS_FROM_J2000 = 1000
 _VERY_FLAT = 0.01
@@ -63,12 +63,17 @@ class ResolvedModel:
     epoch: Epoch
     purpose: Purpose = FULL_EQUATIONS
     extra: Term | None = None  # a law of steering, whose numbers the flight sets
+    retuned: tuple[tuple[Symbol, float], ...] = ()  # values in place of the forces' own, in the user's units
+    elapsed_s: float = 0.0  # the `t` of the users' forces at the epoch
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def for_purpose(self, **changes: Any) -> "ResolvedModel":
         return replace(self, purpose=self.purpose._replace(**changes))
+
+    def with_values(self, values: tuple[tuple[Symbol, float], ...]) -> "ResolvedModel":
+        return replace(self, retuned=(*self.retuned, *values))
 
     @functools.cached_property
     def centre(self) -> Centre:
@@ -89,7 +94,7 @@ class ResolvedModel:
         return self.resolve_forces(lambda index, error: error)
 
     def resolve_forces(self, on_error: OnError) -> tuple[Contribution, ...]:
-        contributions, scene = [], self.scene
+        contributions, scene = [], replace(self.scene, is_resumed=bool(self.elapsed_s))
         for index, force in enumerate(self.forces):
             context = Context(force, f"force{index + 1}", self.body, self.spacecraft, self.epoch, scene, self.purpose)
             try:
@@ -152,7 +157,12 @@ class ResolvedModel:
         if mass_kg:
             common.append(Number(s.m, mass_kg, "mass_kg"))
         common += map(Number, TURN, self.purpose.axes) if self.purpose.axes else []
-        return [*common, *(number for item in self.contributions for number in item.numbers)]
+        common += [Number(ELAPSED, self.elapsed_s)] * bool(self.elapsed_s)
+        numbers, values = (
+            [*common, *(number for item in self.contributions for number in item.numbers)],
+            dict(self.retuned),
+        )
+        return [replace(x, given=values[x.symbol]) if x.symbol in values else x for x in numbers] if values else numbers
 
     @functools.cached_property
     def values(self) -> dict[str, float]:
@@ -178,11 +188,14 @@ class ResolvedModel:
     def number(self, label: str | Symbol) -> Number:
         """By the name that the user knows; `force2.k` tells apart two of one name."""
         labelled: dict[str, list[Number]] = {number.label: [] for number in self.numbers if number.label}
+        by_symbol = {number.symbol: number for number in self.numbers if number.label}
         for index, item in enumerate(self.contributions, 1):
             labelled |= {
-                f"force{index}.{n.label}": [n] for n in item.numbers if n.label and str(label).startswith("force")
+                f"force{index}.{n.label}": [by_symbol[n.symbol]]
+                for n in item.numbers
+                if n.label and str(label).startswith("force")
             }
-        for number in {number.symbol: number for number in self.numbers if number.label}.values():
+        for number in by_symbol.values():
             labelled[number.label].append(number)
         if str(label) not in labelled:
             is_key = any(str(label) in type(force).model_fields for force in self.forces)

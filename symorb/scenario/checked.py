@@ -1,12 +1,18 @@
 """The tables of a scenario as objects. A refusal names its place in the file."""
 
+import functools
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 from symorb import forces
 from symorb.base.errors import InputError, unknown
 from symorb.base.settings import Settings
 from symorb.jobs.derive.checks import Check
+from symorb.jobs.fit import fitting
+from symorb.jobs.fit.result import Fit
+from symorb.jobs.fit.settings import FitTable, instant, window_of
 from symorb.jobs.lifetime import lifetime
 from symorb.jobs.propagate import propagation
 from symorb.jobs.start import resolved_for
@@ -16,6 +22,7 @@ from symorb.model.body import EARTH, Body, centre_of
 from symorb.model.events import Event
 from symorb.model.force import Force, force_kind, force_kinds, type_name
 from symorb.model.model import Model, resolve
+from symorb.model.observations import Observations, Source, centre_name_of, observations_of, source_of
 from symorb.model.orbit import Orbit, for_body, orbit_of, origin_of, with_assumptions
 from symorb.model.orbit_table import OrbitTable, default_epoch
 from symorb.model.resolution import ResolvedModel
@@ -29,6 +36,7 @@ SINGLE: dict[str, type[Settings]] = {
     "orbit": OrbitTable,
     "body": Body,
     "spacecraft": Spacecraft,
+    "fit": FitTable,
     "propagate": propagation.PropagateTable,
     "lifetime": lifetime.LifetimeTable,
     "transfer": TransferTable,
@@ -36,6 +44,7 @@ SINGLE: dict[str, type[Settings]] = {
 }
 _NEEDS = {
     "orbit": "a_km, e and i_deg, or a tle",
+    "fit": "the `file` of the observations",
     "propagate": "duration_days, or give --days",
     "transfer": "a [transfer.target]",
     "[check]": "`formula`, `of` and `variable`",
@@ -79,11 +88,16 @@ class CheckedScenario:
         )
         if self.orbit and self.orbit.body != self.model.body:  # its gravity field has brought its own mu
             self.orbit = for_body(self.orbit, self.model.body)
+        if like and "fit" in vars(like) and self.model is like.model and self._same >= {"fit", "orbit"}:
+            self.fit = like.fit
 
     def _read_orbit(self) -> Body:
         """Return the central body: that of [body], or if this says nothing of which it is, that of the orbit."""
         given, body = self.raw.tables.get("body", {}), self.settings.get("body", EARTH)
         if (table := self.settings.get("orbit")) is None:
+            if "fit" in self.settings and not {"name", "mu_km3_s2"} & set(given):
+                name = self.within("fit", None, centre_name_of, self._source)
+                return body if name in ("earth", None) else self._table(Body, given | {"name": name}, "body")
             return body
         if (table.file or table.centre) and not {"name", "mu_km3_s2"} & set(given):
             self.orbit = self.within("orbit", None, orbit_of, table, None)
@@ -94,12 +108,48 @@ class CheckedScenario:
         self.orbit = self.within("orbit", None, orbit_of, table, body)
         return body
 
+    @functools.cached_property
+    def _source(self) -> Source:
+        settings, orbit = self.settings.get("fit"), self.settings.get("orbit")
+        if settings and settings.file:
+            return self.within("fit", None, source_of, settings.file, settings.object)
+        if orbit and isinstance(orbit.file, str | Path):
+            return self.within("orbit", None, source_of, orbit.file, orbit.object)
+        if settings:
+            raise self.raw.source.refusal(InputError("the key 'file' is missing; add that of the observations"), "fit")
+        raise self.absent("fit")
+
+    @functools.cached_property
+    def observations(self) -> Observations:
+        settings = self.settings.get("fit") or FitTable()
+        window, epoch = window_of(settings), instant(settings, "epoch")
+        return self.within("fit", None, observations_of, self._source, self.body, window, settings.frame, epoch)
+
+    @functools.cached_property
+    def fit(self) -> Fit:
+        return self.fitted_to(self.observations)
+
+    def fitted_to(self, seen: Observations) -> Fit:
+        settings = self.settings.get("fit") or FitTable()
+        # An orbit that is taken from the observations themselves tells nothing more.
+        return self.within("fit", None, fitting.run, seen, self.model, settings, self.orbit if settings.file else None)
+
+    @property
+    def starts_from_fit(self) -> bool:
+        return self.orbit is None and "fit" in self.settings
+
+    @property
+    def starting_model(self) -> Model:
+        return self.fit.model if self.starts_from_fit else self.model
+
     @property
     def resolved(self) -> ResolvedModel:
         return resolve(self.model, self.orbit.epoch if self.orbit else default_epoch())
 
     @property
     def given_orbit(self) -> Orbit:
+        if self.starts_from_fit:
+            return self.fit.orbit
         if self.orbit is None:
             raise self.absent("orbit")
         return self.orbit
@@ -107,8 +157,12 @@ class CheckedScenario:
     def run(self, job: str, run: Callable[..., _Result], *more: Any) -> _Result:
         if job not in self.settings and job in _NEEDS:
             raise self.absent(job)
+        orbit, model = self.given_orbit, self.starting_model
+        return self.with_settings(job, lambda settings: run(*resolved_for(orbit, model), settings, *more))
+
+    def with_settings(self, job: str, run: Callable[[Any], _Result]) -> _Result:
         try:
-            return run(*resolved_for(self.given_orbit, self.model), self.settings.get(job) or SINGLE[job](), *more)
+            return run(self.settings.get(job) or SINGLE[job]())
         except InputError as error:
             raise self.raw.source.refusal(error, job if error.key in SINGLE[job].model_fields else "") from None
 
@@ -166,13 +220,30 @@ class CheckedScenario:
             )
         return self._table(kind, keys, "force", index)
 
+    def _defaults_for_fit(self, given: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        seen, settings = self.observations, self.settings["fit"]
+        spacecraft = seen.origin.spacecraft | given
+        asked = settings.parameters if "parameters" in settings.model_fields_set else None
+        assumed, listed, notes, parameters = defaults.for_fit(
+            seen, self._table(Spacecraft, spacecraft, "spacecraft"), asked
+        )
+        stand_ins = assumed.keys() - spacecraft.keys()
+        origin = replace(seen.origin, assumed=frozenset(stand_ins), notes=(*seen.origin.notes, *notes))
+        self.observations, self.settings["fit"] = (
+            replace(seen, origin=origin),
+            settings.model_copy(update={"parameters": tuple(parameters)}),
+        )
+        return assumed | spacecraft, listed
+
     def _new_model(self, body: Body, like: "CheckedScenario | None") -> Model:
         given = self.raw.tables.get("spacecraft", {})
         spacecraft, listed = (
             (origin_of(self.orbit).spacecraft if self.orbit else {}) | given,
             self.raw.tables.get("force", []),
         )
-        if self.raw.needs_forces:
+        if self.raw.needs_forces and self.starts_from_fit:
+            spacecraft, listed = self._defaults_for_fit(given)
+        elif self.raw.needs_forces:
             known = self._table(Spacecraft, spacecraft, "spacecraft")
             assumed, listed, notes = self.within("", None, defaults.for_orbit, self.given_orbit, known, set(given))
             self.orbit = with_assumptions(self.given_orbit, assumed.keys() - spacecraft.keys(), notes)

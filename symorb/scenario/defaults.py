@@ -1,15 +1,22 @@
 """Sensible forces for an orbit file that comes with no scenario."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from symorb.base.errors import InputError
 from symorb.bodies import gravity
 from symorb.model.model import Model, resolve
+from symorb.model.observations import Observations
 from symorb.model.orbit import Orbit, origin_of
 from symorb.model.spacecraft import Spacecraft
 
 _TOP_OF_DRAG_KM = 2000.0
 _LOW_ORBIT_KM = 3000.0
+_TOP_OF_FITTED_DRAG_KM = 1200.0
+_STAND_IN_KG, _STAND_IN_M2_KG = 100.0, 0.01
 _REMEDY = "give --mass-kg and --area-m2"
 
 
@@ -42,6 +49,39 @@ def for_orbit(
     if known.mass_kg and known.srp_area_m2 is not None:
         forces.append({"type": "radiation"})
     return assumed, forces, notes
+
+
+def for_fit(
+    seen: Observations, known: Spacecraft, asked: Sequence[str] | None
+) -> tuple[dict[str, float], list[dict[str, Any]], list[str], list[str]]:
+    """As `for_orbit`, and the parameters to fit: those `asked`, or else the drag's and the sunlight's."""
+    body, heights_km = seen.body, np.linalg.norm(seen.states[:, :3], axis=1) - seen.body.radius_km
+    low_km, forces, surfaces = float(np.quantile(heights_km, 0.02)), list[dict[str, Any]](), {}
+    if seen.are_element_sets:
+        perigee_km = seen.orbit(seen.states[-1], seen.times_s[-1]).elements()["perigee_altitude_km"]
+        has_drag = perigee_km < _TOP_OF_DRAG_KM
+        forces = [{"type": "gravity", "degree": 8, "order": 0 if has_drag else 8}, {"type": "third_body"}]
+        surfaces = {"drag": ("cd", "drag_area_m2")} if has_drag else {"radiation": ("cr", "srp_area_m2")}
+    else:
+        if (field := gravity.built_in(body.name)) and body.name != "sun":
+            # The degree at which a term has faded to a millionth, or so.
+            degree = math.ceil(14 / math.log1p(max(low_km, 1.0) / body.radius_km))
+            forces.append({"type": "gravity", "degree": min(max(degree, 12), field.degree)})
+        forces += [{"type": "third_body"}, {"type": "relativity"}, *[{"type": "tides"}] * (body.name == "earth")]
+        surfaces = {"drag": ("cd", "drag_area_m2")} if body.name == "earth" and low_km < _TOP_OF_FITTED_DRAG_KM else {}
+        surfaces["radiation"] = "cr", "srp_area_m2"
+    assumed, notes = {"mass_kg": known.mass_kg or _STAND_IN_KG}, []
+    for force, (coefficient, area) in surfaces.items():
+        forces.append({"type": force})
+        if getattr(known, area) is None or not known.mass_kg:
+            guess_m2_kg = seen.origin.drag_m2_kg / known.cd if force == "drag" else 0.0
+            assumed[area] = (
+                getattr(known, area) or float(f"{max(guess_m2_kg, 0) or _STAND_IN_M2_KG:.1g}") * assumed["mass_kg"]
+            )
+            assumed[coefficient] = getattr(known, coefficient)
+            ratio = f"{assumed[area] / assumed['mass_kg']:.3g} m^2/kg"
+            notes.append(f"The area over the mass is not known for {force}, so {coefficient} is that for {ratio}.")
+    return assumed, forces, notes, [key for key, _ in surfaces.values()] if asked is None else list(asked)
 
 
 def _about_another_body(orbit: Orbit, known: Spacecraft) -> tuple[list[dict[str, Any]], list[str]]:

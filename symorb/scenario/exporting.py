@@ -8,6 +8,7 @@ from symorb.codegen.standalone import Export
 from symorb.jobs.derive.scenario_export import Wanted, scenario_export
 from symorb.jobs.inputs import as_number
 from symorb.jobs.transfers.request import Engine
+from symorb.model.model import resolve
 from symorb.scenario.checked import CheckedScenario
 from symorb.symbolic.elements import ElementSet
 
@@ -36,4 +37,5 @@ def exported(
         transfer and {"method": transfer.method, "shadow": transfer.shadow},
         Engine.of(spacecraft).values if spacecraft.acceleration_m_s2 or spacecraft.thrust_n else {},
     )
-    return scenario_export(name, checked.model, checked.resolved, checked.orbit, wanted)
+    orbit, model = checked.fit.orbit if checked.starts_from_fit else checked.orbit, checked.starting_model
+    return scenario_export(name, model, resolve(model, orbit.epoch) if orbit else checked.resolved, orbit, wanted)

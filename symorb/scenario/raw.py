@@ -20,7 +20,9 @@ Tables = dict[str, Any]
 REPEATED = ("force", "event", "check")
 # So that a damaged one is not blamed on TOML.
 _ORBIT_SUFFIXES = (".tle", ".3le", ".omm", ".opm", ".oem", ".xml", ".sp3", ".e", ".json", ".csv")
-_TABLE = re.compile(r"^[ \t]*(\[\[?\s*(orbit|force|body|spacecraft|propagate|check)\b|orbit\.\w+\s*=)", re.MULTILINE)
+_TABLE = re.compile(
+    r"^[ \t]*(\[\[?\s*(orbit|force|body|spacecraft|propagate|fit|check)\b|orbit\.\w+\s*=)", re.MULTILINE
+)
 _PATH_KEYS = ("file", "model", "space_weather", "cases", "catalogue", "kernels")
 
 
@@ -45,6 +47,11 @@ class RawScenario:
         tables = self.tables
         for key, value in changes.items():
             tables = _changed(tables, str(key).split("."), value, str(key))
+        if self.needs_forces and isinstance(tables.get("fit"), dict) and isinstance(tables.get("orbit"), dict):
+            # The file is then the observations.
+            tables = {name: x for name, x in tables.items() if name != "orbit"} | {
+                "fit": tables["orbit"] | tables["fit"]
+            }
         return RawScenario(
             with_plain_forces(tables) if "force" in changes else tables,
             self.folder,
@@ -59,7 +66,7 @@ class RawScenario:
             result = result if isinstance(name, Path) else _changed(result, steps, _beside(self.folder, name), "")
         return result
 
-    def files(self, tables: Iterable[str] = ("orbit", "body", "force", "event")) -> dict[str, Path]:
+    def files(self, tables: Iterable[str] = ("orbit", "fit", "body", "force", "event")) -> dict[str, Path]:
         """Those that these tables name, by dotted keys."""
         holders: dict[str, Any] = {}
         for name in tables:

@@ -10,7 +10,6 @@ from types import ModuleType
 import numpy as np
 
 from symorb.base.errors import SymorbError
-from symorb.jobs.lifetime.lifetime import date_after
 from symorb.jobs.osculating.flight import fly_each
 from symorb.jobs.output import state_columns
 from symorb.jobs.propagate import propagation
@@ -43,7 +42,7 @@ def _of_lifetime(scenario: CheckedScenario) -> Row:
     result = Scenario(scenario).lifetime()
     row = {
         "lifetime_days": result.lifetime_days,
-        "reentry_epoch": date_after(scenario.given_orbit, result.lifetime_days),
+        "reentry_epoch": result.reentry_epoch,
     }
     row |= {f"{name}_days": result.range_days[name] for name in ("low", "high")}
     return row | {f"rule_of_{name}": verdict for name, verdict in result.verdicts.items()} | {NOTES: result.notes}
@@ -59,10 +58,19 @@ def _of_transfer(scenario: CheckedScenario) -> Row:
     return row | {f"miss_{name}": value for name, value in flown["miss"].items()} | {NOTES: result.notes}
 
 
+def _of_fit(scenario: CheckedScenario) -> Row:
+    summary = Scenario(scenario).fit().summary()
+    row = {name: summary[name] for name in ("rms_m", "observations", "rejected")} | {"last_epoch": summary["epoch"]}
+    for name, found in summary["parameters"].items():
+        row |= {f"fitted_{name}": found["value"], f"sigma_{name}": found["sigma"]}
+    return row | dict(zip(STATE_COLUMNS, summary["r_km"] + summary["v_km_s"], strict=True)) | {NOTES: summary["notes"]}
+
+
 _JOBS: dict[str, Callable[[CheckedScenario], Row]] = {
     "propagate": _of_propagation,
     "lifetime": _of_lifetime,
     "transfer": _of_transfer,
+    "fit": _of_fit,
 }
 
 

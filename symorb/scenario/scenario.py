@@ -8,6 +8,7 @@ from typing import Any
 from symorb.base.errors import InputError
 from symorb.jobs.derive.checks import compared, label_of
 from symorb.jobs.derive.export import written
+from symorb.jobs.fit.result import Fit
 from symorb.jobs.lifetime import lifetime
 from symorb.jobs.propagate import propagation
 from symorb.jobs.propagate.trajectory import Trajectory
@@ -15,7 +16,7 @@ from symorb.jobs.transfers import transfer
 from symorb.jobs.transfers.result import Transfer, TransferCurve
 from symorb.model.model import Model
 from symorb.model.orbit import Orbit
-from symorb.scenario import defaults
+from symorb.scenario import defaults, histories
 from symorb.scenario.checked import CheckedScenario
 from symorb.scenario.exporting import exported
 from symorb.scenario.raw import RawScenario, with_plain_forces
@@ -52,12 +53,23 @@ class Scenario:
 
     @property
     def model(self) -> Model:
-        return self._checked.model
+        """With [fit] and no [orbit], this and the orbit are the fitted ones."""
+        return self._checked.starting_model
+
+    def fit(self) -> Fit:
+        """An orbit file with no scenario is fitted with sensible forces, and their cd and cr."""
+        checked = self._checked
+        return self.changed({"fit": {}}).fit() if checked.raw.needs_forces and checked.orbit else checked.fit
 
     def propagate(self) -> Trajectory:
         return self._checked.run("propagate", propagation.run, self._checked.events)
 
     def lifetime(self) -> lifetime.Lifetime:
+        """A history of element sets with no scenario, mass or area gets its drag from a fit to the last of them."""
+        if fit := self._checked.fit if self._checked.starts_from_fit else histories.fit_for_lifetime(self._checked):
+            return self._checked.with_settings(
+                "lifetime", lambda table: fit.lifetime(**table.model_dump(exclude_unset=True))
+            )
         if self._checked.raw.needs_forces and defaults.lacks_drag(self.orbit, self.model):
             fault = "a lifetime needs drag, and the file does not tell how much; give --mass-kg and --area-m2"
             raise self._checked.raw.source.refusal(InputError(fault), "")

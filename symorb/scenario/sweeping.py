@@ -21,7 +21,7 @@ from symorb.scenario.raw import RawScenario
 from symorb.scenario.rows import ScenarioRunner
 from symorb.scenario.scenario import Scenario, checked_tables
 
-_JOBS = ("propagate", "lifetime", "transfer")
+_JOBS = ("propagate", "lifetime", "transfer", "fit")
 MOST_WORKERS = 1024
 
 
@@ -88,6 +88,7 @@ def _members(raw: RawScenario, overrides: dict[str, Any]) -> tuple[SweepTable, M
 
 def _job(settings: SweepTable, raw: RawScenario, members: Members) -> str:
     named = [job for job in _JOBS if job in raw.tables or any(key.startswith(f"{job}.") for key in members.keys)]
+    named = [job for job in named if job != "fit"] or named  # the others start from it
     if settings.job is None and len(named) != 1:
         raise InputError(
             f"the scenario has {'several jobs' if named else 'no job'}; "

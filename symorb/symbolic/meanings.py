@@ -18,6 +18,7 @@ OF_THE_SPACECRAFT = ("mass", "altitude", "latitude", "longitude", *FIXED, "sunli
 ANGLES = ("raan", "argp", "true_anomaly", "u", "longitude")
 # From the ICRF, in which users write, to the axes of a run that is made in others.
 TURN = ImmutableMatrix(3, 3, lambda row, column: s.quantity(f"turn_{row}{column}"))
+ELAPSED = s.quantity("elapsed", "s")
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Scene:
     frame: BodyFrame = field(default_factory=BodyFrame)
     shadow: str = "conical"
     is_turned: bool = False
+    is_resumed: bool = False  # `t` does not count from the epoch, but goes on from an earlier one
 
     def in_icrf(self, vector: ImmutableMatrix) -> ImmutableMatrix:
         return TURN.T * vector if self.is_turned else vector
@@ -38,7 +40,8 @@ class Scene:
 @functools.cache
 def coordinates(scene: Scene) -> dict[Symbol, Expr]:
     vectors = (scene.in_icrf(ImmutableMatrix(vector)) for vector in (s.POSITION, s.VELOCITY))
-    return dict(zip(s.POSITION + s.VELOCITY, (part for vector in vectors for part in vector), strict=True))
+    turned = dict(zip(s.POSITION + s.VELOCITY, (part for vector in vectors for part in vector), strict=True))
+    return turned | ({s.t: s.t + ELAPSED} if scene.is_resumed else {})
 
 
 @functools.cache

@@ -20,7 +20,19 @@ from symorb.cli.shortening import shortened
 from symorb.io import plots
 
 EXAMPLES = ROOT / "examples"
-COMMANDS = ("propagate", "lifetime", "transfer", "sweep", "derive", "generate", "verify", "examples", "cache", "schema")
+COMMANDS = (
+    "propagate",
+    "lifetime",
+    "fit",
+    "transfer",
+    "sweep",
+    "derive",
+    "generate",
+    "verify",
+    "examples",
+    "cache",
+    "schema",
+)
 AWKWARD_NAME = r"=A $x^$ <b>&\c"
 
 

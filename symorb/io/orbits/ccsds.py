@@ -107,6 +107,10 @@ class Block(Entry):
     def epoch(self) -> Epoch:
         return self.instant("EPOCH")
 
+    @property
+    def is_element_set(self) -> bool:
+        return self.kind == "OMM"
+
     def fingerprint(self) -> object:
         return self._values
 

@@ -74,6 +74,10 @@ class Segment:
         self.covariances.extend([time_s, *triangle])
         self.covariance_frames.append(frame)
 
+    def useable_rows(self) -> Array:
+        rows = np.frombuffer(self.rows).reshape(-1, 7)
+        return rows[abs(np.clip(rows[:, 0], *self.useable_s) - rows[:, 0]) <= _SAME_TIME_S]
+
     def arcs(self) -> Iterator["_Arc"]:
         """In the order of time. Two different states at one time are the two sides of a manoeuvre."""
         rows = np.frombuffer(self.rows).reshape(-1, 7)

@@ -40,15 +40,19 @@ _OTHERS = {
     r"^\*+ Week +\d+ almanac": f"a YUMA almanac; {SUPPORTED}",
     r"\AKPL/|^\\begindata": f"a SPICE text kernel; {SUPPORTED}",
     r"\A\s*stk\.v\.": "an STK file that is no ephemeris; export the vehicle's ephemeris as .e",
-    r"\At_s,t_days,": "a table that symorb wrote, which holds no epoch; write an .oem or an .opm instead",
+    r"\At_s,t_days,": "a table that symorb wrote, which is no orbit file; write an .oem or an .opm instead, or fit it",
     r'\A\s*(\{\s*["}]|\[\s*[{\]])': f"JSON without the keys of an OMM, such as MEAN_MOTION; {SUPPORTED}",
     r"\A\s*<(?!.*<(\w+:)?(ndm|[a-z]{2}m)\b)": f"XML that holds no CCSDS message; {SUPPORTED}",
 }
 
 
+def is_readable(file: text.TextFile) -> bool:
+    return any(item.recognises(file.head) for item in FORMATS)
+
+
 def is_recognised(file: text.TextFile) -> bool:
     """Whether it is of a format that we read, or of one that we can name."""
-    return any(item.recognises(file.head) for item in FORMATS) or _other_kind(file.head) is not None
+    return is_readable(file) or _other_kind(file.head) is not None
 
 
 def _other_kind(head: str) -> str | None:

@@ -57,6 +57,10 @@ class Entry:
     def epoch(self) -> Epoch:
         raise NotImplementedError
 
+    @property
+    def is_element_set(self) -> bool:
+        return False
+
     def message(self, epoch: Epoch | None = None) -> Message:
         """Only an ephemeris heeds the epoch."""
         raise NotImplementedError
@@ -110,11 +114,16 @@ def _positions_of(wanted: str | int | None, identities: Sequence[Identity], orig
     return [n for n, item in enumerate(identities) if (item.number or item) in objects]
 
 
+def entries_of(entries: Sequence[Entry], wanted: str | int | None, origin: Path | str) -> list[Entry]:
+    """Those of one object."""
+    return [entries[n] for n in _positions_of(wanted, [entry.identity for entry in entries], origin)]
+
+
 def chosen_message(
     entries: Sequence[Entry], wanted: str | int | None, epoch: Epoch | None, origin: Path | str
 ) -> Message:
     """Of one object: its state at the epoch, or without one its newest."""
-    entries = [entries[n] for n in _positions_of(wanted, [entry.identity for entry in entries], origin)]
+    entries = entries_of(entries, wanted, origin)
     if epoch is None:
         note = f"The newest of the object's {len(entries)} {entries[0].plural} is used."
         return max(entries, key=lambda entry: entry.age_key()).message().noting(*[note] * (len(entries) > 1))

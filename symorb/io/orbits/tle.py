@@ -103,6 +103,10 @@ class ElementLines(Entry):
         designator = f"{_full_year(year)}-{first[11:17].strip().upper()}" if year.isdecimal() else ""
         return Identity(self.name, _catalogue_number(first), designator)
 
+    @property
+    def is_element_set(self) -> bool:
+        return True
+
     def age_key(self) -> tuple[bool, str]:
         first = _in_columns(self.first, 0) or self.first
         return first[18:20] < "57", first[18:32].replace(" ", "0")

@@ -76,7 +76,7 @@ class _Case:
         return end_s / DAY_S if flight.has_landed else None
 
 
-def date_after(orbit: Orbit, days: float | None) -> str | None:
+def _date_after(orbit: Orbit, days: float | None) -> str | None:
     return None if days is None else (orbit.epoch + days * DAY_S).isoformat(digits=0) + "Z"
 
 
@@ -101,6 +101,11 @@ class Lifetime(Result):
     @property
     def lifetime_days(self) -> float | None:
         return self._end_s / DAY_S if self._has_landed else None
+
+    @property
+    def reentry_epoch(self) -> str | None:
+        """In UTC."""
+        return _date_after(self._orbit, self.lifetime_days)
 
     @functools.cached_property
     def range_days(self) -> dict[str, float | None]:
@@ -196,11 +201,11 @@ class Lifetime(Result):
     def _summary(self) -> dict[str, Any]:
         summary = {
             "lifetime_days": self.lifetime_days,
-            "reentry_epoch": date_after(self._orbit, self.lifetime_days),
+            "reentry_epoch": self.reentry_epoch,
             "outlasts_horizon": self.lifetime_days is None,
             "horizon_years": self._settings.horizon_years,
             "range_days": self.range_days,
-            "range_epochs": {name: date_after(self._orbit, days) for name, days in self.range_days.items()},
+            "range_epochs": {name: _date_after(self._orbit, days) for name, days in self.range_days.items()},
             "verdicts": self.verdicts,
             "textbook_estimate_days": self.textbook_estimate_days,
             "forces": self._forces,
@@ -211,7 +216,7 @@ class Lifetime(Result):
 
     def _draw(self) -> plots.Sheet:
         ending = (
-            f"{self._ending} on {str(date_after(self._orbit, self.lifetime_days))[:10]}"
+            f"{self._ending} on {str(self.reentry_epoch)[:10]}"
             if self.lifetime_days
             else f"no {self._ending} within the horizon"
         )

@@ -3,6 +3,7 @@
 A row is the time, the position, the velocity, the mass if it changes, and then the variations if they are carried.
 """
 
+import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -23,6 +24,7 @@ from symorb.symbolic import motion, variations
 SURFACE, FITNESS, FIRST_EVENT = range(3)  # guards, counted from the end of the switches
 _LEAST_W_TO_ENTER = 0.05  # well above the guard's limit, so that the formulation does not flicker
 _VARIATION_TOLERANCE_FACTOR = 100.0
+_watched = functools.lru_cache(maxsize=256)(motion.watched)
 
 
 class Form(NamedTuple):
@@ -85,7 +87,7 @@ class Dynamics:
         )
         gates = [watch.gate for watch in self.watches if watch.gate is not None]
         functions = (*(watch.function for watch in self.watches), *gates)
-        guard = load(motion.guards, motion.watched(term), form.name, frame, functions, self.size * self.columns).guards
+        guard = load(motion.guards, _watched(term), form.name, frame, functions, self.size * self.columns).guards
         guards = [Guard(SWITCH)] * (len(guard.outputs) - FIRST_EVENT - len(functions)) + [
             Guard(STOP, -1.0, True)
         ] * FIRST_EVENT

@@ -32,11 +32,19 @@ class Flight:
     samples: list[Array] = field(default_factory=list)
     events: list[tuple[int, bool, Array]] = field(default_factory=list)  # the event's number, whether rising, the row
     steps: int = 0
+    most_steps: int = MOST_STEPS
 
 
-def fly(dynamics: Dynamics, row: Array, end_s: float, tolerance: float, times_s: Array = NO_TIMES) -> Flight:
+def fly(
+    dynamics: Dynamics,
+    row: Array,
+    end_s: float,
+    tolerance: float,
+    times_s: Array = NO_TIMES,
+    most_steps: int = MOST_STEPS,
+) -> Flight:
     """`times_s` are sampled on the way, and must be in the order of travel."""
-    flight, start_s = Flight(row), row[0]
+    flight, start_s = Flight(row, most_steps=most_steps), row[0]
     direction = math.copysign(1.0, end_s - start_s)
     if end_s == start_s:
         flight.samples.append(np.tile(row, (len(times_s), 1)))
@@ -112,10 +120,11 @@ def _run_stretch(
                 integration.cross_switch(dynamics.leads, dynamics.size)
         elif status != stepping.GOING or (is_fallback and dynamics.enter(integration.state)[0] != CARTESIAN):
             return status
-        if flight.steps + run["steps"] > MOST_STEPS:
+        if flight.steps + run["steps"] > flight.most_steps:
             reached = f"{integration.state[0] / DAY_S:.6g} days"
             raise SolverError(
-                f"the limit of {MOST_STEPS} steps was reached after {reached}; shorten the run, or use averaged = true"
+                f"the limit of {flight.most_steps} steps was reached after {reached}; "
+                "shorten the run, or use averaged = true"
             )
         progress.report("propagating", (integration.state[0] - start_s) / (run["end_time"] - start_s))
         if not is_fallback and status == stepping.GOING:

@@ -15,13 +15,20 @@ from symorb.bodies.constants import DAY_S
 from symorb.bodies.time import Epoch, seconds_from
 from symorb.io import plots
 from symorb.io.orbits import ccsds_writing
-from symorb.jobs.output import ephemeris_step_s, ground_columns, message_about, output_times, state_columns
+from symorb.jobs.output import (
+    ephemeris_step_s,
+    ground_columns,
+    message_about,
+    output_times,
+    spacecraft_for_message,
+    state_columns,
+)
 from symorb.jobs.propagate.outcome import Outcome
 from symorb.jobs.propagate.passes import passes_of
 from symorb.jobs.results import OEM_SUFFIXES, STATE_COLUMNS, Columns, Result, as_rows
 from symorb.jobs.start import initial_notes, under
 from symorb.model.elements import time_scale_s
-from symorb.model.orbit import Orbit, moved, origin_of
+from symorb.model.orbit import Orbit, moved
 from symorb.model.resolution import ResolvedModel
 from symorb.runtime.lanes import Array
 
@@ -179,11 +186,8 @@ class Trajectory(Result):
 
     def _write_message(self, path: Path) -> None:
         if path.name.lower().endswith((".opm", ".opm.xml")):
-            spacecraft = self._resolved.spacecraft.model_dump(exclude_unset=True, exclude_none=True)
             mass = {"mass_kg": self.mass_kg} if self.mass_kg else {}
-            known = {
-                key: value for key, value in (spacecraft | mass).items() if key not in origin_of(self._initial).assumed
-            }
+            known = spacecraft_for_message(self._initial, self._resolved.spacecraft.model_copy(update=mass))
             ccsds_writing.write_opm(path, message_about(self.final, self._frame, spacecraft=known))
             return
         about = message_about(self._initial, self._frame)

@@ -26,7 +26,7 @@ Changes = dict[str, Any]
 class SweepTable(Settings):
     """What to vary. Keys are dotted, as "orbit.a_km" or "force.2.parameters.k"; all combinations are run."""
 
-    job: Literal["propagate", "lifetime", "transfer"] | None = None
+    job: Literal["propagate", "lifetime", "transfer", "fit"] | None = None
     """The job to run; if left out, the one that the scenario has a table for."""
     grid: dict[str, Any] = Field(default_factory=dict)
     """For each key a list of values, or {from, to, count}."""

@@ -13,7 +13,7 @@ from symorb.jobs.results import Columns, Result, output_path
 from symorb.jobs.sweeps.members import Members
 from symorb.jobs.sweeps.runner import NOTES, Row
 
-_MAIN_COLUMN = {"propagate": "a_km", "lifetime": "lifetime_days", "transfer": "delta_v_km_s"}
+_MAIN_COLUMN = {"propagate": "a_km", "lifetime": "lifetime_days", "transfer": "delta_v_km_s", "fit": "rms_m"}
 _MOST_CURVES = 6
 _FAILURES_SHOWN = 5
 

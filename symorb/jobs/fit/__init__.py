@@ -1,0 +1,1 @@
+"""Fit a state and parameters to observations."""
