@@ -14,7 +14,7 @@ from symorb.runtime.lanes import NODES, WIDTH, load, spread, store
 
 @kernel(
     inputs=('log_a', 'shape1', 'shape2', 'tilt1', 'tilt2', 'p_log_p', 'p_f', 'p_g', 'p_h', 'p_k'),
-    parameters=('chart_angle',),
+    parameters=('chart_angle', 'size_is_apogee', 'size_is_perigee'),
     outputs=('log_p', 'f', 'g', 'h', 'k', 'log_p_by_log_a', 'log_p_by_shape1', 'log_p_by_shape2', 'log_p_by_tilt1', 'log_p_by_tilt2', 'f_by_log_a', 'f_by_shape1', 'f_by_shape2', 'f_by_tilt1', 'f_by_tilt2', 'g_by_log_a', 'g_by_shape1', 'g_by_shape2', 'g_by_tilt1', 'g_by_tilt2', 'h_by_log_a', 'h_by_shape1', 'h_by_shape2', 'h_by_tilt1', 'h_by_tilt2', 'k_by_log_a', 'k_by_shape1', 'k_by_shape2', 'k_by_tilt1', 'k_by_tilt2', 'bend_log_a_log_a', 'bend_log_a_shape1', 'bend_log_a_shape2', 'bend_log_a_tilt1', 'bend_log_a_tilt2', 'bend_shape1_log_a', 'bend_shape1_shape1', 'bend_shape1_shape2', 'bend_shape1_tilt1', 'bend_shape1_tilt2', 'bend_shape2_log_a', 'bend_shape2_shape1', 'bend_shape2_shape2', 'bend_shape2_tilt1', 'bend_shape2_tilt2', 'bend_tilt1_log_a', 'bend_tilt1_shape1', 'bend_tilt1_shape2', 'bend_tilt1_tilt1', 'bend_tilt1_tilt2', 'bend_tilt2_log_a', 'bend_tilt2_shape1', 'bend_tilt2_shape2', 'bend_tilt2_tilt1', 'bend_tilt2_tilt2'),
     fields=(),
 )
@@ -22,7 +22,7 @@ def target_polar_shape_polar_plane(inputs, outputs, parameters, fields):
     """The states on a target, their derivatives, and the second derivatives of their product with the costates.
 
     Inputs: log_a [log km], shape1, shape2, tilt1, tilt2, p_log_p, p_f, p_g, p_h, p_k
-    Parameters: chart_angle [rad]
+    Parameters: chart_angle [rad], size_is_apogee, size_is_perigee
     Outputs: log_p, f, g, h, k, log_p_by_log_a, log_p_by_shape1, log_p_by_shape2, log_p_by_tilt1, log_p_by_tilt2,
         f_by_log_a, f_by_shape1, f_by_shape2, f_by_tilt1, f_by_tilt2, g_by_log_a, g_by_shape1, g_by_shape2, g_by_tilt1,
         g_by_tilt2, h_by_log_a, h_by_shape1, h_by_shape2, h_by_tilt1, h_by_tilt2, k_by_log_a, k_by_shape1, k_by_shape2,
@@ -31,10 +31,14 @@ def target_polar_shape_polar_plane(inputs, outputs, parameters, fields):
         bend_shape1_tilt2, bend_shape2_log_a, bend_shape2_shape1, bend_shape2_shape2, bend_shape2_tilt1,
         bend_shape2_tilt2, bend_tilt1_log_a, bend_tilt1_shape1, bend_tilt1_shape2, bend_tilt1_tilt1, bend_tilt1_tilt2,
         bend_tilt2_log_a, bend_tilt2_shape1, bend_tilt2_shape2, bend_tilt2_tilt1, bend_tilt2_tilt2
-    Operations: 871
+    Operations: 884
     """
     chart_angle = spread(parameters[0])
+    size_is_apogee = spread(parameters[1])
+    size_is_perigee = spread(parameters[2])
     sin_chart_angle, cos_chart_angle = sincos(chart_angle)
+    t8 = 1.0 - size_is_apogee
+    t10 = 1.0 - size_is_perigee
     for node in range(0, NODES, WIDTH):
         log_a = load(inputs, 0, node)
         shape1 = load(inputs, 1, node)
@@ -57,232 +61,236 @@ def target_polar_shape_polar_plane(inputs, outputs, parameters, fields):
         h = t3 * t6
         t7 = t3 * sin_tilt2
         k = t7 * sin_tilt1
-        t8 = 1.0 - shape1 * shape1
-        log_p = log_a + log(t8)
+        t9 = 1.0 + shape1 * t8
+        t11 = 1.0 - shape1 * t10
+        t12 = t9 * t11
+        log_p = log_a + log(t12)
         h_squared = h * h
         k_squared = k * k
-        t9 = 1.0 / (1.0 + h_squared + k_squared)
-        t10 = 2.0 * k_squared
-        t11 = 1.0 - t9 * t10
-        t12 = 2.0 * t9
-        t13 = t12 * k
-        t14 = t13 * h
+        t13 = 1.0 / (1.0 + h_squared + k_squared)
+        t14 = 2.0 * k_squared
+        t15 = 1.0 - t13 * t14
+        t16 = 2.0 * t13
+        t17 = t16 * k
+        t18 = t17 * h
         sin_shape2, cos_shape2 = sincos(shape2)
         cos_shape2_times_sin_tilt2 = cos_shape2 * sin_tilt2
         cos_tilt1_times_cos_tilt2 = cos_tilt1 * cos_tilt2
-        t15 = cos_tilt1_times_cos_tilt2 * sin_shape2 + cos_shape2_times_sin_tilt2
-        t16 = t15 * cos_chart_angle + t2 * sin_shape2
+        t19 = cos_tilt1_times_cos_tilt2 * sin_shape2 + cos_shape2_times_sin_tilt2
+        t20 = t19 * cos_chart_angle + t2 * sin_shape2
         cos_shape2_times_cos_tilt2 = cos_shape2 * cos_tilt2
         cos_tilt1_times_sin_tilt2 = cos_tilt1 * sin_tilt2
-        t17 = cos_shape2_times_cos_tilt2 - cos_tilt1_times_sin_tilt2 * sin_shape2
-        t18 = cos_chart_angle * sin_shape2 * sin_tilt1 - t15 * sin_chart_angle
-        t19 = t11 * t17 + t14 * t16 - t13 * t18
-        f = shape1 * t19
-        t20 = 2.0 * h_squared
-        t21 = 1.0 - t9 * t20
-        t22 = t12 * h
-        t23 = t14 * t17 + t21 * t16 + t22 * t18
-        g = shape1 * t23
-        t24 = 2.0 * shape1
-        t25 = 1.0 / t8
-        t26 = cos_tilt1_times_cos_tilt2 * cos_shape2 - sin_shape2 * sin_tilt2
-        t27 = t26 * cos_chart_angle + t2 * cos_shape2
-        t28 = -sin_shape2 * cos_tilt2 - cos_tilt1_times_sin_tilt2 * cos_shape2
-        t29 = t5 * cos_shape2 - t26 * sin_chart_angle
-        t30 = t11 * t28 + t14 * t27 - t13 * t29
-        df_dshape2 = shape1 * t30
-        t31 = t14 * t28 + t21 * t27 + t22 * t29
-        dg_dshape2 = shape1 * t31
-        t32 = cos_tilt2 * sin_chart_angle
-        t33 = t32 * cos_tilt1 - sin_tilt1 * cos_chart_angle
-        t34 = t3 * t3
-        t35 = -t33 * t34
-        t36 = cos_chart_angle * cos_tilt2
-        t37 = t36 * cos_tilt1 + sin_tilt1 * sin_chart_angle
-        dh_dtilt1 = t3 * t37 + t6 * t35
+        t21 = cos_shape2_times_cos_tilt2 - cos_tilt1_times_sin_tilt2 * sin_shape2
+        t22 = cos_chart_angle * sin_shape2 * sin_tilt1 - t19 * sin_chart_angle
+        t23 = t15 * t21 + t18 * t20 - t17 * t22
+        f = shape1 * t23
+        t24 = 2.0 * h_squared
+        t25 = 1.0 - t13 * t24
+        t26 = t16 * h
+        t27 = t18 * t21 + t25 * t20 + t26 * t22
+        g = shape1 * t27
+        t28 = t8 * t11 - t9 * t10
+        t29 = 1.0 / t12
+        t30 = cos_tilt1_times_cos_tilt2 * cos_shape2 - sin_shape2 * sin_tilt2
+        t31 = t30 * cos_chart_angle + t2 * cos_shape2
+        t32 = -sin_shape2 * cos_tilt2 - cos_tilt1_times_sin_tilt2 * cos_shape2
+        t33 = t5 * cos_shape2 - t30 * sin_chart_angle
+        t34 = t15 * t32 + t18 * t31 - t17 * t33
+        df_dshape2 = shape1 * t34
+        t35 = t18 * t32 + t25 * t31 + t26 * t33
+        dg_dshape2 = shape1 * t35
+        t36 = cos_tilt2 * sin_chart_angle
+        t37 = t36 * cos_tilt1 - sin_tilt1 * cos_chart_angle
+        t38 = t3 * t3
+        t39 = -t37 * t38
+        t40 = cos_chart_angle * cos_tilt2
+        t41 = t40 * cos_tilt1 + sin_tilt1 * sin_chart_angle
+        dh_dtilt1 = t3 * t41 + t6 * t39
         sin_tilt1_times_sin_tilt2 = sin_tilt1 * sin_tilt2
-        dk_dtilt1 = t35 * sin_tilt1_times_sin_tilt2 + t7 * cos_tilt1
-        t38 = 2.0 * h
-        t39 = 2.0 * k
-        t40 = t38 * dh_dtilt1 + t39 * dk_dtilt1
-        t41 = t9 * t9
-        t42 = -t40 * t41
-        t43 = 4.0 * t9
-        t44 = -t43 * k
-        t45 = t44 * dk_dtilt1 - t42 * t10
-        t46 = t38 * k
-        t47 = t13 * dh_dtilt1 + t22 * dk_dtilt1 + t42 * t46
-        t48 = t42 * t39 + t12 * dk_dtilt1
+        dk_dtilt1 = t39 * sin_tilt1_times_sin_tilt2 + t7 * cos_tilt1
+        t42 = 2.0 * h
+        t43 = 2.0 * k
+        t44 = t42 * dh_dtilt1 + t43 * dk_dtilt1
+        t45 = t13 * t13
+        t46 = -t44 * t45
+        t47 = 4.0 * t13
+        t48 = -t47 * k
+        t49 = t48 * dk_dtilt1 - t46 * t14
+        t50 = t42 * k
+        t51 = t17 * dh_dtilt1 + t26 * dk_dtilt1 + t46 * t50
+        t52 = t46 * t43 + t16 * dk_dtilt1
         cos_tilt2_times_sin_shape2 = cos_tilt2 * sin_shape2
-        t49 = -sin_tilt1 * cos_tilt2_times_sin_shape2
-        t50 = sin_chart_angle * sin_shape2
-        t51 = t49 * cos_chart_angle + t50 * cos_tilt1
-        t52 = -sin_shape2 * sin_tilt2
-        t53 = -sin_tilt1 * t52
-        t54 = cos_chart_angle * sin_shape2
-        t55 = t54 * cos_tilt1 - t49 * sin_chart_angle
-        t56 = t11 * t53 + t14 * t51 + t16 * t47 + t17 * t45 - t13 * t55 - t18 * t48
-        df_dtilt1 = shape1 * t56
-        t57 = -t43 * h
-        t58 = t57 * dh_dtilt1 - t42 * t20
-        t59 = t42 * t38 + t12 * dh_dtilt1
-        t60 = t14 * t53 + t21 * t51 + t22 * t55 + t16 * t58 + t17 * t47 + t18 * t59
-        dg_dtilt1 = shape1 * t60
-        t61 = -t2 * sin_tilt2
-        t62 = -t34 * t61
-        t63 = -t5 * sin_tilt2
-        dh_dtilt2 = t3 * t63 + t6 * t62
-        t64 = t3 * sin_tilt1
-        dk_dtilt2 = sin_tilt1_times_sin_tilt2 * t62 + t64 * cos_tilt2
-        t65 = t38 * dh_dtilt2 + t39 * dk_dtilt2
-        t66 = -t41 * t65
-        t67 = t44 * dk_dtilt2 - t10 * t66
-        t68 = t13 * dh_dtilt2 + t22 * dk_dtilt2 + t46 * t66
-        t69 = t66 * t39 + t12 * dk_dtilt2
+        t53 = -sin_tilt1 * cos_tilt2_times_sin_shape2
+        t54 = sin_chart_angle * sin_shape2
+        t55 = t53 * cos_chart_angle + t54 * cos_tilt1
+        t56 = -sin_shape2 * sin_tilt2
+        t57 = -sin_tilt1 * t56
+        t58 = cos_chart_angle * sin_shape2
+        t59 = t58 * cos_tilt1 - t53 * sin_chart_angle
+        t60 = t15 * t57 + t18 * t55 + t20 * t51 + t21 * t49 - t17 * t59 - t22 * t52
+        df_dtilt1 = shape1 * t60
+        t61 = -t47 * h
+        t62 = t61 * dh_dtilt1 - t46 * t24
+        t63 = t46 * t42 + t16 * dh_dtilt1
+        t64 = t18 * t57 + t25 * t55 + t26 * t59 + t20 * t62 + t21 * t51 + t22 * t63
+        dg_dtilt1 = shape1 * t64
+        t65 = -t2 * sin_tilt2
+        t66 = -t38 * t65
+        t67 = -t5 * sin_tilt2
+        dh_dtilt2 = t3 * t67 + t6 * t66
+        t68 = t3 * sin_tilt1
+        dk_dtilt2 = sin_tilt1_times_sin_tilt2 * t66 + t68 * cos_tilt2
+        t69 = t42 * dh_dtilt2 + t43 * dk_dtilt2
+        t70 = -t45 * t69
+        t71 = t48 * dk_dtilt2 - t14 * t70
+        t72 = t17 * dh_dtilt2 + t26 * dk_dtilt2 + t50 * t70
+        t73 = t70 * t43 + t16 * dk_dtilt2
         cos_tilt1_times_sin_shape2 = cos_tilt1 * sin_shape2
-        t70 = cos_shape2_times_cos_tilt2 - sin_tilt2 * cos_tilt1_times_sin_shape2
-        t71 = t70 * cos_chart_angle
-        t72 = -cos_tilt1_times_sin_shape2 * cos_tilt2 - sin_tilt2 * cos_shape2
-        t73 = -t70 * sin_chart_angle
-        t74 = t71 * t14 + t72 * t11 + t16 * t68 + t17 * t67 - t73 * t13 - t18 * t69
-        df_dtilt2 = shape1 * t74
-        t75 = t57 * dh_dtilt2 - t20 * t66
-        t76 = t66 * t38 + t12 * dh_dtilt2
-        t77 = t71 * t21 + t72 * t14 + t73 * t22 + t16 * t75 + t17 * t68 + t18 * t76
-        dg_dtilt2 = shape1 * t77
-        t78 = -2.0 * (p_log_p * t25) - p_log_p * (t25 * t25 * t24) * t24
-        t79 = p_g * t22 - p_f * t13
-        t80 = p_f * t11 + p_g * t14
-        t81 = p_f * t14 + p_g * t21
-        t82 = t81 * cos_chart_angle - t79 * sin_chart_angle
-        t83 = t79 * t5 + t81 * t2 + t82 * cos_tilt1_times_cos_tilt2 - t80 * cos_tilt1_times_sin_tilt2
-        t84 = t83 * cos_shape2 - (t80 * cos_tilt2 + t82 * sin_tilt2) * sin_shape2
-        t85 = p_f * t18
-        t86 = p_f * t16 + p_g * t17
-        t87 = p_f * t17
-        t88 = p_g * t18
-        t89 = p_g * t16
-        t90 = t88 * t38 + t86 * t46 - t89 * t20 - t87 * t10 - t85 * t39
-        t91 = -t90 * t41
-        t92 = t86 * t22 + t87 * t44 + t91 * t39 - t85 * t12
-        t93 = t13 * t86 + t88 * t12 + t89 * t57 + t91 * t38
-        t94 = t93 * t3
-        t95 = -(t92 * sin_tilt1_times_sin_tilt2 + t93 * t6) * t34
-        t96 = t79 * t54 + t81 * t50 + t92 * t7 + t94 * t36 + t95 * t32
-        t97 = t80 * t52 + t82 * cos_tilt2_times_sin_shape2 + t95 * cos_chart_angle - t94 * sin_chart_angle
-        t98 = t82 * cos_shape2 + t92 * t64 - cos_tilt1_times_sin_shape2 * t80
-        t99 = t80 * cos_shape2 + t82 * cos_tilt1_times_sin_shape2 + t94 * t5 + t95 * t2
+        t74 = cos_shape2_times_cos_tilt2 - cos_tilt1_times_sin_shape2 * sin_tilt2
+        t75 = t74 * cos_chart_angle
+        t76 = -cos_tilt1_times_sin_shape2 * cos_tilt2 - sin_tilt2 * cos_shape2
+        t77 = -t74 * sin_chart_angle
+        t78 = t75 * t18 + t76 * t15 + t20 * t72 + t21 * t71 - t73 * t22 - t77 * t17
+        df_dtilt2 = shape1 * t78
+        t79 = t61 * dh_dtilt2 - t24 * t70
+        t80 = t70 * t42 + t16 * dh_dtilt2
+        t81 = t79 * t20 + t80 * t22 + t75 * t25 + t76 * t18 + t77 * t26 + t21 * t72
+        dg_dtilt2 = shape1 * t81
+        t82 = p_log_p * t29
+        t83 = -p_log_p * (t29 * t29 * t28)
+        t84 = (t83 * t11 - t82 * t10) * t8 - (t82 * t8 + t83 * t9) * t10
+        t85 = p_g * t26 - p_f * t17
+        t86 = p_f * t15 + p_g * t18
+        t87 = p_f * t18 + p_g * t25
+        t88 = t87 * cos_chart_angle - t85 * sin_chart_angle
+        t89 = t85 * t5 + t87 * t2 + t88 * cos_tilt1_times_cos_tilt2 - t86 * cos_tilt1_times_sin_tilt2
+        t90 = t89 * cos_shape2 - (t86 * cos_tilt2 + t88 * sin_tilt2) * sin_shape2
+        t91 = p_f * t22
+        t92 = p_f * t20 + p_g * t21
+        t93 = p_f * t21
+        t94 = p_g * t22
+        t95 = p_g * t20
+        t96 = t94 * t42 + t92 * t50 - t95 * t24 - t93 * t14 - t91 * t43
+        t97 = -t96 * t45
+        t98 = t92 * t26 + t93 * t48 + t97 * t43 - t91 * t16
+        t99 = t17 * t92 + t94 * t16 + t95 * t61 + t97 * t42
+        t100 = t99 * t3
+        t101 = -(t98 * sin_tilt1_times_sin_tilt2 + t99 * t6) * t38
+        t102 = t85 * t58 + t87 * t54 + t98 * t7 + t100 * t40 + t101 * t36
+        t103 = t86 * t56 + t88 * cos_tilt2_times_sin_shape2 + t101 * cos_chart_angle - t100 * sin_chart_angle
+        t104 = t88 * cos_shape2 + t98 * t68 - cos_tilt1_times_sin_shape2 * t86
+        t105 = cos_tilt1_times_sin_shape2 * t88 + t86 * cos_shape2 + t100 * t5 + t101 * t2
         p_g_times_shape1 = p_g * shape1
         p_f_times_shape1 = p_f * shape1
-        t100 = p_g_times_shape1 * t22 - p_f_times_shape1 * t13
-        t101 = p_g_times_shape1 * t14 + p_f_times_shape1 * t11
-        t102 = p_g_times_shape1 * t21 + p_f_times_shape1 * t14
-        t103 = t102 * cos_chart_angle - t100 * sin_chart_angle
-        t104 = t100 * t5 + t102 * t2 + t103 * cos_tilt1_times_cos_tilt2 - t101 * cos_tilt1_times_sin_tilt2
-        t105 = -t104 * sin_shape2 - (t101 * cos_tilt2 + t103 * sin_tilt2) * cos_shape2
-        t106 = p_f_times_shape1 * t29
-        t107 = p_g_times_shape1 * t28 + p_f_times_shape1 * t27
-        t108 = p_f_times_shape1 * t28
-        t109 = p_g_times_shape1 * t29
-        t110 = p_g_times_shape1 * t27
-        t111 = t109 * t38 + t107 * t46 - t110 * t20 - t108 * t10 - t106 * t39
-        t112 = -t111 * t41
-        t113 = t22 * t107 + t108 * t44 + t112 * t39 - t106 * t12
-        t114 = t13 * t107 + t109 * t12 + t110 * t57 + t112 * t38
-        t115 = t114 * t3
-        t116 = -(t113 * sin_tilt1_times_sin_tilt2 + t114 * t6) * t34
-        t117 = t100 * (cos_chart_angle * cos_shape2) + t102 * (cos_shape2 * sin_chart_angle) + t113 * t7 + t115 * t36 + t116 * t32
-        t118 = t103 * cos_shape2_times_cos_tilt2 + t116 * cos_chart_angle - t101 * cos_shape2_times_sin_tilt2 - t115 * sin_chart_angle
+        t106 = p_g_times_shape1 * t26 - p_f_times_shape1 * t17
+        t107 = p_g_times_shape1 * t18 + p_f_times_shape1 * t15
+        t108 = p_g_times_shape1 * t25 + p_f_times_shape1 * t18
+        t109 = t108 * cos_chart_angle - t106 * sin_chart_angle
+        t110 = t106 * t5 + t108 * t2 + t109 * cos_tilt1_times_cos_tilt2 - t107 * cos_tilt1_times_sin_tilt2
+        t111 = -t110 * sin_shape2 - (t107 * cos_tilt2 + t109 * sin_tilt2) * cos_shape2
+        t112 = p_f_times_shape1 * t33
+        t113 = p_g_times_shape1 * t32 + p_f_times_shape1 * t31
+        t114 = p_f_times_shape1 * t32
+        t115 = p_g_times_shape1 * t33
+        t116 = p_g_times_shape1 * t31
+        t117 = t115 * t42 + t113 * t50 - t116 * t24 - t114 * t14 - t112 * t43
+        t118 = -t117 * t45
+        t119 = t26 * t113 + t114 * t48 + t118 * t43 - t112 * t16
+        t120 = t17 * t113 + t115 * t16 + t116 * t61 + t118 * t42
+        t121 = t120 * t3
+        t122 = -(t119 * sin_tilt1_times_sin_tilt2 + t120 * t6) * t38
+        t123 = t106 * (cos_chart_angle * cos_shape2) + t108 * (cos_shape2 * sin_chart_angle) + t119 * t7 + t121 * t40 + t122 * t36
+        t124 = t109 * cos_shape2_times_cos_tilt2 + t122 * cos_chart_angle - t107 * cos_shape2_times_sin_tilt2 - t121 * sin_chart_angle
         cos_shape2_times_cos_tilt1 = cos_shape2 * cos_tilt1
-        t119 = t113 * t64 - t101 * cos_shape2_times_cos_tilt1 - t103 * sin_shape2
-        t120 = t103 * cos_shape2_times_cos_tilt1 + t115 * t5 + t116 * t2 - t101 * sin_shape2
-        t121 = p_g_times_shape1 * t59 - p_f_times_shape1 * t48
-        t122 = p_g_times_shape1 * t47 + p_f_times_shape1 * t45
-        t123 = p_g_times_shape1 * t58 + p_f_times_shape1 * t47
-        t124 = t123 * cos_chart_angle - t121 * sin_chart_angle
-        t125 = t100 * t1 + t101 * (sin_tilt1 * sin_tilt2) + t102 * t4 + t121 * t5 + t123 * t2 + t124 * cos_tilt1_times_cos_tilt2 - t103 * (sin_tilt1 * cos_tilt2) - t122 * cos_tilt1_times_sin_tilt2
-        t126 = t125 * cos_shape2 - (t122 * cos_tilt2 + t124 * sin_tilt2) * sin_shape2
-        t127 = p_f_times_shape1 * t18
-        t128 = p_g_times_shape1 * t17 + p_f_times_shape1 * t16
-        t129 = p_f_times_shape1 * t17
-        t130 = p_g_times_shape1 * t18
-        t131 = p_g_times_shape1 * t16
-        t132 = t130 * t38 + t128 * t46 - t131 * t20 - t129 * t10 - t127 * t39
-        t133 = -t132 * t41
-        t134 = p_k + t128 * t22 + t129 * t44 + t133 * t39 - t127 * t12
-        t135 = p_h + t130 * t12 + t131 * t57 + t128 * t13 + t133 * t38
-        t136 = t135 * t3
-        t137 = t134 * sin_tilt1_times_sin_tilt2 + t135 * t6
-        t138 = -t137 * t34
-        t139 = t100 * t54 + t102 * t50 + t134 * t7 + t136 * t36 + t138 * t32
-        t140 = t101 * t52 + t103 * cos_tilt2_times_sin_shape2 + t138 * cos_chart_angle - t136 * sin_chart_angle
-        t141 = 4.0 * k
-        t142 = p_f_times_shape1 * t55
-        t143 = p_g_times_shape1 * t53 + p_f_times_shape1 * t51
-        t144 = p_f_times_shape1 * t53
-        t145 = 2.0 * t127
-        t146 = t41 * t12
-        t147 = 4.0 * h
-        t148 = p_g_times_shape1 * t55
-        t149 = p_g_times_shape1 * t51
-        t150 = 2.0 * t130
-        t151 = t128 * (t38 * dk_dtilt1 + t39 * dh_dtilt1) + t148 * t38 + t143 * t46 + t150 * dh_dtilt1 - t131 * (t147 * dh_dtilt1) - t129 * (t141 * dk_dtilt1) - t149 * t20 - t144 * t10 - t142 * t39 - t145 * dk_dtilt1
-        t152 = t132 * (t146 * t40) - t151 * t41
-        t153 = 2.0 * t133
-        t154 = t128 * t59 + t129 * (-t42 * t141 - t43 * dk_dtilt1) + t22 * t143 + t144 * t44 + t152 * t39 + t153 * dk_dtilt1 - t142 * t12 - t42 * t145
-        t155 = t131 * (-t42 * t147 - t43 * dh_dtilt1) + t128 * t48 + t13 * t143 + t148 * t12 + t149 * t57 + t152 * t38 + t42 * t150 + t153 * dh_dtilt1
-        t156 = t135 * t35 + t155 * t3
-        t157 = 2.0 * t3 * t34
-        t158 = t134 * cos_tilt1_times_sin_tilt2 + t135 * t37 + t154 * sin_tilt1_times_sin_tilt2 + t155 * t6
-        t159 = t137 * (t157 * t33) - t158 * t34
-        t160 = t134 * (t35 * sin_tilt2) + t121 * t54 + t123 * t50 + t154 * t7 + t156 * t36 + t159 * t32
-        t161 = t122 * t52 + t124 * cos_tilt2_times_sin_shape2 + t159 * cos_chart_angle - t156 * sin_chart_angle
-        t162 = t160 * cos_tilt1 - t139 * sin_tilt1 - t140 * cos_tilt1 - t161 * sin_tilt1
-        t163 = -sin_tilt1 * sin_shape2
-        t164 = t134 * (t3 * cos_tilt1 + t35 * sin_tilt1) + t124 * cos_shape2 + t154 * t64 - cos_tilt1_times_sin_shape2 * t122 - t101 * t163
-        t165 = t103 * t163 + t136 * t1 + t138 * t4 + t122 * cos_shape2 + t124 * cos_tilt1_times_sin_shape2 + t156 * t5 + t159 * t2
-        t166 = p_g_times_shape1 * t76 - p_f_times_shape1 * t69
-        t167 = p_g_times_shape1 * t68 + p_f_times_shape1 * t67
-        t168 = p_g_times_shape1 * t75 + p_f_times_shape1 * t68
-        t169 = t168 * cos_chart_angle - t166 * sin_chart_angle
-        t170 = t166 * t5 + t168 * t2 + t169 * cos_tilt1_times_cos_tilt2 - t101 * cos_tilt1_times_cos_tilt2 - t103 * (sin_tilt2 * cos_tilt1) - t167 * cos_tilt1_times_sin_tilt2
-        t171 = t103 * cos_tilt2 + t167 * cos_tilt2 + t169 * sin_tilt2 - t101 * sin_tilt2
-        t172 = t73 * p_f_times_shape1
-        t173 = t71 * p_f_times_shape1 + t72 * p_g_times_shape1
-        t174 = t72 * p_f_times_shape1
-        t175 = t73 * p_g_times_shape1
-        t176 = t71 * p_g_times_shape1
-        t177 = t128 * (t38 * dk_dtilt2 + t39 * dh_dtilt2) + t175 * t38 + t173 * t46 + t150 * dh_dtilt2 - t131 * (t147 * dh_dtilt2) - t129 * (t141 * dk_dtilt2) - t176 * t20 - t174 * t10 - t172 * t39 - t145 * dk_dtilt2
-        t178 = t132 * (t146 * t65) - t177 * t41
-        t179 = t128 * t76 + t129 * (-t66 * t141 - t43 * dk_dtilt2) + t22 * t173 + t174 * t44 + t178 * t39 + t153 * dk_dtilt2 - t172 * t12 - t66 * t145
-        t180 = t131 * (-t66 * t147 - t43 * dh_dtilt2) + t128 * t69 + t13 * t173 + t175 * t12 + t176 * t57 + t178 * t38 + t66 * t150 + t153 * dh_dtilt2
-        t181 = t135 * t62 + t180 * t3
-        t182 = t134 * (cos_tilt2 * sin_tilt1) + t135 * t63 + t179 * sin_tilt1_times_sin_tilt2 + t180 * t6
-        t183 = t137 * (t157 * t61) - t182 * t34
-        t184 = t134 * (t3 * cos_tilt2 + t62 * sin_tilt2) + t166 * t54 + t168 * t50 + t179 * t7 + t181 * t36 + t183 * t32 - t136 * (sin_tilt2 * cos_chart_angle) - t138 * (sin_tilt2 * sin_chart_angle)
-        t185 = t167 * t52 + t169 * cos_tilt2_times_sin_shape2 + t183 * cos_chart_angle - t101 * cos_tilt2_times_sin_shape2 - t103 * (sin_tilt2 * sin_shape2) - t181 * sin_chart_angle
-        t186 = t103 * cos_shape2 + t134 * t64 - cos_tilt1_times_sin_shape2 * t101
-        t187 = t101 * cos_shape2 + t103 * cos_tilt1_times_sin_shape2 + t136 * t5 + t138 * t2
-        t188 = t134 * (t62 * sin_tilt1) + t169 * cos_shape2 + t179 * t64 - cos_tilt1_times_sin_shape2 * t167
-        t189 = t167 * cos_shape2 + t169 * cos_tilt1_times_sin_shape2 + t181 * t5 + t183 * t2
-        t190 = t188 * cos_tilt2 - t186 * sin_tilt2 - t187 * cos_tilt2 - t189 * sin_tilt2
+        t125 = t119 * t68 - t107 * cos_shape2_times_cos_tilt1 - t109 * sin_shape2
+        t126 = t109 * cos_shape2_times_cos_tilt1 + t121 * t5 + t122 * t2 - t107 * sin_shape2
+        t127 = p_g_times_shape1 * t63 - p_f_times_shape1 * t52
+        t128 = p_g_times_shape1 * t51 + p_f_times_shape1 * t49
+        t129 = p_g_times_shape1 * t62 + p_f_times_shape1 * t51
+        t130 = t129 * cos_chart_angle - t127 * sin_chart_angle
+        t131 = t106 * t1 + t107 * (sin_tilt1 * sin_tilt2) + t108 * t4 + t127 * t5 + t129 * t2 + t130 * cos_tilt1_times_cos_tilt2 - t109 * (sin_tilt1 * cos_tilt2) - t128 * cos_tilt1_times_sin_tilt2
+        t132 = t131 * cos_shape2 - (t128 * cos_tilt2 + t130 * sin_tilt2) * sin_shape2
+        t133 = p_f_times_shape1 * t22
+        t134 = p_g_times_shape1 * t21 + p_f_times_shape1 * t20
+        t135 = p_f_times_shape1 * t21
+        t136 = p_g_times_shape1 * t22
+        t137 = p_g_times_shape1 * t20
+        t138 = t136 * t42 + t134 * t50 - t137 * t24 - t135 * t14 - t133 * t43
+        t139 = -t138 * t45
+        t140 = p_k + t134 * t26 + t135 * t48 + t139 * t43 - t133 * t16
+        t141 = p_h + t136 * t16 + t137 * t61 + t134 * t17 + t139 * t42
+        t142 = t141 * t3
+        t143 = t140 * sin_tilt1_times_sin_tilt2 + t141 * t6
+        t144 = -t143 * t38
+        t145 = t106 * t58 + t108 * t54 + t140 * t7 + t142 * t40 + t144 * t36
+        t146 = t107 * t56 + t109 * cos_tilt2_times_sin_shape2 + t144 * cos_chart_angle - t142 * sin_chart_angle
+        t147 = 4.0 * k
+        t148 = p_f_times_shape1 * t59
+        t149 = p_g_times_shape1 * t57 + p_f_times_shape1 * t55
+        t150 = p_f_times_shape1 * t57
+        t151 = 2.0 * t133
+        t152 = t45 * t16
+        t153 = 4.0 * h
+        t154 = p_g_times_shape1 * t59
+        t155 = p_g_times_shape1 * t55
+        t156 = 2.0 * t136
+        t157 = t134 * (t42 * dk_dtilt1 + t43 * dh_dtilt1) + t154 * t42 + t149 * t50 + t156 * dh_dtilt1 - t137 * (t153 * dh_dtilt1) - t135 * (t147 * dk_dtilt1) - t155 * t24 - t150 * t14 - t148 * t43 - t151 * dk_dtilt1
+        t158 = t138 * (t152 * t44) - t157 * t45
+        t159 = 2.0 * t139
+        t160 = t134 * t63 + t135 * (-t46 * t147 - t47 * dk_dtilt1) + t26 * t149 + t150 * t48 + t158 * t43 + t159 * dk_dtilt1 - t148 * t16 - t46 * t151
+        t161 = t137 * (-t46 * t153 - t47 * dh_dtilt1) + t134 * t52 + t17 * t149 + t154 * t16 + t155 * t61 + t158 * t42 + t46 * t156 + t159 * dh_dtilt1
+        t162 = t141 * t39 + t161 * t3
+        t163 = 2.0 * t3 * t38
+        t164 = t140 * cos_tilt1_times_sin_tilt2 + t141 * t41 + t160 * sin_tilt1_times_sin_tilt2 + t161 * t6
+        t165 = t143 * (t163 * t37) - t164 * t38
+        t166 = t140 * (t39 * sin_tilt2) + t127 * t58 + t129 * t54 + t160 * t7 + t162 * t40 + t165 * t36
+        t167 = t128 * t56 + t130 * cos_tilt2_times_sin_shape2 + t165 * cos_chart_angle - t162 * sin_chart_angle
+        t168 = t166 * cos_tilt1 - t145 * sin_tilt1 - t146 * cos_tilt1 - t167 * sin_tilt1
+        t169 = -sin_tilt1 * sin_shape2
+        t170 = t140 * (t3 * cos_tilt1 + t39 * sin_tilt1) + t130 * cos_shape2 + t160 * t68 - cos_tilt1_times_sin_shape2 * t128 - t107 * t169
+        t171 = cos_tilt1_times_sin_shape2 * t130 + t109 * t169 + t142 * t1 + t144 * t4 + t128 * cos_shape2 + t162 * t5 + t165 * t2
+        t172 = t80 * p_g_times_shape1 - t73 * p_f_times_shape1
+        t173 = p_g_times_shape1 * t72 + p_f_times_shape1 * t71
+        t174 = t79 * p_g_times_shape1 + p_f_times_shape1 * t72
+        t175 = t174 * cos_chart_angle - t172 * sin_chart_angle
+        t176 = t172 * t5 + t174 * t2 + t175 * cos_tilt1_times_cos_tilt2 - t107 * cos_tilt1_times_cos_tilt2 - t109 * (sin_tilt2 * cos_tilt1) - t173 * cos_tilt1_times_sin_tilt2
+        t177 = t109 * cos_tilt2 + t173 * cos_tilt2 + t175 * sin_tilt2 - t107 * sin_tilt2
+        t178 = t77 * p_f_times_shape1
+        t179 = t75 * p_f_times_shape1 + t76 * p_g_times_shape1
+        t180 = t76 * p_f_times_shape1
+        t181 = t77 * p_g_times_shape1
+        t182 = t75 * p_g_times_shape1
+        t183 = t134 * (t42 * dk_dtilt2 + t43 * dh_dtilt2) + t181 * t42 + t179 * t50 + t156 * dh_dtilt2 - t137 * (t153 * dh_dtilt2) - t135 * (t147 * dk_dtilt2) - t182 * t24 - t180 * t14 - t178 * t43 - t151 * dk_dtilt2
+        t184 = t138 * (t152 * t69) - t183 * t45
+        t185 = t80 * t134 + t135 * (-t70 * t147 - t47 * dk_dtilt2) + t26 * t179 + t180 * t48 + t184 * t43 + t159 * dk_dtilt2 - t178 * t16 - t70 * t151
+        t186 = t137 * (-t70 * t153 - t47 * dh_dtilt2) + t134 * t73 + t17 * t179 + t181 * t16 + t182 * t61 + t184 * t42 + t70 * t156 + t159 * dh_dtilt2
+        t187 = t141 * t66 + t186 * t3
+        t188 = t140 * (cos_tilt2 * sin_tilt1) + t141 * t67 + t185 * sin_tilt1_times_sin_tilt2 + t186 * t6
+        t189 = t143 * (t163 * t65) - t188 * t38
+        t190 = t140 * (t3 * cos_tilt2 + t66 * sin_tilt2) + t172 * t58 + t174 * t54 + t185 * t7 + t187 * t40 + t189 * t36 - t142 * (sin_tilt2 * cos_chart_angle) - t144 * (sin_tilt2 * sin_chart_angle)
+        t191 = t173 * t56 + t175 * cos_tilt2_times_sin_shape2 + t189 * cos_chart_angle - t107 * cos_tilt2_times_sin_shape2 - t109 * (sin_tilt2 * sin_shape2) - t187 * sin_chart_angle
+        t192 = t109 * cos_shape2 + t140 * t68 - cos_tilt1_times_sin_shape2 * t107
+        t193 = cos_tilt1_times_sin_shape2 * t109 + t107 * cos_shape2 + t142 * t5 + t144 * t2
+        t194 = t140 * (t66 * sin_tilt1) + t175 * cos_shape2 + t185 * t68 - cos_tilt1_times_sin_shape2 * t173
+        t195 = cos_tilt1_times_sin_shape2 * t175 + t173 * cos_shape2 + t187 * t5 + t189 * t2
+        t196 = t194 * cos_tilt2 - t192 * sin_tilt2 - t193 * cos_tilt2 - t195 * sin_tilt2
         store(outputs, 0, node, log_p)  # log_p
         store(outputs, 1, node, f)  # f
         store(outputs, 2, node, g)  # g
         store(outputs, 3, node, h)  # h
         store(outputs, 4, node, k)  # k
         store(outputs, 5, node, 1.0)  # log_p_by_log_a
-        store(outputs, 6, node, -t24 * t25)  # log_p_by_shape1
+        store(outputs, 6, node, t28 * t29)  # log_p_by_shape1
         store(outputs, 7, node, 0.0)  # log_p_by_shape2
         store(outputs, 8, node, 0.0)  # log_p_by_tilt1
         store(outputs, 9, node, 0.0)  # log_p_by_tilt2
         store(outputs, 10, node, 0.0)  # f_by_log_a
-        store(outputs, 11, node, t19)  # f_by_shape1
+        store(outputs, 11, node, t23)  # f_by_shape1
         store(outputs, 12, node, df_dshape2)  # f_by_shape2
         store(outputs, 13, node, df_dtilt1)  # f_by_tilt1
         store(outputs, 14, node, df_dtilt2)  # f_by_tilt2
         store(outputs, 15, node, 0.0)  # g_by_log_a
-        store(outputs, 16, node, t23)  # g_by_shape1
+        store(outputs, 16, node, t27)  # g_by_shape1
         store(outputs, 17, node, dg_dshape2)  # g_by_shape2
         store(outputs, 18, node, dg_dtilt1)  # g_by_tilt1
         store(outputs, 19, node, dg_dtilt2)  # g_by_tilt2
@@ -302,30 +310,30 @@ def target_polar_shape_polar_plane(inputs, outputs, parameters, fields):
         store(outputs, 33, node, 0.0)  # bend_log_a_tilt1
         store(outputs, 34, node, 0.0)  # bend_log_a_tilt2
         store(outputs, 35, node, 0.0)  # bend_shape1_log_a
-        store(outputs, 36, node, t78)  # bend_shape1_shape1
-        store(outputs, 37, node, p_f * t30 + p_g * t31)  # bend_shape1_shape2
-        store(outputs, 38, node, p_f * t56 + p_g * t60)  # bend_shape1_tilt1
-        store(outputs, 39, node, p_f * t74 + p_g * t77)  # bend_shape1_tilt2
+        store(outputs, 36, node, t84)  # bend_shape1_shape1
+        store(outputs, 37, node, p_f * t34 + p_g * t35)  # bend_shape1_shape2
+        store(outputs, 38, node, p_f * t60 + p_g * t64)  # bend_shape1_tilt1
+        store(outputs, 39, node, p_f * t78 + p_g * t81)  # bend_shape1_tilt2
         store(outputs, 40, node, 0.0)  # bend_shape2_log_a
-        store(outputs, 41, node, t84)  # bend_shape2_shape1
-        store(outputs, 42, node, t105)  # bend_shape2_shape2
-        store(outputs, 43, node, t126)  # bend_shape2_tilt1
-        store(outputs, 44, node, t170 * cos_shape2 - t171 * sin_shape2)  # bend_shape2_tilt2
+        store(outputs, 41, node, t90)  # bend_shape2_shape1
+        store(outputs, 42, node, t111)  # bend_shape2_shape2
+        store(outputs, 43, node, t132)  # bend_shape2_tilt1
+        store(outputs, 44, node, t176 * cos_shape2 - t177 * sin_shape2)  # bend_shape2_tilt2
         store(outputs, 45, node, 0.0)  # bend_tilt1_log_a
-        store(outputs, 46, node, t96 * cos_tilt1 - t97 * sin_tilt1)  # bend_tilt1_shape1
-        store(outputs, 47, node, t117 * cos_tilt1 - t118 * sin_tilt1)  # bend_tilt1_shape2
-        store(outputs, 48, node, t162)  # bend_tilt1_tilt1
-        store(outputs, 49, node, t184 * cos_tilt1 - t185 * sin_tilt1)  # bend_tilt1_tilt2
+        store(outputs, 46, node, t102 * cos_tilt1 - t103 * sin_tilt1)  # bend_tilt1_shape1
+        store(outputs, 47, node, t123 * cos_tilt1 - t124 * sin_tilt1)  # bend_tilt1_shape2
+        store(outputs, 48, node, t168)  # bend_tilt1_tilt1
+        store(outputs, 49, node, t190 * cos_tilt1 - t191 * sin_tilt1)  # bend_tilt1_tilt2
         store(outputs, 50, node, 0.0)  # bend_tilt2_log_a
-        store(outputs, 51, node, t98 * cos_tilt2 - t99 * sin_tilt2)  # bend_tilt2_shape1
-        store(outputs, 52, node, t119 * cos_tilt2 - t120 * sin_tilt2)  # bend_tilt2_shape2
-        store(outputs, 53, node, t164 * cos_tilt2 - t165 * sin_tilt2)  # bend_tilt2_tilt1
-        store(outputs, 54, node, t190)  # bend_tilt2_tilt2
+        store(outputs, 51, node, t104 * cos_tilt2 - t105 * sin_tilt2)  # bend_tilt2_shape1
+        store(outputs, 52, node, t125 * cos_tilt2 - t126 * sin_tilt2)  # bend_tilt2_shape2
+        store(outputs, 53, node, t170 * cos_tilt2 - t171 * sin_tilt2)  # bend_tilt2_tilt1
+        store(outputs, 54, node, t196)  # bend_tilt2_tilt2
 
 
 @kernel(
     inputs=('log_a', 'shape1', 'shape2', 'tilt1', 'tilt2', 'p_log_p', 'p_f', 'p_g', 'p_h', 'p_k'),
-    parameters=(),
+    parameters=('size_is_apogee', 'size_is_perigee'),
     outputs=('log_p', 'f', 'g', 'h', 'k', 'log_p_by_log_a', 'log_p_by_shape1', 'log_p_by_shape2', 'log_p_by_tilt1', 'log_p_by_tilt2', 'f_by_log_a', 'f_by_shape1', 'f_by_shape2', 'f_by_tilt1', 'f_by_tilt2', 'g_by_log_a', 'g_by_shape1', 'g_by_shape2', 'g_by_tilt1', 'g_by_tilt2', 'h_by_log_a', 'h_by_shape1', 'h_by_shape2', 'h_by_tilt1', 'h_by_tilt2', 'k_by_log_a', 'k_by_shape1', 'k_by_shape2', 'k_by_tilt1', 'k_by_tilt2', 'bend_log_a_log_a', 'bend_log_a_shape1', 'bend_log_a_shape2', 'bend_log_a_tilt1', 'bend_log_a_tilt2', 'bend_shape1_log_a', 'bend_shape1_shape1', 'bend_shape1_shape2', 'bend_shape1_tilt1', 'bend_shape1_tilt2', 'bend_shape2_log_a', 'bend_shape2_shape1', 'bend_shape2_shape2', 'bend_shape2_tilt1', 'bend_shape2_tilt2', 'bend_tilt1_log_a', 'bend_tilt1_shape1', 'bend_tilt1_shape2', 'bend_tilt1_tilt1', 'bend_tilt1_tilt2', 'bend_tilt2_log_a', 'bend_tilt2_shape1', 'bend_tilt2_shape2', 'bend_tilt2_tilt1', 'bend_tilt2_tilt2'),
     fields=(),
 )
@@ -333,7 +341,7 @@ def target_polar_shape_free_plane(inputs, outputs, parameters, fields):
     """The states on a target, their derivatives, and the second derivatives of their product with the costates.
 
     Inputs: log_a [log km], shape1, shape2, tilt1, tilt2, p_log_p, p_f, p_g, p_h, p_k
-    Parameters: none
+    Parameters: size_is_apogee, size_is_perigee
     Outputs: log_p, f, g, h, k, log_p_by_log_a, log_p_by_shape1, log_p_by_shape2, log_p_by_tilt1, log_p_by_tilt2,
         f_by_log_a, f_by_shape1, f_by_shape2, f_by_tilt1, f_by_tilt2, g_by_log_a, g_by_shape1, g_by_shape2, g_by_tilt1,
         g_by_tilt2, h_by_log_a, h_by_shape1, h_by_shape2, h_by_tilt1, h_by_tilt2, k_by_log_a, k_by_shape1, k_by_shape2,
@@ -342,8 +350,12 @@ def target_polar_shape_free_plane(inputs, outputs, parameters, fields):
         bend_shape1_tilt2, bend_shape2_log_a, bend_shape2_shape1, bend_shape2_shape2, bend_shape2_tilt1,
         bend_shape2_tilt2, bend_tilt1_log_a, bend_tilt1_shape1, bend_tilt1_shape2, bend_tilt1_tilt1, bend_tilt1_tilt2,
         bend_tilt2_log_a, bend_tilt2_shape1, bend_tilt2_shape2, bend_tilt2_tilt1, bend_tilt2_tilt2
-    Operations: 26
+    Operations: 39
     """
+    size_is_apogee = spread(parameters[0])
+    size_is_perigee = spread(parameters[1])
+    t1 = 1.0 - size_is_apogee
+    t3 = 1.0 - size_is_perigee
     for node in range(0, NODES, WIDTH):
         log_a = load(inputs, 0, node)
         shape1 = load(inputs, 1, node)
@@ -353,24 +365,28 @@ def target_polar_shape_free_plane(inputs, outputs, parameters, fields):
         p_log_p = load(inputs, 5, node)
         p_f = load(inputs, 6, node)
         p_g = load(inputs, 7, node)
-        t1 = 1.0 - shape1 * shape1
-        log_p = log_a + log(t1)
+        t2 = 1.0 + shape1 * t1
+        t4 = 1.0 - shape1 * t3
+        t5 = t2 * t4
+        log_p = log_a + log(t5)
         sin_shape2, cos_shape2 = sincos(shape2)
         f = shape1 * cos_shape2
         g = shape1 * sin_shape2
-        t2 = 2.0 * shape1
-        t3 = 1.0 / t1
+        t6 = t1 * t4 - t2 * t3
+        t7 = 1.0 / t5
         df_dshape2 = -shape1 * sin_shape2
-        t4 = -2.0 * (p_log_p * t3) - p_log_p * (t3 * t3 * t2) * t2
-        t5 = p_g * cos_shape2 - p_f * sin_shape2
-        t6 = -sin_shape2 * (p_g * shape1) - p_f * shape1 * cos_shape2
+        t8 = p_log_p * t7
+        t9 = -p_log_p * (t6 * (t7 * t7))
+        t10 = t1 * (t9 * t4 - t3 * t8) - t3 * (t1 * t8 + t2 * t9)
+        t11 = p_g * cos_shape2 - p_f * sin_shape2
+        t12 = -sin_shape2 * (p_g * shape1) - p_f * shape1 * cos_shape2
         store(outputs, 0, node, log_p)  # log_p
         store(outputs, 1, node, f)  # f
         store(outputs, 2, node, g)  # g
         store(outputs, 3, node, tilt1)  # h
         store(outputs, 4, node, tilt2)  # k
         store(outputs, 5, node, 1.0)  # log_p_by_log_a
-        store(outputs, 6, node, -t2 * t3)  # log_p_by_shape1
+        store(outputs, 6, node, t6 * t7)  # log_p_by_shape1
         store(outputs, 7, node, 0.0)  # log_p_by_shape2
         store(outputs, 8, node, 0.0)  # log_p_by_tilt1
         store(outputs, 9, node, 0.0)  # log_p_by_tilt2
@@ -400,13 +416,13 @@ def target_polar_shape_free_plane(inputs, outputs, parameters, fields):
         store(outputs, 33, node, 0.0)  # bend_log_a_tilt1
         store(outputs, 34, node, 0.0)  # bend_log_a_tilt2
         store(outputs, 35, node, 0.0)  # bend_shape1_log_a
-        store(outputs, 36, node, t4)  # bend_shape1_shape1
-        store(outputs, 37, node, t5)  # bend_shape1_shape2
+        store(outputs, 36, node, t10)  # bend_shape1_shape1
+        store(outputs, 37, node, t11)  # bend_shape1_shape2
         store(outputs, 38, node, 0.0)  # bend_shape1_tilt1
         store(outputs, 39, node, 0.0)  # bend_shape1_tilt2
         store(outputs, 40, node, 0.0)  # bend_shape2_log_a
-        store(outputs, 41, node, t5)  # bend_shape2_shape1
-        store(outputs, 42, node, t6)  # bend_shape2_shape2
+        store(outputs, 41, node, t11)  # bend_shape2_shape1
+        store(outputs, 42, node, t12)  # bend_shape2_shape2
         store(outputs, 43, node, 0.0)  # bend_shape2_tilt1
         store(outputs, 44, node, 0.0)  # bend_shape2_tilt2
         store(outputs, 45, node, 0.0)  # bend_tilt1_log_a

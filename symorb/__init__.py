@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from symorb.jobs.transfers.transfer import transfer, transfer_curve
     from symorb.model.body import Body
     from symorb.model.events import Event
+    from symorb.model.manoeuvres import Manoeuvre
     from symorb.model.model import Model
     from symorb.model.orbit import Orbit
     from symorb.model.spacecraft import Spacecraft
@@ -74,6 +75,7 @@ _HOMES = {
     "jobs.transfers.request": "Target",
     "jobs.transfers.result": "Transfer TransferCurve",
     "jobs.transfers.transfer": "transfer transfer_curve",
+    "model.manoeuvres": "Manoeuvre",
     "model.model": "Model",
     "model.orbit": "Orbit",
     "scenario.scenario": "Scenario",
@@ -95,6 +97,7 @@ __all__ = [
     "Fit",
     "InputError",
     "Lifetime",
+    "Manoeuvre",
     "Model",
     "Optimum",
     "Orbit",

@@ -10,13 +10,17 @@ from symorb.runtime.lanes import Array
 _OTHERS = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
 
 
+def cubic_weights(offsets: Array) -> Array:
+    """Of four rows, which lie at these offsets from the point wanted; along the last axis."""
+    others = offsets[..., _OTHERS]
+    return (others / (others - offsets[..., None])).prod(axis=-1)
+
+
 def by_cubics(known: Array, columns: Array, wanted: Array | float) -> Array:
     """`columns` at `wanted`, with a column on the first axis. Beyond the ends of `known` they keep their values."""
     wanted = np.minimum(np.maximum(wanted, known[0]), known[-1])
     rows = np.minimum(np.maximum(known.searchsorted(wanted) - 2, 0), len(known) - 4)[..., None] + np.arange(4)
-    offsets = known[rows] - wanted[..., None]
-    others = offsets[..., _OTHERS]
-    return (columns[:, rows] * (others / (others - offsets[..., None])).prod(axis=-1)).sum(axis=-1)
+    return (columns[:, rows] * cubic_weights(known[rows] - wanted[..., None])).sum(axis=-1)
 
 
 def smoothly(function: Callable[[Array], Any], wanted: Array | float, step: float) -> Array:

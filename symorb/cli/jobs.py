@@ -52,6 +52,9 @@ def propagate(
     passes: Annotated[
         Path | None, Option(metavar="FILE", help="Write the passes over the stations of the events as .csv.")
     ] = None,
+    burns: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the manoeuvres and the arcs of thrust as .csv.")
+    ] = None,
 ) -> None:
     """Propagate an orbit.
 
@@ -66,10 +69,12 @@ def propagate(
         "propagate.output_frame": frame,
     }
     changed = changes(assignments, options | spacecraft_options(name, mass_kg, area_m2, cd))
-    scenario = read_scenario(file, changed, plot, (out, _suffixes(symorb.Trajectory)), (passes, _CSV))
+    scenario = read_scenario(file, changed, plot, (out, _suffixes(symorb.Trajectory)), (passes, _CSV), (burns, _CSV))
     deliver(trajectory := scenario.propagate(), summaries.propagate, as_json, out, plot)
     if passes:
         write_columns(passes, trajectory.passes())
+    if burns:
+        write_columns(burns, trajectory.burns())
 
 
 def lifetime(
@@ -144,7 +149,7 @@ def fit(
 def transfer(
     file: ScenarioFile,
     method: Annotated[
-        str | None, Option(help="optimal, coplanar, coplanar_analytic, constant_yaw or optimal_yaw.")
+        str | None, Option(help="optimal, exact, coplanar, coplanar_analytic, constant_yaw or optimal_yaw.")
     ] = None,
     days: Annotated[float | None, Option(help="The least propellant in this time. It overrides the scenario.")] = None,
     curve: Annotated[

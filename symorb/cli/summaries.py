@@ -8,7 +8,7 @@ from symorb.cli.console import printable
 
 Summary = dict[str, Any]
 Rows = Iterator[tuple[str, str]]
-_EVENTS_SHOWN = 20
+_EVENTS_SHOWN, _BURNS_SHOWN = 20, 8
 _NOTABLE_CORRELATION = 0.9
 _STOPS = {"duration": "the duration asked", "surface": "stopped at the surface", "event": "stopped by an event"}
 
@@ -45,6 +45,20 @@ def propagate(summary: Summary) -> Rows:
         yield from _elements("Mean", summary["mean"])
     if "mass_kg" in summary:
         yield "Mass", f"{summary['mass_kg']:.7g} kg"
+    if summary.get("delta_v_km_s"):
+        yield (
+            "Delta-v",
+            f"{summary['delta_v_km_s']:.7g} km/s"
+            + (f" in {len(summary['burns'])} burns" if summary.get("burns", [])[1:] else ""),
+        )
+    for n, item in enumerate(summary.get("burns", [])[:_BURNS_SHOWN]):
+        length = f" over {item['end_s'] - item['start_s']:.0f} s" * (item["end_s"] > item["start_s"])
+        yield (
+            "Burns" * (n == 0),
+            f"{item['start'][:19]}Z {1e3 * item['delta_v_km_s']:11.4f} m/s{length}  {item['name']}",
+        )
+    if len(summary.get("burns", [])) > _BURNS_SHOWN:
+        yield "", f"and {len(summary['burns']) - _BURNS_SHOWN} more; --burns FILE lists them all"
     if "covariance" in summary:
         yield "Sigma", _numbers((summary["covariance"][n][n] ** 0.5 for n in range(3)), ".4g") + " km"
     elif "transition_matrix" in summary:
@@ -130,7 +144,11 @@ def _spending(figures: Summary) -> str:
 def transfer(summary: Summary) -> Rows:
     yield "Method", summary["method"]
     yield "Transfer", _spending(summary)
-    yield "", f"{summary['revolutions']:.0f} revolutions; lowest perigee {summary['min_perigee_altitude_km']:.1f} km"
+    yield (
+        "",
+        f"{summary['revolutions']:.{2 if summary['method'] == 'exact' else 0}f} revolutions; "
+        f"lowest perigee {summary['min_perigee_altitude_km']:.1f} km",
+    )
     yield from _elements("Arrival", summary["final"])
     if "control" in summary:
         yield (
@@ -142,7 +160,10 @@ def transfer(summary: Summary) -> Rows:
         )
     miss = summary["flown"]["miss"]
     yield "Flown", _spending(summary["flown"])
-    yield "Miss", f"{miss['a_km']:.3g} km in a, {miss['e']:.2g} in e, {miss['plane_deg']:.2g} deg in the plane"
+    if "r_km" in miss:
+        yield "Miss", f"{miss['r_km']:.3g} km and {1e3 * miss['v_km_s']:.3g} m/s"
+    else:
+        yield "Miss", f"{miss['a_km']:.3g} km in a, {miss['e']:.2g} in e, {miss['plane_deg']:.2g} deg in the plane"
     for n, item in enumerate(summary.get("extremals", ())):
         remark = (
             " (chosen)"

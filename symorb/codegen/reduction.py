@@ -13,7 +13,7 @@ from sympy.logic import boolalg
 from symorb.base.errors import InputError, quoted
 from symorb.symbolic.bessel import ScaledBessel, unscaled
 from symorb.symbolic.calculation import Calculation, Local, Routine
-from symorb.symbolic.functions import Clamp, Floor, Legendre, Ramp, Tabulated, Where, ZeroAsOne, pairs_of
+from symorb.symbolic.functions import Clamp, Floor, Latch, Legendre, Ramp, Tabulated, Where, ZeroAsOne, pairs_of
 from symorb.symbolic.printing import name_in_code
 from symorb.symbolic.switches import as_branches
 
@@ -156,6 +156,8 @@ class _Lowering:
                 return self.one(name := node.func.__name__, angle, name=stem and f"{name}_{stem}")
             sine, cosine = self.emit("sincos", angle, names=(f"sin_{stem}", f"cos_{stem}") if stem else ("", ""))
             return sine if isinstance(node, sympy.sin) else cosine
+        if isinstance(node, Latch):
+            raise InputError("a thrust with `until` remembers its past, and can only be propagated; remove the key")
         if isinstance(node, ZeroAsOne):
             value = self._atom(node.args[0])
             return self.one("where", self.one("==", value, sympy.S.Zero), sympy.S.One, value)

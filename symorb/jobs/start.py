@@ -15,6 +15,7 @@ from symorb.model.resolution import ResolvedModel, needs_of
 from symorb.runtime.lanes import Array
 from symorb.symbolic.conversions import ground
 
+NOT_FLOWN = "The manoeuvres are not flown: only a propagation in the full equations makes them."
 Tolerance = Annotated[float, Field(ge=1e-14, le=1e-3)]
 
 
@@ -46,6 +47,7 @@ def initial_notes(
 ) -> list[str]:
     """What the orbit and the model assume for a run of this length. `more_needs` are those of its events."""
     notes, needs = list(origin_of(orbit).notes), needs_of(resolved.term).union(more_needs)
+    notes += [NOT_FLOWN] * bool(origin_of(orbit).manoeuvres)
     if not origin_of(orbit).has_epoch and "epoch" in needs:
         notes.append(f"No epoch was given, so it is {str(resolved.epoch)[:19]} UTC.")
     return notes + resolved.assumptions(duration_s, needs)

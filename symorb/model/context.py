@@ -78,6 +78,8 @@ class Contribution:
     simplifications: list[str] = field(default_factory=list)  # for the sake of an average
     tesserals: Tesserals | None = None
     air: Air | None = None
+    is_engine: bool = False
+    has_dead_band: bool = False
 
 
 @functools.lru_cache(maxsize=256)

@@ -51,6 +51,8 @@ class Watch:
     fields: tuple[tuple[str, kernel.Field], ...] = ()
     notes: tuple[str, ...] = ()
     is_limit: bool = False  # it must stay positive, whichever way time runs, and from the very start
+    is_a_state: bool = False  # a condition's margin, which may be positive from the start
+    is_idle: bool = False  # it keeps its place among the guards, but does nothing
 
 
 class Event(Settings):

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Origin:
     notes: tuple[str, ...] = ()
     has_epoch: bool = True
     assumed: frozenset[str] = frozenset()  # keys of the spacecraft that only stand in for B*
+    manoeuvres: tuple[dict[str, Any], ...] = ()  # that its file plans, by the keys of [[manoeuvre]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,7 +137,14 @@ def orbit_of(table: OrbitTable, body: Body | None) -> Orbit:
     # An entry would hold on to its whole catalogue.
     kept = None if isinstance(table.file, Entry) else table
     origin = Origin(
-        kept, body is not None, message.designator, message.spacecraft, message.drag_m2_kg, message.notes, has_epoch
+        kept,
+        body is not None,
+        message.designator,
+        message.spacecraft,
+        message.drag_m2_kg,
+        message.notes,
+        has_epoch,
+        manoeuvres=message.manoeuvres,
     )
     return Orbit(message.state, message.epoch, about, table.mean, message.name, message.covariance, origin)
 

@@ -62,7 +62,9 @@ class ResolvedModel:
     spacecraft: Spacecraft
     epoch: Epoch
     purpose: Purpose = FULL_EQUATIONS
-    extra: Term | None = None  # a law of steering, whose numbers the flight sets
+    extra: Term | None = None  # what a job adds, such as a law of steering
+    extra_numbers: tuple[Number, ...] = ()  # with any that its manoeuvres need; a flight may set others
+    extra_fields: tuple[tuple[str, Field], ...] = ()
     retuned: tuple[tuple[Symbol, float], ...] = ()  # values in place of the forces' own, in the user's units
     elapsed_s: float = 0.0  # the `t` of the users' forces at the epoch
 
@@ -157,7 +159,7 @@ class ResolvedModel:
         if mass_kg:
             common.append(Number(s.m, mass_kg, "mass_kg"))
         common += map(Number, TURN, self.purpose.axes) if self.purpose.axes else []
-        common += [Number(ELAPSED, self.elapsed_s)] * bool(self.elapsed_s)
+        common += [*self.extra_numbers, *[Number(ELAPSED, self.elapsed_s)] * bool(self.elapsed_s)]
         numbers, values = (
             [*common, *(number for item in self.contributions for number in item.numbers)],
             dict(self.retuned),
@@ -171,11 +173,15 @@ class ResolvedModel:
     @functools.cached_property
     def fields(self) -> dict[str, Field]:
         own = {name: field for item in self.contributions for name, field in item.fields.items()}
-        return fields_about(self.centre, self.purpose.axes) | own
+        return fields_about(self.centre, self.purpose.axes) | own | dict(self.extra_fields)
 
     @property
     def air(self) -> Air | None:
         return next((item.air for item in self.contributions if item.air), None)
+
+    @property
+    def has_dead_band(self) -> bool:
+        return any(item.has_dead_band for item in self.contributions)
 
     @property
     def descriptions(self) -> list[str]:

@@ -23,7 +23,7 @@ class Spacecraft(Settings):
     thrust_n: Positive | None = None
     """At full throttle; needs isp_s and mass_kg."""
     isp_s: Positive | None = None
-    """The specific impulse."""
+    """The specific impulse, also of manoeuvres."""
     dry_mass_kg: Positive | None = None
     """The engine stops at this mass."""
     acceleration_m_s2: Positive | None = None
@@ -33,7 +33,7 @@ class Spacecraft(Settings):
         if self.acceleration_m_s2 and self._given("thrust_n", "isp_s"):
             raise InputError("give either acceleration_m_s2, or thrust_n with isp_s, but not both", "acceleration_m_s2")
         if self._given("thrust_n", "isp_s"):
-            required(self, "an engine", "thrust_n", "isp_s", "mass_kg")
+            required(self, "an engine", "isp_s", "mass_kg")
         if self.dry_mass_kg and self.dry_mass_kg > required(self, "dry_mass_kg", "mass_kg")[0]:
             raise InputError("dry_mass_kg is above mass_kg, which is the whole mass at the epoch", "dry_mass_kg")
 

@@ -156,7 +156,7 @@ class Vocabulary:
     """The names of one force or event. It gathers the parameters and the tables that its expressions need."""
 
     def __init__(self, prefix: str, scene: Scene) -> None:
-        self._own, self._scene = _Own(prefix), scene
+        self.prefix, self._own, self._scene = prefix, _Own(prefix), scene
         self._parameters: list[Number] = []
         self._constants: list[Number] = []
         self._lookups: dict[str, Lookup] = {}

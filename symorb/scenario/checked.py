@@ -15,12 +15,13 @@ from symorb.jobs.fit.result import Fit
 from symorb.jobs.fit.settings import FitTable, instant, window_of
 from symorb.jobs.lifetime import lifetime
 from symorb.jobs.propagate import propagation
-from symorb.jobs.start import resolved_for
+from symorb.jobs.start import NOT_FLOWN, resolved_for
 from symorb.jobs.sweeps.members import SweepTable
 from symorb.jobs.transfers.request import Target, TransferTable
 from symorb.model.body import EARTH, Body, centre_of
 from symorb.model.events import Event
 from symorb.model.force import Force, force_kind, force_kinds, type_name
+from symorb.model.manoeuvres import Manoeuvre
 from symorb.model.model import Model, resolve
 from symorb.model.observations import Observations, Source, centre_name_of, observations_of, source_of
 from symorb.model.orbit import Orbit, for_body, orbit_of, origin_of, with_assumptions
@@ -77,6 +78,9 @@ class CheckedScenario:
             body = self._read_orbit()
         self.body: Body = body
         self.events: tuple[Event, ...] = like.events if like and "event" in self._same else self._tables(Event, "event")
+        self.manoeuvres: tuple[Manoeuvre, ...] = (
+            like.manoeuvres if like and "manoeuvre" in self._same else self._tables(Manoeuvre, "manoeuvre")
+        )
         self.checks: tuple[Check, ...] = like.checks if like and "check" in self._same else self._tables(Check, "check")
         is_plain = not raw.needs_forces and not any(
             item and item.orbit and origin_of(item.orbit).spacecraft for item in (self, like)
@@ -158,6 +162,8 @@ class CheckedScenario:
         if job not in self.settings and job in _NEEDS:
             raise self.absent(job)
         orbit, model = self.given_orbit, self.starting_model
+        if self.manoeuvres and job != "propagate":
+            orbit = with_assumptions(orbit, origin_of(orbit).assumed, [NOT_FLOWN])
         return self.with_settings(job, lambda settings: run(*resolved_for(orbit, model), settings, *more))
 
     def with_settings(self, job: str, run: Callable[[Any], _Result]) -> _Result:

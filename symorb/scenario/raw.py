@@ -17,13 +17,13 @@ from symorb.io.scenario_files import Source, parse_toml, read_scenario_text
 from symorb.model.force import Force, force_kind, type_name
 
 Tables = dict[str, Any]
-REPEATED = ("force", "event", "check")
+REPEATED = ("force", "event", "manoeuvre", "check")
 # So that a damaged one is not blamed on TOML.
 _ORBIT_SUFFIXES = (".tle", ".3le", ".omm", ".opm", ".oem", ".xml", ".sp3", ".e", ".json", ".csv")
 _TABLE = re.compile(
     r"^[ \t]*(\[\[?\s*(orbit|force|body|spacecraft|propagate|fit|check)\b|orbit\.\w+\s*=)", re.MULTILINE
 )
-_PATH_KEYS = ("file", "model", "space_weather", "cases", "catalogue", "kernels")
+_PATH_KEYS = ("file", "model", "space_weather", "cases", "catalogue", "kernels", "plan")
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,9 @@ class RawScenario:
             result = result if isinstance(name, Path) else _changed(result, steps, _beside(self.folder, name), "")
         return result
 
-    def files(self, tables: Iterable[str] = ("orbit", "fit", "body", "force", "event")) -> dict[str, Path]:
+    def files(
+        self, tables: Iterable[str] = ("orbit", "fit", "body", "force", "event", "manoeuvre", "transfer")
+    ) -> dict[str, Path]:
         """Those that these tables name, by dotted keys."""
         holders: dict[str, Any] = {}
         for name in tables:
@@ -119,6 +121,8 @@ def _names_of_files(table: Mapping[str, Any]) -> Iterator[tuple[list[str], str |
                 ([key, name, "file"], x.get("file")) if isinstance(x, dict) else ([key, name], x)
                 for name, x in value.items()
             ]
+        elif key == "target" and isinstance(value, dict):
+            places = [([key, "file"], value.get("file"))]
         elif key == "kernels" and isinstance(value, list | tuple):
             places = [([key, str(n)], item) for n, item in enumerate(value, 1)]
         elif key in _PATH_KEYS:

@@ -26,6 +26,8 @@ from symorb.scenario.scenario import Scenario
 def _of_propagation(scenario: CheckedScenario) -> Row:
     trajectory = Scenario(scenario).propagate()
     row = _of_final_rows(final_row(trajectory)[None], scenario, trajectory.stop_reason)[0]
+    if scenario.manoeuvres:
+        row["delta_v_km_s"] = trajectory.delta_v_km_s
     if mean := trajectory.final_mean:
         row |= {f"mean_{name}": value for name, value in mean.elements().items()}
     return row | ({"events": len(trajectory.events)} if scenario.events else {}) | {NOTES: trajectory.notes}
@@ -103,7 +105,7 @@ def _propagated_together(scenarios: dict[int, CheckedScenario]) -> dict[int, Row
     flights = {}
     for number, scenario in scenarios.items():
         settings = scenario.settings.get("propagate")
-        if settings and scenario.orbit and not scenario.events:
+        if settings and scenario.orbit and not scenario.events and not scenario.manoeuvres:
             with contextlib.suppress(SymorbError):  # on its own it will say why
                 flights[number] = propagation.plain_flight(scenario.orbit, scenario.resolved, settings)
     plain = {number: flight for number, flight in flights.items() if flight}

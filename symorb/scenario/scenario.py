@@ -62,7 +62,7 @@ class Scenario:
         return self.changed({"fit": {}}).fit() if checked.raw.needs_forces and checked.orbit else checked.fit
 
     def propagate(self) -> Trajectory:
-        return self._checked.run("propagate", propagation.run, self._checked.events)
+        return self._checked.run("propagate", propagation.run, self._checked.events, self._checked.manoeuvres)
 
     def lifetime(self) -> lifetime.Lifetime:
         """A history of element sets with no scenario, mass or area gets its drag from a fit to the last of them."""

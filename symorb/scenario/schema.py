@@ -9,11 +9,12 @@ from symorb.base.settings import Settings
 from symorb.jobs.derive.checks import Check
 from symorb.model.events import Event
 from symorb.model.force import type_name
+from symorb.model.manoeuvres import Manoeuvre
 from symorb.scenario.checked import SINGLE
 
 
 def json_schema() -> dict[str, Any]:
-    kinds: list[type[Settings]] = [*SINGLE.values(), *forces.BUILT_IN, Event, Check]
+    kinds: list[type[Settings]] = [*SINGLE.values(), *forces.BUILT_IN, Event, Manoeuvre, Check]
     definitions = models_json_schema([(kind, "validation") for kind in kinds])[1]["$defs"]
 
     def reference(kind: type) -> dict[str, str]:
@@ -28,6 +29,7 @@ def json_schema() -> dict[str, Any]:
     items = {
         "force": {"oneOf": [reference(kind) for kind in forces.BUILT_IN]},
         "event": reference(Event),
+        "manoeuvre": reference(Manoeuvre),
         "check": reference(Check),
     }
     return {

@@ -119,6 +119,9 @@ def _orientation() -> tuple[Expr, ...]:
 
 # For equations that are read, not run: the pole fixed on z.
 POLE_ON_Z = dict.fromkeys(_orientation(), 0) | dict(zip(_despun_axes(), (1, 0, 0, 0, 0, 1), strict=True))
+# For averaged transfers: the Earth's pole where it is, which is 0.15 degrees from z, but standing still.
+HELD_POLE = quantity("held_pole_x", "rad"), quantity("held_pole_y", "rad")
+WITH_POLE_HELD = dict(zip(_orientation(), (*HELD_POLE, 0, 0, 0), strict=True))
 # For mean elements: polar motion circles the axis once a day, and so averages out.
 WITHOUT_POLAR_MOTION = dict.fromkeys(_orientation()[3:], 0)
 

@@ -7,7 +7,7 @@ from sympy import Expr, ImmutableMatrix, Piecewise, Symbol, cos, exp, log, oo, p
 
 from symorb.base.errors import InputError
 from symorb.symbolic.body_frame import BodyFrame, epoch, norm, position_of, spin
-from symorb.symbolic.functions import Clamp, Floor, Legendre, tabulated
+from symorb.symbolic.functions import Clamp, Floor, Latch, Legendre, tabulated
 from symorb.symbolic.shadow import sunlit_share
 from symorb.symbolic.switches import as_branches
 from symorb.symbolic.symbols import OSCULATING, POSITION, VELOCITY, R, m, mu, quantity, r, t, v, vr
@@ -238,7 +238,7 @@ thrust_force = quantity("thrust", "kg km/s^2", positive=True)
 exhaust_speed = quantity("exhaust_speed", "km/s", positive=True)
 thrust_acceleration = quantity("acceleration", "km/s^2", positive=True)
 dry_mass = quantity("dry_mass", "kg")
-_TINY_SQUARE = sympy.Float(1e-120)
+TINY_SQUARE = sympy.Float(1e-120)
 
 
 def engine(has_mass_flow: bool) -> tuple[Expr, Expr]:
@@ -259,9 +259,26 @@ def thrust(direction: Term, throttle: Expr, condition: Expr, has_mass_flow: bool
     """`direction` has one of its two parts. Where it is zero, the engine is off."""
     acceleration, mass_rate = engine(has_mass_flow)
     square = sum(part**2 for part in direction.parts[:6])
-    length = 1 if is_unit else sympy.sqrt(square + _TINY_SQUARE)
-    mass_rate *= 1 if is_unit else square / (square + _TINY_SQUARE)
+    length = 1 if is_unit else sympy.sqrt(square + TINY_SQUARE)
+    mass_rate *= 1 if is_unit else square / (square + TINY_SQUARE)
     running = as_branches(condition & (m >= dry_mass) if has_mass_flow else condition)
     throttle = as_branches(sympy.Min(1, sympy.Max(0, throttle)))
     parts = [throttle * acceleration * part / length for part in direction.parts[:6]] + [throttle * mass_rate]
     return Term.from_parts([Piecewise((part, running), (0, True)) for part in parts])
+
+
+def dead_band(starts: Expr, stops: Expr) -> sympy.Basic:
+    """The condition that holds from when `starts` turns positive until `stops` does."""
+    return Latch(as_branches(sympy.Max(-starts, stops, evaluate=False)), as_branches(stops)) > sympy.S.Half
+
+
+def mass_flow_of(engines: tuple[Term, ...]) -> Term:
+    """The mass that these accelerations would spend at the exhaust speed."""
+    rates = []
+    for engine_term in engines:
+        branches = [
+            part.args if part.is_Piecewise else ((part, sympy.true),) for part in engine_term.parts[:6] if part != 0
+        ]
+        size = sympy.sqrt(sum(pairs[0][0] ** 2 for pairs in branches) + TINY_SQUARE)
+        rates += [Piecewise((-m * size / exhaust_speed, branches[0][0][1]), (0, True))] if branches else []
+    return Term(mass_rate=sympy.Add(*rates))

@@ -134,6 +134,19 @@ class Floor(Function):
         return True
 
 
+class Latch(Function):
+    """Latch(while_off, while_on): 0 until the first turns negative, then 1 until the second turns positive, and so on.
+
+    Only the integrator can remember which, as the side of a switch.
+    """
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sympy.S.Zero
+
+    def _eval_is_real(self) -> bool:
+        return True
+
+
 class ZeroAsOne(Function):
     """Its argument, but 1 for exactly 0. A switching function that comes to rest on zero has then clearly crossed."""
 

@@ -16,8 +16,12 @@ PIECE, KNOT = "__piece", "__knot"  # endings of the names of the fields that go 
 
 def looked_up(field: str, levels: int, argument: Expr) -> Expr:
     """The value of a table that has up to 2**levels pieces."""
-    (piece,) = tabulated(field + PIECE, sympy.Integer(levels), argument, labels=2)
-    return tabulated(field, piece, argument, labels=1)[0]
+    return tabulated(field, piece_of(field, levels, argument), argument, labels=1)[0]
+
+
+def piece_of(field: str, levels: int, argument: Expr) -> Expr:
+    """Counted from 0, which lies before the first knot."""
+    return tabulated(field + PIECE, sympy.Integer(levels), argument, labels=2)[0]
 
 
 def is_piece(node: Basic) -> bool:

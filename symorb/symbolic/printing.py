@@ -10,7 +10,7 @@ from sympy.printing.str import StrPrinter
 
 from symorb.symbolic.functions import Clamp, Tabulated
 
-_OF_A_USER = re.compile(r"(?:force|event)[0-9]+_(.*)")
+_OF_A_USER = re.compile(r"(?:force|event|manoeuvre|trigger)[0-9]+_(.*)")
 
 
 def _decoded(name: str) -> str:

@@ -10,6 +10,7 @@ from symorb.symbolic import symbols as s
 from symorb.symbolic.body_frame import WITHOUT_POLAR_MOTION, BodyFrame, meridian, meridian_rate
 from symorb.symbolic.calculation import Module
 from symorb.symbolic.forces import DAY_NUMBER, Term
+from symorb.symbolic.functions import Latch
 from symorb.symbolic.lookup import pieces_in, without_switches
 from symorb.symbolic.motion import Motion
 from symorb.symbolic.switches import freeze
@@ -17,6 +18,7 @@ from symorb.symbolic.switches import freeze
 _MOST_LEVELS = 4
 mean_longitude = s.quantity("mean_longitude", "rad")
 interval = s.quantity("interval")
+latch_is_on = s.quantity("latch_is_on")  # zero: a dead band is flown in the full equations alone
 days_per_interval = s.quantity("days_per_interval")
 resonant_s_per_rad = s.quantity("resonant_s_per_rad", "s/rad")  # the time per radian of an exactly resonant orbit
 
@@ -30,6 +32,7 @@ def slow_term(term: Term, turning_with_body: Term, frame: BodyFrame) -> Term:
     lag = resonant_s_per_rad * (s.L - mean_longitude)
     shift = {s.t: s.t + lag} if frame.orientation == "uniform" else {meridian: meridian + meridian_rate * lag}
     total = term + turning_with_body.replaced(shift)
+    total = total.replaced({latch: latch_is_on for part in total.parts for latch in part.atoms(Latch)})
     # A revolution has room for only so many cuts. Time stands still in it, and so cuts nothing.
     long_tables = (piece for part in total.parts for piece in pieces_in(part) if piece.args[0] > _MOST_LEVELS)
     total = total.replaced({piece: without_switches(piece) for piece in long_tables if _moves(piece)})

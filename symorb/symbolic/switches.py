@@ -12,7 +12,7 @@ from sympy import Basic, Expr, Piecewise, Symbol, pi, sin
 from sympy.core.relational import GreaterThan, LessThan, StrictGreaterThan, StrictLessThan
 
 from symorb.symbolic.algebra import ordered
-from symorb.symbolic.functions import Clamp, Floor, Where, ZeroAsOne
+from symorb.symbolic.functions import Clamp, Floor, Latch, Where, ZeroAsOne
 from symorb.symbolic.lookup import frozen_piece, is_piece, pieces_in
 from symorb.symbolic.symbols import STATE
 
@@ -154,6 +154,9 @@ def freeze(expressions: Sequence[Expr], moving: Sequence[Symbol] = STATE) -> tup
                 return node.func(*map(frozen, node.args))
             is_strict = isinstance(node, StrictGreaterThan | StrictLessThan)
             return side_of_test(-excess) < 0 if is_strict else side_of_test(excess) > 0
+        if isinstance(node, Latch):
+            while_off, while_on = map(frozen, node.args)
+            return (1 - side_of(Where(side(len(numbers)) > 0, while_off, while_on))) / 2
         if is_piece(node):
             return frozen_piece(node, frozen(node.args[1]), side_of)
         if isinstance(node, Floor):

@@ -274,7 +274,7 @@ def test_our_opm_is_read_by_ccsds_ndm(folder, suffix):
 @both_suffixes
 def test_our_oem_is_read_by_ccsds_ndm_in_order_and_across_a_leap_second(folder, suffix):
     path, states = folder / f"written{suffix}", np.outer([1.0, 1.1, 1.2], ABOUT.state)
-    ccsds_writing.write_oem(path, ABOUT, np.array([120.0, 60.5, 0.0]), states)
+    ccsds_writing.write_oem(path, ABOUT, (np.array([120.0, 60.5, 0.0]), states))
     (segment,) = ccsds_ndm.from_file(str(path)).segments
     epochs = ["2016-12-31T23:59:00.000000000", "2016-12-31T23:59:60.500000000", "2017-01-01T00:00:59.000000000"]
     assert [vector.epoch for vector in segment.data.state_vector] == epochs

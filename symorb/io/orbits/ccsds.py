@@ -6,13 +6,14 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from symorb.base.errors import InputError, quoted
 from symorb.bodies.catalogue import centre_name
-from symorb.bodies.frames import frame_name
+from symorb.bodies.frames import frame_name, to_icrf
+from symorb.bodies.rotation import usual_centre
 from symorb.bodies.time import Epoch, time_scale
 from symorb.io import text
 from symorb.io.orbits.ccsds_syntax import COVARIANCE_KEYS, KINDS, STATE_KEYS, Item, read_items, unit_of, without_unit
@@ -38,6 +39,7 @@ _OTHER_KEYS = """
     BTERM AGOM MAN_DV_3 MEAN_MOTION_DOT MEAN_MOTION_DDOT
 """
 KNOWN_KEYS = frozenset([*_OTHER_KEYS.split(), *STATE_KEYS, *COVARIANCE_KEYS, *SPACECRAFT_KEYS])
+_MANOEUVRE_KEYS = tuple(key for key in _OTHER_KEYS.split() if key.startswith("MAN_"))
 _MOST_ITEMS = 100_000  # of one message, apart from an OEM's rows
 _MOST_KEYS_NAMED = 5
 _Layout = tuple[tuple[int, str, str], ...]  # of each item: its line within the message, its key and its unit
@@ -156,8 +158,35 @@ class Block(Entry):
             axes = self.parsed("COV_REF_FRAME", covariance_frame) if "COV_REF_FRAME" in self else frame
             message = replace(message, covariance=covariance, covariance_frame=axes)
         if burns := len(self._given("MAN_EPOCH_IGNITION")):
-            notes.append(f"The file plans {burns} manoeuvres, which are not flown; add them as thrust forces.")
+            if all(len(self._given(key)) == burns for key in _MANOEUVRE_KEYS):
+                message = replace(message, manoeuvres=tuple(map(self._manoeuvre, range(burns))))
+            else:
+                notes.append(
+                    f"The file plans {burns} manoeuvres, which are not flown, as they lack some of their keys."
+                )
         return self._with_spacecraft(message.noting(*notes))
+
+    def _manoeuvre(self, number: int) -> dict[str, Any]:
+        items = [self._given(key)[number] for key in _MANOEUVRE_KEYS]
+        own = Block(self.path, self.kind, sorted([*items, self.item("TIME_SYSTEM")], key=lambda item: item.line))
+        epoch, axes = own.instant("MAN_EPOCH_IGNITION"), own.parsed("MAN_REF_FRAME", covariance_frame)
+        change = np.array([own.number(f"MAN_DV_{n}", "km/s") for n in (1, 2, 3)])
+        duration_s, mass_change_kg = own.number("MAN_DURATION", "s"), own.number("MAN_DELTA_MASS", "kg")
+        if duration_s < 0 or mass_change_kg > 0:
+            key = "MAN_DURATION" if duration_s < 0 else "MAN_DELTA_MASS"
+            raise own.refusal(key, f"{key} has the wrong sign: a duration is positive, and a change of mass negative")
+        if axes in ("rtn", "tnw"):
+            vector = {"stw_km_s": change} if axes == "rtn" else {"vnb_km_s": change[[0, 2, 1]] * [1, 1, -1]}
+        else:
+            vector = {"xyz_km_s": to_icrf(axes, usual_centre(self.centre), epoch)[:3, :3] @ change}
+        mass = {"propellant_kg": -mass_change_kg} if mass_change_kg else {}
+        return {
+            "epoch": epoch,
+            "duration_s": duration_s,
+            "name": f"the file's manoeuvre {number + 1}",
+            **vector,
+            **mass,
+        }
 
     def _with_spacecraft(self, message: Message) -> Message:
         values = {key: self.number(key, unit) for key, (_, unit) in SPACECRAFT_KEYS.items() if key in self}

@@ -68,7 +68,8 @@ def _real(value: float) -> str:
     return f"{value:.15e}"  # the standard allows 16 digits
 
 
-def _write(path: Path, kind: str, about: Message, more_metadata: list[Node], data: Iterable[Node]) -> None:
+def _write(path: Path, kind: str, about: Message, segments: Iterable[tuple[list[Node], Iterable[Node]]]) -> None:
+    """Each segment has its own further metadata, and its data."""
     header: list[Node] = [
         ("CREATION_DATE", dt.datetime.now(dt.UTC).strftime("%Y-%m-%dT%H:%M:%S")),
         ("ORIGINATOR", ORIGINATOR),
@@ -81,10 +82,8 @@ def _write(path: Path, kind: str, about: Message, more_metadata: list[Node], dat
         ("REF_FRAME", about.frame.upper()),
         ("TIME_SYSTEM", "UTC"),
     ]
-    tree: list[Node] = [
-        ("header", header),
-        ("body", [("segment", [("metadata", metadata + more_metadata), ("data", data)])]),
-    ]
+    body: Iterator[Node] = (("segment", [("metadata", metadata + more), ("data", data)]) for more, data in segments)
+    tree: list[Node] = [("header", header), ("body", body)]
     notation = as_xml if path.suffix.lower() == ".xml" else as_kvn
     with files.replacing(path) as scratch, scratch.open("w", encoding="ascii", newline="") as file:
         file.writelines(f"{line}\n" for line in notation(kind, "2.0", tree))
@@ -106,19 +105,23 @@ def write_opm(path: Path, message: Message) -> None:
                 list(zip(COVARIANCE_KEYS, map(_real, message.covariance[np.tril_indices(6)]), strict=True)),
             )
         )
-    _write(path, "OPM", message, [], data)
+    _write(path, "OPM", message, [([], data)])
 
 
-def write_oem(path: Path, about: Message, times_s: Array, states: Array) -> None:
-    """`times_s` count from the epoch of `about`. All but the last are evenly spaced."""
+def _segment(epoch: Epoch, times_s: Array, states: Array) -> tuple[list[Node], Iterable[Node]]:
     order = np.argsort(times_s)
-    ends = [(about.epoch + time).isoformat(digits=9) for time in times_s[order[[0, -1]]]]
+    ends = [(epoch + time).isoformat(digits=9) for time in times_s[order[[0, -1]]]]
     metadata: list[Node] = [("START_TIME", ends[0]), ("STOP_TIME", ends[1])]
     if len(order) > 1:
         metadata += [("INTERPOLATION", "LAGRANGE"), ("INTERPOLATION_DEGREE", str(min(_DEGREE, len(order) - 1)))]
-    differences = np.diff(states[:-1, :3], _DEGREE + 1, axis=0)
+    return metadata, (_state_vector(epoch + times_s[n], states[n]) for n in order)
+
+
+def write_oem(path: Path, about: Message, *segments: tuple[Array, Array]) -> None:
+    """Each segment has times from the epoch of `about`, and states. All times but its last are evenly spaced."""
+    differences = np.vstack([np.diff(states[:-1, :3], _DEGREE + 1, axis=0) for _, states in segments])
     if (error_km := _ERROR_PER_DIFFERENCE * np.linalg.norm(differences, axis=1).max(initial=0.0)) > _NOTABLE_ERROR_KM:
         warning = f"Between these rows the interpolation errs by {error_km:.2g} km or more; a shorter step mends that."
         logging.getLogger("symorb").warning("%s: %s", path.name, warning)
         about = about.noting(warning)
-    _write(path, "OEM", about, metadata, (_state_vector(about.epoch + times_s[n], states[n]) for n in order))
+    _write(path, "OEM", about, (_segment(about.epoch, *segment) for segment in segments))

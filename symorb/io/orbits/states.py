@@ -29,6 +29,7 @@ class Message:
     covariance_frame: str = ""  # a frame's name, "rtn" or "tnw"
     drag_m2_kg: float = 0.0  # Cd A/m as SGP4's B* implies it
     notes: tuple[str, ...] = ()
+    manoeuvres: tuple[dict[str, Any], ...] = ()  # by the keys of [[manoeuvre]]
     centre: str = "earth"  # a body or a barycentre
 
     def noting(self, *notes: str) -> "Message":

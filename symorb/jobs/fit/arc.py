@@ -12,7 +12,7 @@ import numpy as np
 from symorb.base.errors import SolverError
 from symorb.jobs.fit.parameters import Piece, in_force
 from symorb.jobs.osculating.dynamics import Dynamics
-from symorb.jobs.osculating.flight import MOST_STEPS, Flight, fly
+from symorb.jobs.osculating.flight import MOST_STEPS, NO_SIDES, Flight, fly
 from symorb.model.resolution import ResolvedModel
 from symorb.runtime.collocation.integration import NO_TIMES
 from symorb.runtime.lanes import Array
@@ -58,6 +58,7 @@ class Arc:
         values, row = unknowns[6 * len(starts_s) :], dynamics.first_row(unknowns[:6])
         if self._mass_piece is not None:
             row[7] = values[self._mass_piece]
+        sides = NO_SIDES
         knots = {*starts_s, *(piece.start_s for piece in self.pieces if piece.start_s > starts_s[0])}
         for start_s, end_s in itertools.pairwise([*sorted(knot for knot in knots if knot <= times_s[-1]), np.inf]):
             stretch = starts_s.index(start_s) if start_s in starts_s else None
@@ -67,12 +68,12 @@ class Arc:
                 {self.pieces[n].number.symbol.name: values[n] * self.pieces[n].number.scale for n in chosen}
             )
             wanted = times_s[times_s.searchsorted(start_s) : times_s.searchsorted(end_s)]
-            if (flight := self._flight(dynamics, row, min(end_s, times_s[-1]), wanted)) is None:
+            if (flight := self._flight(dynamics, row, min(end_s, times_s[-1]), wanted, sides)) is None:
                 return
             yield _Leg(np.vstack([*flight.samples, flight.final])[:, 1:], stretch, chosen)
             if flight.stop is not None:
                 return
-            row[: 1 + dynamics.size] = flight.final[: 1 + dynamics.size]
+            row[: 1 + dynamics.size], sides = flight.final[: 1 + dynamics.size], flight.sides
 
     def states(self, unknowns: Array, starts_s: Sequence[float], times_s: Array) -> Array:
         """`starts_s` are those of the stretches. The times are in order, and none is before the first start."""
@@ -118,13 +119,15 @@ class Arc:
         flight = self._flight(self._plain, row, to_s, NO_TIMES)
         return flight.final[1:7] if flight and flight.stop is None else None
 
-    def _flight(self, dynamics: Dynamics, row: Array, end_s: float, times_s: Array) -> Flight | None:
+    def _flight(
+        self, dynamics: Dynamics, row: Array, end_s: float, times_s: Array, sides: Array = NO_SIDES
+    ) -> Flight | None:
         """A wild trial can be so stiff that it would never end, so none may take far more steps than those before."""
         span_s, (steps, spent_s) = abs(end_s - row[0]), self._spent[is_varying := bool(dynamics.columns)]
         most_steps = min(_SPARE_STEPS + 10 * steps * span_s / spent_s, MOST_STEPS) if spent_s else MOST_STEPS
         tolerance = max(self.tolerance, _DERIVATIVE_TOLERANCE * is_varying)
         try:
-            flight = fly(dynamics, row.copy(), end_s, tolerance, times_s, int(most_steps))
+            flight = fly(dynamics, row.copy(), end_s, tolerance, times_s, int(most_steps), sides)
         except SolverError as error:
             self.failure = str(error)
             return None

@@ -115,6 +115,7 @@ class Averaging:
             )
             values = self.resolved.values | {
                 "turn": turn,
+                "latch_is_on": 0.0,
                 "resonant_s_per_rad": s_per_rad,
                 "days_per_interval": self.days_per_interval,
             }

@@ -81,7 +81,12 @@ class MeanFlight:
             if obstacle is None:
                 row = self._full_leg(row, 2 * _SWITCH_MARGIN_REVOLUTIONS)
             else:
-                row = self._full_leg(row, leg_revolutions if obstacle == BREAKDOWN else math.inf)
+                row = self._full_leg(
+                    row,
+                    leg_revolutions
+                    if obstacle == BREAKDOWN and not self.averaging.resolved.has_dead_band
+                    else math.inf,
+                )
                 full_s, leg_revolutions, cause = full_s + abs(row[0] - start_s), 2 * leg_revolutions, obstacle
             if self.has_landed or row[0] == end_s:
                 break
@@ -99,6 +104,8 @@ class MeanFlight:
     def _obstacle(self, chart: Chart, slow: Array) -> str | None:
         """Why the rest of the run cannot be averaged, if it cannot."""
         period_s = math.tau * chart.problem.s_per_rad
+        if self.averaging.resolved.has_dead_band:
+            return "a thrust has a dead band"
         if abs(self._end_s - slow[0]) < _FEWEST_REVOLUTIONS * period_s:
             return "too few revolutions were left to average over"
         if self.averaging.dropped_swing(chart.resonance, slow) > _GREATEST_DROPPED_SWING:

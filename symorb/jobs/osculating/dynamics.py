@@ -95,7 +95,9 @@ class Dynamics:
         for watch in self.watches:
             gate = 0 if watch.gate is None else next(gate_numbers)
             side = watch.wanted_side * (1.0 if watch.is_limit else direction)
-            guards.append(Guard(STOP if watch.terminal else RECORD, side, watch.is_limit, gate))
+            guards.append(
+                Guard(NOTHING if watch.is_idle else STOP if watch.terminal else RECORD, side, watch.is_limit, gate)
+            )
         guards += [Guard(NOTHING)] * len(gates)
         scales = [Scale(3), Scale(3)] if form == CARTESIAN else [Scale(1), *[Scale(1, floor=1.0)] * 4]
         scales += [Scale(1)] * self.has_mass

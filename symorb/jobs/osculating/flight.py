@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from symorb.base import progress
-from symorb.base.errors import SolverError
+from symorb.base.errors import InputError, SolverError
 from symorb.bodies.constants import DAY_S
 from symorb.jobs.osculating.dynamics import CARTESIAN, FIRST_EVENT, FITNESS, Dynamics, Form
 from symorb.runtime.collocation import stepping
@@ -16,6 +16,9 @@ from symorb.runtime.collocation.integration import NO_TIMES, Goal, Integration, 
 from symorb.runtime.lanes import Array
 
 MOST_STEPS = 200_000_000
+# A constant acceleration is flown as an engine that hardly uses any mass, and the little that it uses counts the speed.
+IDLE_INVERSE_EXHAUST_S_KM = 1e-7
+NO_SIDES = np.empty(0)
 MOST_EVENTS = 1_000_000
 _FIRST_BATCH_STEPS = 2048
 _SECONDS_BETWEEN_RETURNS = 0.1  # so that Ctrl-C is prompt
@@ -33,6 +36,16 @@ class Flight:
     events: list[tuple[int, bool, Array]] = field(default_factory=list)  # the event's number, whether rising, the row
     steps: int = 0
     most_steps: int = MOST_STEPS
+    sides: Array = field(default_factory=lambda: NO_SIDES)  # of the switches at the end, which a dead band remembers
+    switches: list[Array] | None = None  # the rows at which any has flipped, if they are kept
+
+    def extend(self, later: "Flight", events: int) -> None:
+        """By a flight that goes on from this one, with its first so many events."""
+        self.final, self.stop, self.sides, self.steps = later.final, later.stop, later.sides, self.steps + later.steps
+        self.samples += later.samples
+        self.events += [event for event in later.events if event[0] < events]
+        self.switches = self.switches or []
+        self.switches += later.switches or []
 
 
 def fly(
@@ -42,22 +55,30 @@ def fly(
     tolerance: float,
     times_s: Array = NO_TIMES,
     most_steps: int = MOST_STEPS,
+    sides: Array = NO_SIDES,
+    keeps_switches: bool = False,
 ) -> Flight:
-    """`times_s` are sampled on the way, and must be in the order of travel."""
-    flight, start_s = Flight(row, most_steps=most_steps), row[0]
+    """`times_s` are sampled on the way, and must be in the order of travel. `sides` are those of the flight before."""
+    flight, start_s = Flight(row, most_steps=most_steps, sides=sides, switches=[] if keeps_switches else None), row[0]
     direction = math.copysign(1.0, end_s - start_s)
+    if direction < 0 and dynamics.resolved.has_dead_band:
+        raise InputError("a thrust with `until` remembers its past, and cannot be flown backward; remove the key")
     if end_s == start_s:
         flight.samples.append(np.tile(row, (len(times_s), 1)))
         return flight
     form, point, anchor = dynamics.enter(row)
     earlier, cartesian_steps = None, _FIRST_CARTESIAN_STEPS
     while True:
-        goal = Goal(end_s, direction, tolerance, times_s, pause_at_switch=dynamics.columns > 0)
+        goal = Goal(end_s, direction, tolerance, times_s, pause_at_switch=dynamics.columns > 0 or keeps_switches)
         integration = Integration(dynamics.problem(form, direction), point, anchor, goal)
         if earlier:
             integration.carry_on_from(earlier)
+        elif len(sides):
+            integration.sides[: len(sides), 0] = sides
         status = _run_stretch(dynamics, form, integration, flight, start_s, cartesian_steps)
         flight.final = dynamics.rows(form, integration.point[None])[0]
+        if switches := integration.problem.switches:
+            flight.sides = integration.sides[:switches, 0].copy()
         if len(times_s):
             flight.samples.append(dynamics.rows(form, integration.samples))
             times_s = times_s[len(integration.samples) :]
@@ -116,7 +137,11 @@ def _run_stretch(
         if run["crossed"]:
             _keep_events(dynamics, form, integration, flight)
         if status == stepping.SWITCHED:
-            if f"side_{run['fired']}" in integration.problem.rates.kernel.inputs:  # else it is an event's
+            if flight.switches is not None:
+                flight.switches.append(dynamics.rows(form, integration.point[None])[0])
+            if (
+                dynamics.columns and f"side_{run['fired']}" in integration.problem.rates.kernel.inputs
+            ):  # else an event's
                 integration.cross_switch(dynamics.leads, dynamics.size)
         elif status != stepping.GOING or (is_fallback and dynamics.enter(integration.state)[0] != CARTESIAN):
             return status

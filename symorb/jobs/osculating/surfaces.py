@@ -31,6 +31,6 @@ def other_surfaces(state: Array, resolved: ResolvedModel) -> tuple[Watch, ...]:
         return ()
     pulling = [name for attraction, name in _ATTRACTIONS.items() if attraction in resolved.values]
     inverse_axis = 2 / math.hypot(*state[:3]) - math.hypot(*state[3:]) ** 2 / resolved.body.mu_km3_s2
-    is_pushed = any(type_name(type(force)) not in _NATURAL for force in resolved.forces)
+    is_pushed = any(type_name(type(force)) not in _NATURAL for force in resolved.forces) or bool(resolved.extra_numbers)
     is_held = resolved.body.name != "sun" and inverse_axis * _HELD * BODIES[str(resolved.body.name)].hill_radius_km > 1
     return () if is_held and not is_pushed else tuple(map(_surface, pulling))

@@ -2,20 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from symorb.base.errors import InputError
 from symorb.base.settings import LONGEST_DAYS
 from symorb.bodies.constants import DAY_S
+from symorb.jobs.osculating.manoeuvring import Impulse
 from symorb.model.events import Event
+from symorb.model.resolution import ResolvedModel
 from symorb.runtime.lanes import Array
 
 
 class Replay(Protocol):
     def __call__(self, times_s: Array, mean: bool = False) -> Array:
         """Rows for times of one sign, in the order of travel; fewer if the run stops short."""
+
+    def switch_rows(self, resolved: ResolvedModel, end_s: float) -> tuple[list[Array], list[Impulse]]:
+        """Flown again with this model: the rows at its ends and at its switches, and its impulses."""
 
 
 @dataclass
@@ -34,6 +39,8 @@ class Outcome:
     stations: dict[int, Event] = field(default_factory=dict)  # the events of elevation, by their numbers
     crossings: list[tuple[int, float]] = field(default_factory=list)  # a station's number, and a time of rise or set
     mean: Array | None = None  # of an averaged run: the final row of mean elements, as a state
+    impulses: list[Impulse] = field(default_factory=list)
+    lasting: list[list[Any]] = field(default_factory=list)  # manoeuvres: the name, the start, the end and the size
 
     def rows(self, times_s: Sequence[float] | Array, mean: bool = False) -> Array:
         """At any times, in any order, found by flying again."""

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
-from sympy import Symbol
+from sympy import Symbol, Tuple
 
-from symorb.base.errors import InputError
+from symorb.base.errors import InputError, quoted
 from symorb.base.settings import Days, Positive, Settings
 from symorb.bodies import frames
 from symorb.bodies.constants import DAY_S
@@ -17,17 +17,22 @@ from symorb.jobs.mean import mean_flight
 from symorb.jobs.mean.mean_elements import averaging_for, converted, days_per_interval, first_row
 from symorb.jobs.osculating.dynamics import FIRST_EVENT, Dynamics, dynamics_for
 from symorb.jobs.osculating.flight import MOST_STEPS, fly
+from symorb.jobs.osculating.manoeuvring import Impulse, Manoeuvred, Manoeuvring
 from symorb.jobs.osculating.surfaces import other_surfaces
 from symorb.jobs.output import refuse_too_many_rows
 from symorb.jobs.propagate.outcome import Outcome
 from symorb.jobs.propagate.trajectory import Trajectory
 from symorb.jobs.start import Tolerance, refuse_inside, resolved_for
 from symorb.model.events import Event, Watch, kind_of, watch_for
+from symorb.model.manoeuvres import Burn, Manoeuvre, burn_for
 from symorb.model.model import Model
-from symorb.model.orbit import Orbit, state_of
+from symorb.model.orbit import Orbit, origin_of, state_of
 from symorb.model.resolution import ResolvedModel, needs_of
+from symorb.model.vocabulary import Number
 from symorb.runtime.collocation.integration import NO_TIMES
 from symorb.runtime.lanes import Array
+from symorb.symbolic.forces import Term
+from symorb.symbolic.manoeuvres import no_flow
 from symorb.symbolic.symbols import m
 
 DEFAULT_TOLERANCE = 1e-12
@@ -70,6 +75,7 @@ def propagate(
     sensitivities: Sequence[str | Symbol] = (),
     output_step_s: float | None = None,
     output_frame: str = "icrf",
+    manoeuvres: Iterable[Manoeuvre] = (),
 ) -> Trajectory:
     """Fly an orbit under a model, forward or backward. An event may be given by the name of its type."""
     settings = PropagateTable(
@@ -82,9 +88,31 @@ def propagate(
         output_frame=output_frame,
     )
     given = [events] if isinstance(events, Event | str) else events
+    planned = (manoeuvres,) if isinstance(manoeuvres, Manoeuvre) else tuple(manoeuvres)
+    if strangers := [item for item in planned if not isinstance(item, Manoeuvre)]:
+        raise InputError(f"{quoted(strangers[0])} is not a Manoeuvre; make one with symorb.Manoeuvre")
     return run(
-        *resolved_for(orbit, model), settings, tuple(e if isinstance(e, Event) else Event(type=e) for e in given)
+        *resolved_for(orbit, model),
+        settings,
+        tuple(e if isinstance(e, Event) else Event(type=e) for e in given),
+        planned,
     )
+
+
+def _with_burns(resolved: ResolvedModel, manoeuvres: Sequence[Manoeuvre]) -> tuple[ResolvedModel, tuple[Burn, ...]]:
+    """The model gains their numbers, a mass that is a state if they spend it, and the terms of those that last."""
+    burns = tuple(
+        burn_for(x, n, resolved.scene, resolved.spacecraft, resolved.epoch) for n, x in enumerate(manoeuvres, 1)
+    )
+    for burn in burns:
+        resolved.refuse_unmet(
+            needs_of(Tuple(*burn.change, burn.margin, *[burn.watch.function] if burn.watch else [])), burn.name
+        )
+    is_spent = any(burn.spends_mass for burn in burns) and resolved.term.mass_rate == 0
+    extra = sum((burn.term for burn in burns), Term(mass_rate=no_flow) if is_spent else Term())
+    numbers = (Number(no_flow, 0.0), *(number for burn in burns for number in burn.numbers))
+    fields = tuple(pair for burn in burns for pair in burn.fields.items())
+    return replace(resolved, extra=extra, extra_numbers=numbers, extra_fields=fields), burns
 
 
 def _watches(events: tuple[Event, ...], resolved: ResolvedModel) -> tuple[tuple[Watch, ...], frozenset[str]]:
@@ -95,17 +123,28 @@ def _watches(events: tuple[Event, ...], resolved: ResolvedModel) -> tuple[tuple[
     return watches, needs
 
 
-def run(orbit: Orbit, resolved: ResolvedModel, settings: PropagateTable, events: tuple[Event, ...]) -> Trajectory:
+def run(
+    orbit: Orbit,
+    resolved: ResolvedModel,
+    settings: PropagateTable,
+    events: tuple[Event, ...],
+    manoeuvres: tuple[Manoeuvre, ...] = (),
+) -> Trajectory:
     watches, needs = _watches(events, resolved) if events else ((), _NO_NEEDS)
     if settings.output_frame != "icrf":  # one that is not this body's is refused before the work
         frames.to_icrf(frames.frame_name(settings.output_frame), resolved.centre, orbit.epoch)
     refuse_inside(resolved, state_of(orbit))
     start = converted(orbit, resolved, to_mean=False)
     if not settings.averaged:
-        outcome = _in_full(start, resolved, settings, events, watches)
-    elif watches or settings.transition_matrix or settings.sensitivities:
+        if from_file := origin_of(orbit).manoeuvres:
+            has_mass = resolved.spacecraft.mass_kg is not None
+            manoeuvres += tuple(Manoeuvre(**keys if has_mass else keys | {"propellant_kg": None}) for keys in from_file)
+        resolved, burns = _with_burns(resolved, manoeuvres) if manoeuvres else (resolved, ())
+        outcome = _in_full(start, resolved, settings, events, watches, burns)
+    elif watches or manoeuvres or settings.transition_matrix or settings.sensitivities:
         raise InputError(
-            "events and derivatives need the full equations; remove them, or set averaged = false", "averaged"
+            "events, manoeuvres and derivatives need the full equations; remove them, or set averaged = false",
+            "averaged",
         )
     else:
         outcome = _averaged(orbit, start, resolved, settings)
@@ -128,6 +167,7 @@ def plain_flight(
     """The arguments of `fly`, if the propagation is nothing more than that."""
     if (
         orbit.mean
+        or origin_of(orbit).manoeuvres
         or settings.averaged
         or settings.transition_matrix
         or settings.sensitivities
@@ -167,6 +207,9 @@ class _MeanRun:
             rows[rows[:, 0] == 0, 1:7] = state_of(self.start)
         return rows
 
+    def switch_rows(self, resolved: ResolvedModel, end_s: float) -> tuple[list[Array], list[Impulse]]:
+        return [first_row(self.orbit, resolved), replace(self, resolved=resolved).flown(end_s, NO_TIMES)[1]], []
+
 
 def _averaged(orbit: Orbit, start: Orbit, resolved: ResolvedModel, settings: PropagateTable) -> Outcome:
     replay = _MeanRun(orbit, start, resolved, settings)
@@ -187,11 +230,29 @@ class _FullRun:
     watches: tuple[Watch, ...]
     varied: tuple[Symbol, ...] | None
     tolerance: float
+    burns: tuple[Burn, ...] = ()
+
+    def flown(
+        self, end_s: float, times_s: Array = NO_TIMES, keeps_switches: bool = False
+    ) -> tuple[Dynamics, Manoeuvred]:
+        if self.burns:
+            run = Manoeuvring(self.resolved, self.burns, self.watches, self.varied, self.tolerance)
+            return run.dynamics, run.flown(state_of(self.orbit), end_s, times_s, keeps_switches)
+        dynamics = dynamics_for(self.resolved, self.watches, self.varied)
+        row = dynamics.first_row(state_of(self.orbit))
+        return dynamics, Manoeuvred(fly(dynamics, row, end_s, self.tolerance, times_s, keeps_switches=keeps_switches))
 
     def __call__(self, times_s: Array, mean: bool = False) -> Array:
-        dynamics = dynamics_for(self.resolved, self.watches, self.varied)
-        flight = fly(dynamics, dynamics.first_row(state_of(self.orbit)), times_s[-1], self.tolerance, times_s)
-        return np.vstack(flight.samples)[:, : 1 + dynamics.size]
+        dynamics, flown = self.flown(times_s[-1], times_s)
+        return np.vstack(flown.flight.samples)[:, : 1 + dynamics.size]
+
+    def switch_rows(self, resolved: ResolvedModel, end_s: float) -> tuple[list[Array], list[Impulse]]:
+        dynamics, flown = replace(self, resolved=resolved, varied=None).flown(end_s, keeps_switches=True)
+        return [
+            dynamics.first_row(state_of(self.orbit)),
+            *(flown.flight.switches or ()),
+            flown.flight.final,
+        ], flown.impulses
 
 
 def _in_full(
@@ -200,6 +261,7 @@ def _in_full(
     settings: PropagateTable,
     events: tuple[Event, ...],
     watches: tuple[Watch, ...],
+    burns: tuple[Burn, ...],
 ) -> Outcome:
     state, end_s, tolerance = state_of(orbit), settings.duration_days * DAY_S, settings.tolerance or DEFAULT_TOLERANCE
     least_km = resolved.values["R"] or math.hypot(*state[:3])
@@ -214,10 +276,11 @@ def _in_full(
     # A station's passes need both of its crossings, whichever the user wants listed.
     both_ways = (replace(watches[number], wanted_side=0.0, terminal=False) for number in stations)
     watches = (*both_ways, *watches, *other_surfaces(state_of(orbit), resolved))
-    dynamics = dynamics_for(resolved, watches, varied)
-    flight = fly(dynamics, dynamics.first_row(state), end_s, tolerance)
-    width = 1 + dynamics.size
-    outcome = Outcome(flight.final[:width], _FullRun(orbit, resolved, watches, varied, tolerance))
+    replay = _FullRun(orbit, resolved, watches, varied, tolerance, burns)
+    dynamics, flown = replay.flown(end_s)
+    flight, width = flown.flight, 1 + dynamics.size
+    outcome = Outcome(flight.final[:width], replay, notes=flown.notes, impulses=flown.impulses)
+    _account_for(burns, resolved, outcome)
     asked = range(len(stations), len(stations) + len(events))
     outcome.events = [
         (watches[n].names[not is_rising], row[:width]) for n, is_rising, row in flight.events if n in asked
@@ -237,3 +300,19 @@ def _in_full(
         ).T
         outcome.labels = tuple(map(str, settings.sensitivities))
     return outcome
+
+
+def _account_for(burns: Sequence[Burn], resolved: ResolvedModel, outcome: Outcome) -> None:
+    """Add the manoeuvres that last, as far as they were flown, and a note on any that never came."""
+    first_s, last_s = sorted([0.0, float(outcome.final[0])])
+    for burn in (burn for burn in burns if burn.duration_s):
+        start_s, end_s = max(burn.first_s, first_s), min(burn.first_s + burn.duration_s, last_s)
+        size_km_s = float(burn.size.xreplace({number.symbol: number.value for number in burn.numbers}))
+        outcome.lasting += [[burn.name, start_s, end_s, size_km_s * (end_s - start_s) / burn.duration_s]] * (
+            end_s > start_s
+        )
+    made = {impulse.name for impulse in outcome.impulses} | {name for name, *_ in outcome.lasting}
+    if unmade := [burn.name for burn in burns if burn.name not in made and not (burn.first_s < 0 <= outcome.final[0])]:
+        outcome.notes.append(f"Not made within the run: {', '.join(unmade[:5])}.")
+    if made and not any(burn.spends_mass for burn in burns) and resolved.spacecraft.mass_kg:
+        outcome.notes.append("The manoeuvres spend no mass, as there is no isp_s.")

@@ -1,6 +1,7 @@
 """The result of a propagation. It keeps no steps: states are found by flying again, which gives the same steps."""
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,16 +24,18 @@ from symorb.jobs.output import (
     spacecraft_for_message,
     state_columns,
 )
+from symorb.jobs.propagate import burns
 from symorb.jobs.propagate.outcome import Outcome
 from symorb.jobs.propagate.passes import passes_of
 from symorb.jobs.results import OEM_SUFFIXES, STATE_COLUMNS, Columns, Result, as_rows
-from symorb.jobs.start import initial_notes, under
+from symorb.jobs.start import NOT_FLOWN, initial_notes, under
 from symorb.model.elements import time_scale_s
 from symorb.model.orbit import Orbit, moved
 from symorb.model.resolution import ResolvedModel
 from symorb.runtime.lanes import Array
 
 _REVOLUTIONS_DRAWN = 16
+_MOST_BURNS_LISTED = 2000
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Trajectory(Result):
 
     _suffixes = (".csv", ".opm", ".opm.xml", *OEM_SUFFIXES)
 
-    _kept_in_a_pickle = ("_notes", "_forces")
+    _kept_in_a_pickle = ("_notes", "_forces", "_burns")
 
     def __init__(
         self, initial: Orbit, resolved: ResolvedModel, outcome: Outcome, output_step_s: float | None, frame: str
@@ -93,6 +96,35 @@ class Trajectory(Result):
     def mass_kg(self) -> float | None:
         return float(self._outcome.final[7]) if len(self._outcome.final) > 7 else self._resolved.spacecraft.mass_kg
 
+    @property
+    def delta_v_km_s(self) -> float | None:
+        """Spent by manoeuvres and thrust forces. None if another force spends mass beside the thrust."""
+        return None if self._burns is None else math.fsum(row[2] for _, row in self._burns)
+
+    @functools.cached_property
+    def _burns(self) -> list[tuple[str, Sequence[float]]] | None:
+        """Each with its start, its end, the velocity spent and the mass left."""
+        outcome, mass_kg = self._outcome, self._resolved.spacecraft.mass_kg or math.nan
+        found: list[tuple[str, Sequence[float]]] = [
+            (x.name, (x.after[0], x.after[0], x.size_km_s, [*x.after[7:], mass_kg][0])) for x in outcome.impulses
+        ]
+        found += [(name, (*row, [*outcome.rows([row[1]])[0, 7:], mass_kg][0])) for name, *row in outcome.lasting]
+        if not any(item.is_engine for item in self._resolved.contributions):
+            return found
+        if (counted := burns.counting(self._resolved)) is None:
+            return None
+        rows, impulses = outcome.rows_at.switch_rows(counted[0], outcome.final[0])
+        arcs = burns.arcs_between(rows, impulses, counted[1], [(start, end) for _, start, end, _ in outcome.lasting])
+        return found + [("thrust", arc if counted[0] is self._resolved else [*arc[:3], mass_kg]) for arc in arcs]
+
+    def burns(self) -> Columns:
+        """A row for each manoeuvre, and for each arc over which the engine ran. In mean elements the arcs are one."""
+        if self._burns is None:
+            raise InputError("the burns are told by the mass that they spend, and another force spends mass too")
+        return burns.burn_columns(
+            self._initial.epoch, [name for name, _ in self._burns], [row for _, row in self._burns]
+        )
+
     @functools.cached_property
     def events(self) -> list[Occurrence]:
         epoch = self._initial.epoch
@@ -118,14 +150,9 @@ class Trajectory(Result):
 
     @functools.cached_property
     def _notes(self) -> list[str]:
-        return list(
-            dict.fromkeys(
-                [
-                    *initial_notes(self._initial, self._resolved, self._outcome.final[0], self._outcome.event_needs),
-                    *self._outcome.notes,
-                ]
-            )
-        )
+        outcome = self._outcome
+        notes = [*initial_notes(self._initial, self._resolved, outcome.final[0], outcome.event_needs), *outcome.notes]
+        return [note for note in dict.fromkeys(notes) if note != NOT_FLOWN or outcome.mean is not None]
 
     def states(self, times_s: Sequence[float] | Array, frame: str = "icrf") -> Array:
         """Rows of position and velocity at any times, in any order, also before the epoch and after the end.
@@ -172,6 +199,8 @@ class Trajectory(Result):
             "elements": final.elements(),
             "mean": self.final_mean and self.final_mean.elements(),
             "mass_kg": self.mass_kg if len(self._outcome.final) > 7 else None,
+            "delta_v_km_s": self.delta_v_km_s,
+            "burns": as_rows(self.burns()) if 0 < len(self._burns or ()) <= _MOST_BURNS_LISTED else None,
             "transition_matrix": self.transition_matrix,
             "sensitivities": self.sensitivities or None,
             "covariance": final.covariance,
@@ -190,15 +219,22 @@ class Trajectory(Result):
             known = spacecraft_for_message(self._initial, self._resolved.spacecraft.model_copy(update=mass))
             ccsds_writing.write_opm(path, message_about(self.final, self._frame, spacecraft=known))
             return
-        about = message_about(self._initial, self._frame)
-        end_s = self._outcome.final[0]
-        times = output_times(
-            end_s,
-            self._step_s
-            or ephemeris_step_s(end_s, self._outcome.rows(np.linspace(0, end_s, 200)), self._resolved.body),
-            0.0,
+        end_s, impulses = self._outcome.final[0], self._outcome.impulses
+        step_s = self._step_s or ephemeris_step_s(
+            end_s, self._outcome.rows(np.linspace(0, end_s, 200)), self._resolved.body
         )
-        ccsds_writing.write_oem(path, about, times, self.states(times, self._frame))
+        # A segment ends at each impulse, so that no reader interpolates across it.
+        knots = itertools.pairwise([0.0, *(impulse.after[0] for impulse in impulses), end_s])
+        spans = [
+            first + output_times(last - first, min(step_s, abs(last - first) / 8 or 1) if impulses else step_s, 0.0)
+            for first, last in knots
+        ]
+        parts = np.split(self._outcome.rows(np.concatenate(spans)), np.cumsum([len(times) for times in spans[:-1]]))
+        for impulse, earlier, later in zip(impulses, parts, parts[1:], strict=False):
+            earlier[-1], later[0] = (impulse.before, impulse.after)[:: 1 if end_s > 0 else -1]
+        kept = [rows for rows in parts if len(rows) > 1] or parts[-1:]
+        segments = [(rows[:, 0], self._in_frame(self._frame, rows)[:, 1:7]) for rows in kept[:: 1 if end_s > 0 else -1]]
+        ccsds_writing.write_oem(path, message_about(self._initial, self._frame), *segments)
 
     def _draw(self) -> plots.Sheet:
         end_s, is_averaged = self._outcome.final[0], self._outcome.mean is not None

@@ -11,18 +11,20 @@ from symorb.base.errors import SolverError
 from symorb.codegen.store import load
 from symorb.jobs.mean.mean_elements import converted
 from symorb.jobs.osculating.dynamics import Dynamics
-from symorb.jobs.osculating.flight import fly
+from symorb.jobs.osculating.flight import IDLE_INVERSE_EXHAUST_S_KM, fly
 from symorb.jobs.transfers.request import Request
-from symorb.model.events import Watch
+from symorb.jobs.transfers.rows import steering_along
+from symorb.model.elements import keplerian, period_s
 from symorb.model.orbit import Orbit, moved, state_of
+from symorb.model.steering import Steering
 from symorb.runtime.lanes import Array
 from symorb.symbolic.forces import Term
 from symorb.symbolic.transfers import steering
 
-_TOLERANCE = 1e-9
-# A constant acceleration is flown as an engine that hardly uses any mass, and the little that it uses counts the
-# velocity.
-_IDLE_INVERSE_EXHAUST_S_KM = 1e-7
+_TOLERANCE, _OPEN_LOOP_TOLERANCE = 1e-9, 1e-12
+_STEERING_RAD = 2e-3  # between the rows of a flight that was corrected on the way
+_ROWS_A_REVOLUTION = 24
+_INSET_S = 1e-3  # from a switch, so that a reading is of the arc's own side
 _SHARES = (1 - np.cos(np.arange(1, 8, 2) * math.pi / 8)) / 2
 _TO_CUBIC = np.linalg.inv(np.vander(_SHARES, increasing=True))
 Planned = Callable[[Array], Mapping[str, Array]]
@@ -46,16 +48,31 @@ class Flown:
     stretches: tuple[_Stretch, ...] = ()
     has_crashed: bool = False
     notes: list[str] = field(default_factory=list)
+    carrier_rad: float = 0.0  # the phase by which a share of the thrust is switched on and off
+    given_steering: Steering | None = None  # of a law that is open-loop
 
     @classmethod
     def begin(cls, request: Request, law: Term) -> "Flown":
         orbit = converted(request.orbit, request.full, to_mean=False)
         return cls(request, law, np.array([0.0, *state_of(orbit), request.engine.mass_kg or 1.0]), None)
 
+    @classmethod
+    def by_steering(cls, request: Request, rows: Steering, end_s: float) -> "Flown":
+        """Open-loop, to the end."""
+        numbers = {number.symbol.name: number.value for number in rows.numbers(steering.PLAN, 0.0)}
+        return replace(cls.begin(request, steering.plan_law(rows.levels)), given_steering=rows).onward(
+            end_s, lambda _: {}, numbers
+        )
+
+    @property
+    def _tolerance(self) -> float:
+        return _OPEN_LOOP_TOLERANCE if self.given_steering else _TOLERANCE
+
     @property
     def dynamics(self) -> Dynamics:
         if self._dynamics is None:
-            self._dynamics = Dynamics(replace(self.request.full, extra=self.law))
+            fields = tuple(self.given_steering.fields(steering.PLAN).items()) if self.given_steering else ()
+            self._dynamics = Dynamics(replace(self.request.full, extra=self.law, extra_fields=fields))
         return self._dynamics
 
     def __getstate__(self) -> dict[str, object]:
@@ -63,7 +80,9 @@ class Flown:
 
     @property
     def _inverse_exhaust(self) -> float:
-        return self.request.engine.inverse_exhaust_s_km or _IDLE_INVERSE_EXHAUST_S_KM
+        return self.request.engine.inverse_exhaust_s_km or IDLE_INVERSE_EXHAUST_S_KM / (
+            100 if self.request.is_exact else 1
+        )
 
     def spent_km_s(self, mass_kg: Array | float) -> Array:
         return -np.log(mass_kg / (self.request.engine.mass_kg or 1.0)) / self._inverse_exhaust
@@ -80,12 +99,12 @@ class Flown:
         }
         values |= {"thrust": engine.acceleration_km_s2 * (engine.mass_kg or 1.0), **(constants or {})}
         samples = planned(start_s + (end_s - start_s) * _SHARES)
-        cubics = (np.array(list(samples.values())) @ _TO_CUBIC.T).tolist()
+        cubics = (np.reshape(list(samples.values()), (-1, 4)) @ _TO_CUBIC.T).tolist()
         values |= {
             f"plan_{name}_{n}": c for name, cubic in zip(samples, cubics, strict=True) for n, c in enumerate(cubic)
         }
         self.dynamics.retune(values)
-        flight = fly(self.dynamics, self.row, end_s, _TOLERANCE)
+        flight = fly(self.dynamics, self.row, end_s, self._tolerance)
         stretches = (*self.stretches, _Stretch(self.row, flight.final[0], values))
         return replace(self, row=flight.final, stretches=stretches, has_crashed=flight.stop is not None)
 
@@ -93,17 +112,18 @@ class Flown:
         """Rows at rising times; fewer if it meets the surface."""
         return self._replayed(self.dynamics, self.stretches[-1], times_s)
 
-    @staticmethod
-    def _replayed(dynamics: Dynamics, stretch: _Stretch, times_s: Array) -> Array:
+    def _replayed(self, dynamics: Dynamics, stretch: _Stretch, times_s: Array) -> Array:
         dynamics.retune(stretch.values)
-        return np.vstack(fly(dynamics, stretch.first, stretch.end_s, _TOLERANCE, times_s).samples)
+        return np.vstack(fly(dynamics, stretch.first, stretch.end_s, self._tolerance, times_s).samples)
 
     def osculating(self) -> Orbit:
         return moved(self.request.orbit, self.row[1:7], float(self.row[0]))
 
     def mean(self) -> Orbit:
-        """As it would be with the engine off; osculating if there are no mean elements."""
+        """As it would be with the engine off; osculating if there are no mean elements, or the method is exact."""
         osculating = self.osculating()
+        if self.request.is_exact:
+            return osculating
         try:
             resolved = replace(self.request.full, epoch=osculating.epoch)
             return converted(osculating, resolved, to_mean=True) if osculating.elements()["e"] < 1 else osculating
@@ -124,18 +144,49 @@ class Flown:
             return np.tile(self.row, (len(times_s), 1)), np.zeros((len(times_s), 3))
         return np.vstack(rows), np.vstack(readings)
 
-    def burn_arcs(self) -> Array:
-        """Rows of the start and the end of each burn, in seconds."""
-        watch = Watch(steering.burning(self.law), (), 0.0, False, ("on", "off"))
-        dynamics, edges, is_on = Dynamics(self.dynamics.resolved, (watch,)), [], False
+    @functools.cached_property
+    def smooth_arcs_s(self) -> Array:
+        """The start and the end of each span under thrust that holds no switch and no change of plan."""
+        if self.given_steering:
+            return self.given_steering.edges_s
+        dynamics, knots = Dynamics(self.dynamics.resolved), [0.0]
         for stretch in self.stretches:
             dynamics.retune(stretch.values)
-            at_first = dynamics.bind(load(steering.readings_module, self.law).readings)(stretch.first[None])[0, 0] > 0.5
-            events = fly(dynamics, stretch.first, stretch.end_s, _TOLERANCE).events
-            for becomes_on, time_s in [(at_first, stretch.first[0]), *((up, row[0]) for _, up, row in events)]:
-                edges += [time_s] * bool(becomes_on != is_on)
-                is_on = becomes_on
-        return np.array(edges + [self.row[0]] * bool(is_on)).reshape(-1, 2)
+            flight = fly(dynamics, stretch.first, stretch.end_s, _TOLERANCE, keeps_switches=True)
+            knots += [*(row[0] for row in flight.switches or ()), stretch.end_s]
+        spans = np.column_stack([knots[:-1], knots[1:]])
+        spans = spans[spans[:, 1] - spans[:, 0] > 4 * _INSET_S]
+        return spans[self.sampled(spans.mean(axis=1))[1][:, 0] > 0.5] if len(spans) else spans
+
+    def burn_arcs(self) -> Array:
+        """Rows of the start and the end of each burn, in seconds."""
+        edges = self.smooth_arcs_s
+        is_first = np.append(True, edges[1:, 0] - edges[:-1, 1] > 10 * _INSET_S)[: len(edges)]
+        return np.column_stack([edges[is_first, 0], edges[np.roll(is_first, -1), 1]])
+
+    def periods_s(self, times_s: Array) -> Array:
+        """Of the osculating orbits at rising times, or of circles through their places if those are shorter."""
+        rows, body = self.sampled(times_s)[0], self.request.full.body
+        return period_s(
+            np.minimum(abs(keplerian(rows[:, 1:7], body)["a_km"]), 3 * np.linalg.norm(rows[:, 1:4], axis=1)),
+            body.mu_km3_s2,
+        )
+
+    @functools.cached_property
+    def steering(self) -> Steering:
+        if self.given_steering:
+            return self.given_steering
+        edges = self.smooth_arcs_s
+
+        def sample(times_s: Array) -> tuple[Array, Array]:
+            arcs = edges[np.searchsorted(edges[:, 0], times_s, "right") - 1]
+            _, pitch, yaw = self.sampled(np.clip(times_s, arcs[:, 0] + _INSET_S, arcs[:, 1] - _INSET_S))[1].T
+            return times_s, np.column_stack([np.sin(pitch) * np.cos(yaw), np.cos(pitch) * np.cos(yaw), np.sin(yaw)])
+
+        # An arc ends a microsecond before the next begins, so that no two rows have one time.
+        edges = edges - [0, 1e-6] * np.append(edges[1:, 0] == edges[:-1, 1], False)[: len(edges), None]
+        longest_s = self.periods_s(edges.mean(axis=1)) / _ROWS_A_REVOLUTION if len(edges) else 1.0
+        return steering_along(edges, sample, longest_s, _STEERING_RAD)
 
 
 def follow_the_node(flown: Flown, breaks_s: list[float], planned: Planned) -> Flown:

@@ -4,6 +4,7 @@ At checkpoints the rest of the transfer is solved again from the orbit reached. 
 own short-period terms are as large as the allowed miss, so there the aim is shifted until the flight itself arrives.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,7 @@ _NAMES = [symbol.name for symbol in (*optimal.STATES, *optimal.COSTATES)]
 _CHECKPOINTS = 8  # at equal shares of the velocity; nearer the end each comes halfway
 _CHECKPOINTS_ON_THE_FLOOR = 32
 _LAST_REVOLUTIONS = 14.0  # of full thrust
+_CARRIER_CYCLES = (1 + math.sqrt(5)) / 2  # in a revolution: the ratio that keeps furthest from any resonance
 _MOST_AIMS = 16
 _GOOD_MISS = 3e-5  # in the states
 _STRETCH_MISS = 2e-3  # of the cubics
@@ -42,6 +44,8 @@ def _flown_to(flown: Flown, plan: Extremal, end_s: float) -> Flown:
 
 
 def _one_stretch(flown: Flown, plan: Extremal, end_s: float) -> Flown:
+    rate = _CARRIER_CYCLES * math.tau / _period_s(plan, flown.row[0])
+
     def planned(times_s: Array) -> dict[str, Array]:
         variables = plan.path(times_s)
         is_free = plan.stage.soft_floor == NO_FLOOR
@@ -50,9 +54,11 @@ def _one_stretch(flown: Flown, plan: Extremal, end_s: float) -> Flown:
             if is_free
             else plan.shooter.control(plan.stage, times_s, variables, np.zeros(1))["power"][:, 0]
         )
-        return dict(zip(_NAMES, variables.T, strict=True)) | {"power": np.minimum(power, 1.0)}
+        carrier = flown.carrier_rad + rate * (times_s - flown.row[0])
+        return dict(zip(_NAMES, variables.T, strict=True)) | {"power": np.minimum(power, 1.0), "carrier": carrier}
 
-    return flown.onward(end_s, planned, plan.shooter.constants | {"throttle_smoothing": plan.stage.throttle_smoothing})
+    later = flown.onward(end_s, planned, plan.shooter.constants | {"throttle_smoothing": plan.stage.throttle_smoothing})
+    return replace(later, carrier_rad=flown.carrier_rad + rate * (later.row[0] - flown.row[0]))
 
 
 def _period_s(plan: Extremal, time_s: float) -> float:
@@ -119,7 +125,10 @@ def _next_checkpoint_s(plan: Extremal, whole: float) -> float | None:
 def fly_with_corrections(plan: Extremal) -> Flown:
     """With a throttle, `plan` should have the smoothing GUIDING_THROTTLE: a sharper one is harder to correct."""
     request = plan.shooter.request
-    flown = Flown.begin(request, steering.optimal_law(plan.stage.is_throttled, request.settings.shadow))
+    flown = Flown.begin(
+        request,
+        steering.optimal_law(plan.stage.is_throttled, plan.stage.soft_floor != NO_FLOOR, request.settings.shadow),
+    )
     whole = float(plan.path(np.array([plan.end_s]))[0, 5])
     blocks = ROUGH.blocks if plan.stage.primer_smoothing == NO_KINK_SMOOTHING else plan.stage.accuracy.blocks
     plan = replace(

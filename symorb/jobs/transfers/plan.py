@@ -23,6 +23,8 @@ class Plan:
     details: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     steering: Callable[[Array], Columns] = lambda times_s: {}  # more columns, found only when they are shown
+    revolutions: float | None = None  # these two, if the columns at a few hundred times do not tell them
+    min_perigee_altitude_km: float | None = None
 
 
 def element_columns(a: Any, e: Any, i: Any, raan: Any, argp: Any, delta_v: Any) -> Columns:
@@ -40,6 +42,6 @@ def staying(request: Request, duration_s: float) -> Plan:
         0.0,
         lambda times_s: element_columns(**request.start, delta_v=0 * times_s),
         lambda: Flown.begin(request, steering.yaw_law()),
-        lambda _: {name: request.start[name] for name in request.goal},
+        lambda _: {name: request.start.get(name, value) for name, value in request.goal.items()},
         notes=["The orbit meets the target with no thrust."],
     )

@@ -14,17 +14,20 @@ from symorb.bodies.constants import DAY_S
 from symorb.bodies.time import utc_dates
 from symorb.io import plots
 from symorb.io.orbits import ccsds_writing
+from symorb.io.plans import DIRECTION_COLUMNS
 from symorb.jobs.output import ephemeris_step_s, ground_columns, message_about, output_times, state_columns
 from symorb.jobs.results import OEM_SUFFIXES, STATE_COLUMNS, Columns, Result
 from symorb.jobs.start import initial_notes
 from symorb.jobs.transfers.flying import Flown
 from symorb.jobs.transfers.plan import Plan
 from symorb.jobs.transfers.request import Request, in_radians
+from symorb.jobs.transfers.rows import spread_over
 from symorb.model.elements import converter, period_s
 from symorb.model.orbit import origin_of
 from symorb.runtime.lanes import Array
 
 FEWEST_REVOLUTIONS = 30
+_NOTABLE_MISS, _NOTABLE_EXACT_MISS = 3e-4, 1e-6  # of the orbit's size
 _PLAN_ROWS = 501
 _ROWS_A_REVOLUTION = 36
 _MOST_FLOWN_ROWS = 200_000
@@ -40,6 +43,8 @@ def _miss(reached: dict[str, float], aim: dict[str, float], mu: float) -> dict[s
         return at_perigee[:3], np.cross(at_perigee[:3], at_perigee[3:]) / math.sqrt(mu)
 
     wanted = reached | aim
+    for name, sign in (("perigee", -1), ("apogee", 1)):  # an apsis alone is judged as the axis that would meet it
+        wanted["a"] = aim[name] / (1 + sign * reached["e"]) if name in aim else wanted["a"]
     if "i" in aim and "raan" not in aim and math.sin(aim["i"]) < 1e-9:
         wanted["raan"] = 0.0
     (perigee, normal), (wanted_perigee, wanted_normal) = directions(reached), directions(wanted)
@@ -88,11 +93,14 @@ class Transfer(Result):
 
     @property
     def min_perigee_altitude_km(self) -> float:
-        return float(self._planned["perigee_altitude_km"].min())
+        known = self._plan.min_perigee_altitude_km
+        return float(self._planned["perigee_altitude_km"].min()) if known is None else known
 
     @functools.cached_property
     def revolutions(self) -> float:
-        rates = 1 / period_s(self._planned["a_km"], self._request.values["mu"])
+        if self._plan.revolutions is not None:
+            return self._plan.revolutions
+        rates = 1 / period_s(abs(self._planned["a_km"]), self._request.values["mu"])
         return float(np.trapezoid(rates, self._planned["t_s"]))
 
     @functools.cached_property
@@ -117,7 +125,7 @@ class Transfer(Result):
         try:
             return self._plan.fly()
         except SolverError as error:
-            return SolverError(f"the averaged transfer of {self.duration_days:.6g} days could not be flown: {error}")
+            return SolverError(f"the transfer of {self.duration_days:.6g} days could not be flown: {error}")
 
     @property
     def _flown(self) -> Flown:
@@ -140,6 +148,9 @@ class Transfer(Result):
             "propellant_kg": self._propellant_kg(spent),
         }
         miss = _miss(in_radians(reached), self._plan.aim(flown.row[0]), self._request.values["mu"])
+        if self._request.has_place and self._request.target_at:
+            apart = flown.row[1:7] - self._request.target_at(flown.row[0])
+            miss |= {"r_km": float(np.linalg.norm(apart[:3])), "v_km_s": float(np.linalg.norm(apart[3:]))}
         return {key: value for key, value in figures.items() if value is not None} | {"miss": miss, "final": reached}
 
     @property
@@ -154,60 +165,96 @@ class Transfer(Result):
     def _notes(self) -> list[str]:
         request = self._request
         resolved = request.full
-        notes = [*initial_notes(request.orbit, resolved, self._plan.duration_s), *request.notes, *self._plan.notes]
+        notes = [
+            *initial_notes(request.orbit, resolved, self._plan.duration_s),
+            *request.notes * (not request.is_exact),
+            *self._plan.notes,
+        ]
         if request.settings.shadow != "none" and not origin_of(request.orbit).has_epoch:
             notes.append(f"No epoch was given, so it is {str(resolved.epoch)[:19]} UTC.")
         if request.frame != "gcrf":
             notes.append(f"Elements are in the frame {request.frame!r} of the epoch; vectors are in ICRF axes.")
-        if self.delta_v_km_s > 0 and self.revolutions < FEWEST_REVOLUTIONS:
+        if self.delta_v_km_s > 0 and self.revolutions < FEWEST_REVOLUTIONS and not request.is_exact:
             notes.append(
                 f"Warning: {self.revolutions:.1f} revolutions are too few for averaging to hold; "
-                "trust the flown figures and their miss."
+                "trust the flown figures and their miss, or use method = 'exact'."
             )
         if self._flown.has_crashed:
             notes.append("Warning: the flight reaches the surface; raise min_perigee_altitude_km.")
-        return list(dict.fromkeys(notes))
+        return list(dict.fromkeys(notes + self._on_the_miss()))
+
+    def _on_the_miss(self) -> list[str]:
+        miss, size_km = self._flown_figures["miss"], abs(self._flown_figures["final"]["a_km"])
+        share = _NOTABLE_EXACT_MISS if self._request.is_exact else _NOTABLE_MISS
+        parts = {
+            "r_km": (size_km, "{:.3g} km in the place"),
+            "a_km": (size_km, "{:.3g} km in a"),
+            "e": (2.0, "{:.2g} in e"),
+            "plane_deg": (math.degrees(1.2), "{:.2g} degrees in the plane"),
+        }
+        notable = [
+            words.format(miss[key]) for key, (unit, words) in parts.items() if not abs(miss.get(key, 0)) <= share * unit
+        ]
+        return [f"Warning: the flight misses the target by {' and '.join(notable)}."] * bool(notable)
 
     def table(self) -> Columns:
-        """The planned mean elements, the mass and the control against time."""
+        """The planned mean elements, the mass and the control against time. For "exact" it is `flown_table`."""
+        if self._request.is_exact:
+            return self.flown_table()
         dates = {"date": utc_dates(self._request.orbit.epoch, self._planned["t_s"])}
         return {name: values.copy() for name, values in (self._planned | self._steering | dates).items()}
 
-    def _flown_times(self) -> Array:
+    def _coasting_times(self, edges_s: Array) -> Array:
+        """Between the arcs under thrust."""
         end_s = self._flown.row[0]
+        gaps = np.concatenate([[-1e-6], edges_s.ravel(), [end_s + 1e-6]]).reshape(-1, 2) + np.array([1e-6, -1e-6])
+        gaps = gaps[gaps[:, 1] > gaps[:, 0]] if end_s else np.empty((0, 2))
         rows = min(max(self.revolutions * _ROWS_A_REVOLUTION, 200), _MOST_FLOWN_ROWS)
-        return output_times(end_s, max(round(end_s / rows), 1), 0.0)
+        return spread_over(gaps, end_s / rows, 2)[0] if end_s else np.zeros(1)
 
     def flown_table(self) -> Columns:
-        """The flight: states, osculating elements, the throttle, the pitch from the transverse direction, and the
-        yaw.
+        """The flight, and all that it takes to fly it again: states, osculating elements, the engine and its direction.
+
+        `arc` numbers the spans at full thrust, and is 0 on a coast. Within one, the direction is the cubic spline
+        through its rows of thrust_radial, thrust_transverse and thrust_normal.
         """
-        rows, readings = self._flown.sampled(self._flown_times())
-        columns = state_columns(rows if self._request.engine.mass_kg else rows[:, :7], self._request.full.body)
-        columns |= dict(zip(STATE_COLUMNS, self._request.in_icrf(rows)[:, 1:7].T, strict=True))
-        steering = {
-            "throttle": readings[:, 0] + 0.0,
-            "pitch_deg": np.degrees(readings[:, 1]),
-            "yaw_deg": np.degrees(readings[:, 2]),
-        }
-        return (
-            columns
-            | {"delta_v_km_s": self._flown.spent_km_s(rows[:, 7]) + 0.0}
-            | steering
-            | ground_columns(self._request.full, rows)
+        plan, request = self._flown.steering, self._request
+        coasting_s = self._coasting_times(plan.edges_s)
+        order = np.argsort(times_s := np.concatenate([plan.times_s, coasting_s]), kind="stable")
+        arcs = np.concatenate([plan.arcs, np.zeros(len(coasting_s), int)])[order]
+        outward, forward, normal = np.vstack([plan.directions, np.zeros((len(coasting_s), 3))])[order].T
+        rows = self._flown.sampled(times_s[order])[0]
+        rows[:, 0] = times_s[order]
+        columns = state_columns(rows if request.engine.mass_kg else rows[:, :7], request.full.body)
+        columns |= dict(zip(STATE_COLUMNS, request.in_icrf(rows)[:, 1:7].T, strict=True))
+        columns |= {"delta_v_km_s": self._flown.spent_km_s(rows[:, 7]) + 0.0, "throttle": (arcs > 0) * 1.0}
+        angles = np.arctan2(outward, forward), np.arctan2(normal, np.hypot(outward, forward))
+        columns |= dict(zip(("pitch_deg", "yaw_deg"), np.degrees(angles), strict=True)) | ground_columns(
+            request.full, rows
         )
+        return columns | {"arc": arcs} | dict(zip(DIRECTION_COLUMNS, (outward, forward, normal), strict=True))
 
     def burn_arcs(self) -> Columns:
-        """When each burn of the flight starts and ends."""
-        starts, ends = self._flown.burn_arcs().T
-        return {"start_s": starts, "end_s": ends, "duration_s": ends - starts}
+        """Each burn of the flight: its times and dates, what it spends, and the pitch and the yaw at its middle."""
+        (starts, ends), epoch = self._flown.burn_arcs().T, self._request.orbit.epoch
+        rows, readings = self._flown.sampled(np.column_stack([starts, (starts + ends) / 2, ends]).ravel())
+        return {
+            "start_s": starts,
+            "end_s": ends,
+            "duration_s": ends - starts,
+            "start": utc_dates(epoch, starts),
+            "end": utc_dates(epoch, ends),
+            "delta_v_km_s": self._flown.spent_km_s(rows[2::3, 7]) - self._flown.spent_km_s(rows[::3, 7]),
+            "middle_pitch_deg": np.degrees(readings[1::3, 1]),
+            "middle_yaw_deg": np.degrees(readings[1::3, 2]),
+        }
 
     def _write_message(self, path: Path) -> None:
         end_s = self._flown.row[0]
         rows = self._flown.sampled(np.linspace(0, end_s, 200))[0]
         times = output_times(end_s, ephemeris_step_s(end_s, rows, self._request.full.body), 0.0)
         states = self._request.in_icrf(self._flown.sampled(times)[0])[:, 1:7]
-        ccsds_writing.write_oem(path, message_about(self._request.orbit), times, states)
+        ccsds_writing.write_oem(path, message_about(self._request.orbit), (times, states))
 
     def _summary(self) -> dict[str, Any]:
         request = self._request
@@ -228,7 +275,7 @@ class Transfer(Result):
         return {key: value for key, value in summary.items() if value is not None}
 
     def _draw(self) -> plots.Sheet:
-        columns = self.table()
+        columns = self._planned | self._steering
         title = (
             f"{self._request.settings.method} transfer: {self.delta_v_km_s:.5g} km/s in {self.duration_days:.5g} days"
         )

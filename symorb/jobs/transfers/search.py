@@ -41,7 +41,7 @@ def log_ceiling(shooter: Shooter) -> float:
     """Kept off the floor, a large turn of the plane is drawn toward infinity, where averaging means nothing."""
     request = shooter.request
     feeble_gravity_km = math.sqrt(_THRUST_OVER_GRAVITY * request.values["mu"] / request.engine.acceleration_km_s2)
-    larger_km = max(request.start["a"], request.goal.get("a", 0.0))
+    larger_km = max(request.start["a"], request.goal_a_km)
     return math.log(min(max(feeble_gravity_km, 2.5 * larger_km), 20 * larger_km))
 
 

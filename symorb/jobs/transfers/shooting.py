@@ -12,8 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from symorb.bodies import constants
-from symorb.bodies.catalogue import BODIES
 from symorb.codegen.store import load
 from symorb.jobs.transfers.request import Request
 from symorb.jobs.transfers.targets import Chart, TargetSet
@@ -98,14 +96,10 @@ class Shooter:
             # Or the least tilt would put the node, and with it the argument of perigee, anywhere.
             goal = {"i": request.start["i"]} | goal
         self.targets = TargetSet(goal, self.chart)
-        self.drifts = request.settings.target.drifts and bool(request.resolved.contributions)
+        self.drifts = request.settings.target.moves and bool(request.resolved.contributions)
         self.speed = math.sqrt(request.values["mu"] / request.start["a"])
-        is_conical = request.settings.shadow == "conical"
-        margin = constants.SUN_RADIUS_KM / BODIES[str(request.full.body.name)].sun_distance_km if is_conical else 0.0
-        self.constants = {
+        self.constants = self.chart.constants | {
             "speed": self.speed,
-            "chart_angle": self.chart.angle,
-            "shadow_margin": margin,
             "engine_share": 1.0,
             "primer_smoothing": NO_KINK_SMOOTHING,
         }

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from symorb.bodies.catalogue import BODIES
+from symorb.bodies.constants import SUN_RADIUS_KM
 from symorb.codegen.store import load
 from symorb.jobs.transfers.request import Request, in_radians
 from symorb.model.elements import converter, keplerian
@@ -11,6 +13,7 @@ from symorb.runtime.lanes import Array
 from symorb.symbolic.transfers import optimal
 
 NAMES = ("a", "e", "argp", "i", "raan")  # in the order of a target's coordinates
+_LEAST_E = 1e-4
 
 
 def normal_of(elements: dict[str, float]) -> Array:
@@ -34,6 +37,9 @@ class Chart:
                 angles[(normals[:, 2:] * np.cos(angles) - normals[:, 1:2] * np.sin(angles)).min(axis=0).argmax()]
             )
         cosine, sine = math.cos(self.angle), math.sin(self.angle)
+        is_conical = request.settings.shadow == "conical"
+        margin = SUN_RADIUS_KM / BODIES[str(self._body.name)].sun_distance_km if is_conical else 0.0
+        self.constants = {"chart_angle": self.angle, "shadow_margin": margin}  # of the kernels
         self._axes = np.kron(np.eye(2), [[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]])
 
     def states(self, cartesian: Array) -> Array:
@@ -41,6 +47,11 @@ class Chart:
         elements = converter("to_equinoctial", self._body.mu_km3_s2)(np.atleast_2d(cartesian) @ self._axes)[:, :5]
         elements[:, 0] = np.log(elements[:, 0])
         return elements.reshape(*cartesian.shape[:-1], 5)
+
+    def point(self, cartesian: Array) -> Array:
+        """The states, and the true longitude."""
+        elements = converter("to_equinoctial", self._body.mu_km3_s2)(cartesian[None] @ self._axes)[0, :6]
+        return np.append(math.log(elements[0]), elements[1:])
 
     def cartesian(self, states: Array) -> Array:
         elements = np.column_stack([np.exp(states[:, 0]), states[:, 1:5], np.zeros(len(states))])
@@ -61,27 +72,36 @@ class TargetSet:
             self.goal.setdefault("argp", 0.0)
         if "i" in goal and abs(math.sin(goal["i"])) < 1e-12:
             self.goal.setdefault("raan", 0.0)
-        self._is_shape_free = not {"e", "argp"} & set(goal)
+        self._apsis = next((name for name in ("perigee", "apogee") if name in goal), None)
+        self._is_shape_free = not {"e", "argp", "perigee", "apogee"} & set(goal)
         self._is_plane_free = not {"i", "raan"} & set(goal) and ("argp" not in goal or goal.get("e") == 0)
         shape, plane = ("free" if is_free else "polar" for is_free in (self._is_shape_free, self._is_plane_free))
         name = f"target_{shape}_shape_{plane}_plane"
-        self._kernel = getattr(load(optimal.targets_module), name).bind({"chart_angle": chart.angle})
-        self.free = [n for n, name in enumerate(NAMES) if name not in self.goal]
+        self._kernel = getattr(load(optimal.targets_module), name).bind(
+            chart.constants | {f"size_is_{x}": x in goal for x in ("perigee", "apogee")}
+        )
+        self.free = [n for n, name in enumerate(NAMES) if name not in self.goal and not (name == "a" and self._apsis)]
         self._inputs = np.zeros((1, 10))
-        self._inputs[0, :5] = [math.log(self.goal.get("a", 1.0)), *(self.goal.get(name, 0.0) for name in NAMES[1:])]
+        self._inputs[0, :5] = [
+            math.log(abs(self.goal.get(self._apsis or "a", 1.0))),
+            *(self.goal.get(name, 0.0) for name in NAMES[1:]),
+        ]
 
     def nearest(self, states: Array) -> Array:
         """The free coordinates as these states have them."""
         a, e, argp, i, raan = (float(values[0]) for values in map(self._chart.elements(states[None]).get, NAMES))  # type: ignore[index]
         # Where the node is set for it, or means little, the perigee keeps its direction in space.
         argp += math.cos(i) * math.remainder(raan - self.goal.get("raan", raan), math.tau)
+        if self._apsis:  # the other apsis stays, as far as it can
+            sign, given_km = 1 if self._apsis == "perigee" else -1, self.goal[self._apsis]
+            e = max(sign * (a * (1 + sign * e) - given_km) / (a * (1 + sign * e) + given_km), _LEAST_E)
         shape = (
             states[1:3]
             if self._is_shape_free
             else (e, math.atan2(states[2], states[1]) if self._is_plane_free else argp)
         )
         tilt = states[3:5] if self._is_plane_free else (i, raan)
-        return np.array([math.log(a), *shape, *tilt])[self.free]
+        return np.array([math.log(abs(a)), *shape, *tilt])[self.free]
 
     def at(self, coordinates: Array, costates: Array | float = 0.0) -> tuple[Array, Array, Array]:
         """The states, their derivatives by the free coordinates, and the second derivatives of costates times
@@ -94,7 +114,7 @@ class TargetSet:
     def overshot(self, coordinates: Array) -> dict[str, float]:
         """A free e or i that has passed through zero has turned its given angle round; the best is then on the edge."""
         values = dict(zip((NAMES[n] for n in self.free), coordinates, strict=True))
-        edges = {"e": 0.0} if values.get("e", 0) < 0 and "argp" in self.goal else {}
+        edges = {"e": 0.0} if values.get("e", 0) < 0 and ("argp" in self.goal or self._apsis) else {}
         if not self._is_plane_free and not 0 <= values.get("i", 0) <= math.pi and {"raan", "argp"} & set(self.goal):
             edges["i"] = 0.0 if values["i"] < 0 else math.pi
         return edges

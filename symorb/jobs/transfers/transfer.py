@@ -17,13 +17,15 @@ from symorb.bodies.constants import DAY_S
 from symorb.jobs.mean.mean_elements import converted
 from symorb.jobs.start import refuse_inside, resolved_for
 from symorb.jobs.transfers import coplanar, coplanar_analytic, optimal, yaw
+from symorb.jobs.transfers.exact import planning
+from symorb.jobs.transfers.goals import goal_of
 from symorb.jobs.transfers.plan import Plan
 from symorb.jobs.transfers.request import Engine, Request, Target, TransferTable, in_radians
 from symorb.jobs.transfers.result import Transfer, TransferCurve
 from symorb.model.model import Model
 from symorb.model.orbit import Orbit, moved, origin_of, state_of
-from symorb.model.orbit_table import axis_and_eccentricity
 from symorb.model.resolution import ResolvedModel, needs_of
+from symorb.runtime.lanes import Array
 
 _TEXTBOOK: dict[str, Callable[[Request], Plan]] = {
     "coplanar": coplanar.solve,
@@ -47,6 +49,7 @@ def transfer(
     min_perigee_altitude_km: float = _FLOOR_KM,
     restarts: int = 16,
     seed: int = 0,
+    revolutions: float | None = None,
 ) -> Transfer:
     """The least time, or with `duration_days` the least propellant. The model's spacecraft has the engine."""
     keys = {key: value for key, value in locals().items() if key not in ("orbit", "model")}
@@ -81,8 +84,7 @@ def _frame(orbit: Orbit, resolved: ResolvedModel, settings: TransferTable) -> st
     return frame
 
 
-def _in_axes(frame: str, orbit: Orbit, resolved: ResolvedModel) -> tuple[Orbit, ResolvedModel]:
-    turn = frames.to_icrf(frame, resolved.centre, orbit.epoch).T
+def _in_axes(turn: Array, orbit: Orbit, resolved: ResolvedModel) -> tuple[Orbit, ResolvedModel]:
     if (turn == np.eye(6)).all():
         return orbit, resolved
     turned = replace(moved(orbit, turn @ state_of(orbit), 0.0, orbit.mean), epoch=orbit.epoch)
@@ -92,10 +94,10 @@ def _in_axes(frame: str, orbit: Orbit, resolved: ResolvedModel) -> tuple[Orbit, 
 def _refuse_what_does_not_fit(resolved: ResolvedModel, settings: TransferTable, frame: str) -> None:
     if any(isinstance(force, forces.Thrust) for force in resolved.forces) or resolved.term.mass_rate != 0:
         raise InputError("a transfer steers the engine itself; remove the thrust force, and any that spends mass")
-    if settings.shadow != "none" and (settings.method != "optimal" or resolved.body.name in ("sun", None)):
+    if settings.shadow != "none" and (settings.method in _TEXTBOOK or resolved.body.name in ("sun", None)):
         raise InputError(
-            "only the method 'optimal' shuns the shadow, and only the Moon's or a named planet's; "
-            "use it, or remove the key",
+            "only the methods 'optimal' and 'exact' shun the shadow, and only the Moon's or a named planet's; "
+            "use one, or remove the key",
             "shadow",
         )
     is_tilted = resolved.frame.orientation == "tabulated" and frame != "equator" and "axes" in needs_of(resolved.term)
@@ -107,34 +109,41 @@ def _refuse_what_does_not_fit(resolved: ResolvedModel, settings: TransferTable, 
 
 
 def _request(orbit: Orbit, resolved: ResolvedModel, settings: TransferTable) -> Request:
-    engine, target, body = Engine.of(resolved.spacecraft), settings.target, resolved.body
+    engine, body = Engine.of(resolved.spacecraft), resolved.body
     if body.name != "earth" and "min_perigee_altitude_km" not in settings.model_fields_set:
         settings = settings.model_copy(update={"min_perigee_altitude_km": 0.0})
-    orbit, resolved = _in_axes(frame := _frame(orbit, resolved, settings), orbit, resolved)
+    frame = _frame(orbit, resolved, settings)
+    turn = frames.to_icrf(frame, resolved.centre, orbit.epoch).T
+    orbit, resolved = _in_axes(turn, orbit, resolved)
     _refuse_what_does_not_fit(resolved, settings, frame)
     try:
-        axis, eccentricity = axis_and_eccentricity(target, body)
+        goal, target_at, has_place = goal_of(settings, orbit, resolved, turn)
     except InputError as error:
-        raise InputError(f"in the target, {error}", "target") from None
-    goal = in_radians(target.model_dump() | {"a_km": axis, "e": eccentricity})
-    if not goal or goal.get("e", 0) >= 1:
+        raise error if error.is_located else InputError(f"in the target, {error}", "target") from None
+    if not goal or (goal.get("e", 0) >= 1 and not target_at):
         raise InputError("the target must be an ellipse with at least one element, such as a_km", "target")
-    if orbit.elements()["e"] >= 1:
-        raise InputError("a transfer must start from an ellipse")
+    if {"perigee", "apogee"} & set(goal) and settings.method in _TEXTBOOK:
+        raise InputError(f"the method {settings.method!r} needs both altitudes; give them, or use 'optimal'", "target")
+    is_exact = settings.method == "exact"
+    if orbit.elements()["e"] >= 1 and not is_exact:
+        raise InputError("an averaged transfer must start from an ellipse; use method = 'exact'")
     refuse_inside(resolved, state_of(orbit))
-    mean = converted(orbit, resolved, to_mean=True)
-    start = {name: float(value) for name, value in in_radians(mean.elements()).items()}
+    first = converted(orbit, resolved, to_mean=not is_exact)
+    start = {name: float(value) for name, value in in_radians(first.elements()).items()}
     for which, elements in (("initial", start), ("target", goal)):
-        perigee_km = elements.get("a", math.inf) * (1 - elements.get("e", 0)) - body.radius_km
-        if perigee_km < settings.min_perigee_altitude_km - 1e-6:
+        radius_km = elements.get(
+            "perigee", elements.get("apogee", elements.get("a", math.inf) * (1 - elements.get("e", 0)))
+        )
+        if (perigee_km := radius_km - body.radius_km) < settings.min_perigee_altitude_km - 1e-6:
             floor = f"the floor of {settings.min_perigee_altitude_km:g} km"
             raise InputError(
                 f"the {which} perigee is at {perigee_km:.6g} km, "
                 f"under {floor}; raise it, or lower min_perigee_altitude_km",
                 "min_perigee_altitude_km",
             )
-    goal = {name: float(value) for name, value in goal.items()}
-    return Request(mean, resolved, engine, settings, start, goal, settings.duration_days or 180.0, frame)
+    return Request(
+        first, resolved, engine, settings, start, goal, settings.duration_days or 180.0, frame, target_at, has_place
+    )
 
 
 def _checked(request: Request, plan: Plan) -> Transfer:
@@ -159,6 +168,8 @@ def _checked(request: Request, plan: Plan) -> Transfer:
 def _planner(request: Request) -> Callable[[Request], Plan]:
     if request.settings.method in _TEXTBOOK:
         return _TEXTBOOK[request.settings.method]
+    if request.is_exact:
+        return planning.solve
     solver = optimal.Solver(request)
 
     def plan(asked: Request) -> Plan:

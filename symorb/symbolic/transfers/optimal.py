@@ -95,14 +95,19 @@ class Steering:
     """The maximum of the Hamiltonian, for states and costates at one true longitude. Its corner is rounded off."""
 
     def __init__(
-        self, steps: Calculation, states: tuple[Expr, ...], costates: tuple[Expr, ...], on_circle: tuple[Expr, Expr]
+        self,
+        steps: Calculation,
+        states: tuple[Expr, ...],
+        costates: tuple[Expr, ...],
+        on_circle: tuple[Expr, Expr],
+        longitude_costate: Expr = sympy.S.Zero,
     ) -> None:
         semi_latus_rectum, extremals = steps.let(exp(states[0]), "p"), _for_any_forces()
         known = dict(zip(EQUINOCTIAL.slow, (semi_latus_rectum, *states[1:5]), strict=True))
         known |= {cos(s.L): on_circle[0], sin(s.L): on_circle[1]}
         self.form = Equinoctial(steps, known, CHART)
         # `costates` has those of log p and of the velocity over `speed`. An average has none of L.
-        scaled = costates[0] / semi_latus_rectum, *costates[1:5], 0, costates[5] / speed
+        scaled = costates[0] / semi_latus_rectum, *costates[1:5], longitude_costate, costates[5] / speed
         known |= dict(zip(extremals.costates.values(), scaled, strict=True)) | {s.w: self.form.w}
         primer = [x for x in extremals.control.abbreviations if x.name.startswith("primer")]
         known |= {x: steps.let(extremals.control.abbreviations[x].xreplace(known), x.name) for x in primer}
@@ -115,13 +120,16 @@ class Steering:
         gain = steps.let(gain.xreplace(self._known | {a_thrust: speed}), "gain")
         self.primer, self.switching = gain - costates[5], steps.let(gain / throttle_smoothing, "switching")
 
-    def hamiltonian(self, thrust: Expr, natural: Sequence[Expr]) -> Expr:
-        """For this acceleration of the engine, and these S, T and W of the forces."""
+    def natural_hamiltonian(self, natural: Sequence[Expr]) -> Expr:
+        """With the engine off, for these S, T and W of the forces."""
         maximised = formulas_of(_for_any_forces())[0]
         whole = maximised.abbreviated[maximised.symbol("H_max")]
         (corner,) = whole.atoms(sympy.Max)
-        rounded = thrust / speed * throttle_smoothing * Ramp(0, self.switching)
-        return whole.xreplace(self._known | dict(zip(_NATURAL, natural, strict=True)) | {corner: rounded})
+        return whole.xreplace(self._known | dict(zip(_NATURAL, natural, strict=True)) | {corner: 0})
+
+    def hamiltonian(self, thrust: Expr, natural: Sequence[Expr]) -> Expr:
+        """For this acceleration of the engine."""
+        return self.natural_hamiltonian(natural) + thrust / speed * throttle_smoothing * Ramp(0, self.switching)
 
 
 def optimal_module(term: Term, shuns_shadow: bool) -> Module:
@@ -187,6 +195,8 @@ _LOG_A, _SHAPE, _TILT = (
     sympy.symbols("shape1:3", real=True),
     sympy.symbols("tilt1:3", real=True),
 )
+# With a polar shape, the size may be the radius of the perigee or of the apogee, in place of the semi-major axis.
+_IS_PERIGEE, _IS_APOGEE = quantity("size_is_perigee"), quantity("size_is_apogee")
 
 
 def _target(is_shape_free: bool, is_plane_free: bool) -> Routine:
@@ -198,7 +208,7 @@ def _target(is_shape_free: bool, is_plane_free: bool) -> Routine:
         else steps.let_all([-normal[1] / (1 + normal[2]), normal[0] / (1 + normal[2])], "hk")
     )
     if is_shape_free:
-        shape, square = list(_SHAPE), _SHAPE[0] ** 2 + _SHAPE[1] ** 2
+        shape, narrowing = list(_SHAPE), 1 - _SHAPE[0] ** 2 - _SHAPE[1] ** 2
     else:
         # With a free plane the perigee's angle counts from the first equinoctial axis.
         axes = equinoctial_axes(*tilt).applyfunc(steps.let)
@@ -208,8 +218,9 @@ def _target(is_shape_free: bool, is_plane_free: bool) -> Routine:
             else CHART.T * orbital_frame(_TILT[1], _TILT[0], _SHAPE[1])[:, 0]
         )
         unit = [cos(_SHAPE[1]), sin(_SHAPE[1])] if is_plane_free else [perigee.dot(axes[:, n]) for n in (0, 1)]
-        shape, square = [_SHAPE[0] * part for part in unit], _SHAPE[0] ** 2
-    states = steps.let_all([_LOG_A + log(1 - square), *shape, *tilt], STATES[:5])
+        shape = [_SHAPE[0] * part for part in unit]
+        narrowing = (1 + (1 - _IS_APOGEE) * _SHAPE[0]) * (1 - (1 - _IS_PERIGEE) * _SHAPE[0])
+    states = steps.let_all([_LOG_A + log(narrowing), *shape, *tilt], STATES[:5])
     coordinates = (_LOG_A, *_SHAPE, *_TILT)
     slopes = steps.jacobian(states, coordinates)
     pulls = steps.gradient(sum(c * x for c, x in zip(COSTATES, states, strict=False)), coordinates)

@@ -4,18 +4,21 @@ import sympy
 from sympy import Expr, ImmutableMatrix, Piecewise, cos, sin, sqrt
 
 from symorb.symbolic import forces, shadow
+from symorb.symbolic import planned as tables
 from symorb.symbolic import symbols as s
 from symorb.symbolic.body_frame import norm
 from symorb.symbolic.calculation import Calculation, Module
 from symorb.symbolic.conversions import CARTESIAN
 from symorb.symbolic.elements import equinoctial_axes, orbital_frame
 from symorb.symbolic.forces import Term
-from symorb.symbolic.functions import Ramp
+from symorb.symbolic.functions import Clamp, Ramp
 from symorb.symbolic.motion import Cartesian
 from symorb.symbolic.symbols import quantity
 from symorb.symbolic.transfers import optimal
 
 stretch_start, stretch_length = quantity("stretch_start", "s"), quantity("stretch_length", "s")
+PLAN = "flight"  # the prefix of the tables of a plan
+_NO_SLIVERS = sympy.Rational(1001, 1000)  # a share within 1.5 % of none or all counts as that
 _RADIAL = ImmutableMatrix(s.POSITION) / s.r
 
 
@@ -52,20 +55,28 @@ def yaw_law() -> Term:
     return _term((0, cos(yaw), sin(yaw) * Piecewise((1, _cosine_from(0) >= 0), (-1, True))), 1)
 
 
-def optimal_law(is_throttled: bool, shadow_kind: str) -> Term:
-    """It steers by the planned mean elements, so that the thrust cannot feed back on its own switch."""
+def plan_law(levels: int) -> Term:
+    """Open-loop, from tables."""
+    throttle, direction = tables.from_tables(PLAN, levels)
+    length = sqrt(sum(part**2 for part in direction) + forces.TINY_SQUARE)
+    return _term(tuple(part / length for part in direction), throttle)
+
+
+def optimal_law(is_throttled: bool, has_floor: bool, shadow_kind: str) -> Term:
+    """It steers by the planned mean elements, so that the thrust cannot feed back on its own switch.
+
+    An engine is on or off. A share of its thrust is flown as that share of each cycle of a carrier, whose planned phase
+    keeps out of step with the orbit.
+    """
     states, costates = (tuple(planned(x.name) for x in group) for group in (optimal.STATES, optimal.COSTATES))
     axes = optimal.CHART * equinoctial_axes(*states[3:5])
     along, across = _RADIAL.dot(axes[:, 0]), _RADIAL.dot(axes[:, 1])
     steps, length = Calculation(), sqrt(along**2 + across**2)
     steering = optimal.Steering(steps, states, costates, (steps.let(along / length), steps.let(across / length)))
     *direction, switching = steps.in_full([*steering.direction, steering.switching])
-    throttle = (
-        Piecewise((1, switching >= 1), (Ramp(1, switching), switching >= -1), (0, True))
-        if is_throttled
-        else sympy.S.One
-    )
-    throttle *= planned("power")
+    share = (Ramp(1, switching) if is_throttled else 1) * (Clamp(planned("power"), 0, 1) if has_floor else 1)
+    is_on = -cos(planned("carrier")) - _NO_SLIVERS * cos(sympy.pi * share) >= 0
+    throttle = Piecewise((1, is_on), (0, True)) if is_throttled or has_floor else sympy.S.One
     if shadow_kind != "none":
         throttle *= Piecewise((1, shadow.EDGES[shadow_kind]() >= 0), (0, True))
     return _term(tuple(direction), throttle)
@@ -85,8 +96,3 @@ def readings_module(law: Term) -> Module:
         "What a steering law asks for.",
         (steps.routine("readings", "The throttle and the angles.", (s.t, *CARTESIAN, s.m), outputs),),
     )
-
-
-def burning(law: Term) -> Expr:
-    """Positive while the engine gives more than half its thrust."""
-    return law.mass_rate / forces.engine(has_mass_flow=True)[1] - sympy.Rational(1, 2)
