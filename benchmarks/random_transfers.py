@@ -1,5 +1,6 @@
 """Least-time transfers between seeded random orbits: how many are solved, how soon, and how well they fly."""
 
+import math
 import statistics
 import sys
 import time
@@ -12,6 +13,7 @@ import symorb
 
 BODY = symorb.Body(orientation="uniform", flattening=0)
 MODEL = symorb.Model(body=BODY, spacecraft=symorb.Spacecraft(mass_kg=1000, thrust_n=0.25, isp_s=2000))
+OBLATE = symorb.Model([symorb.forces.Zonal(j=[1.08263e-3])], body=BODY, spacecraft=MODEL.spacecraft)
 FLOOR_KM = 100.0
 
 
@@ -27,12 +29,31 @@ def random_elements(random: np.random.Generator) -> dict[str, float]:
             return {"a_km": axis, "e": eccentricity, **angles}
 
 
+def random_problem(number: int, seed: int) -> tuple[dict[str, float], symorb.Model, dict[str, Any]]:
+    """A third lie far apart, and the rest near. Two thirds leave elements free, and half of those have J2."""
+    random = np.random.default_rng([seed, number])
+    start, target = random_elements(random), random_elements(random)
+    if number % 3:
+        start |= {name: 0.0 for name in ("e", "i_deg") if random.random() < 0.25}
+        nearness = 10 ** random.uniform(-5, -0.5)
+        target = {name: start[name] + nearness * (target[name] - start[name]) for name in start}
+    if (kind := number // 3 % 3) == 0:
+        return start, MODEL, target
+    free = [name for name in target if random.random() < 0.35] or ["raan_deg"]
+    if kind == 2:
+        free += ["raan_deg", "argp_deg"]  # a fixed angle that J2 turns faster than the engine can is refused
+    free += ["argp_deg"] * ("e" in free) + ["raan_deg"] * ("i_deg" in free)
+    kept = {name: value for name, value in target.items() if name not in free} or {"a_km": target["a_km"]}
+    return start, OBLATE if kind == 2 else MODEL, kept
+
+
 def is_right(summary: dict[str, Any], target: dict[str, float]) -> bool:
     """The plan ends on the target and keeps above the floor."""
-    misses = [(summary["final"][name] - value + 180) % 360 - 180 for name, value in target.items()]
-    return (
-        max(map(abs, misses)) < 0.02 and abs(misses[1]) < 1e-5 and summary["min_perigee_altitude_km"] >= FLOOR_KM - 0.05
-    )
+    final, e, tilt = summary["final"], summary["final"]["e"], math.sin(math.radians(summary["final"]["i_deg"]))
+    allowed = {"a_km": 0.02, "e": 1e-6, "i_deg": 1e-4, "raan_deg": 1e-4 / max(tilt, 1e-9)}
+    allowed["argp_deg"] = 1e-4 / max(min(e, tilt), 1e-9)
+    is_there = all(abs(math.remainder(final[name] - target[name], 360)) < allowed[name] for name in target)
+    return is_there and summary["min_perigee_altitude_km"] >= FLOOR_KM - 0.05
 
 
 def flies_well(summary: dict[str, Any]) -> bool:

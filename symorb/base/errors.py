@@ -30,25 +30,28 @@ def quoted(text: object, limit: int = 60) -> str:
     return shown if len(shown) <= limit else shown[: limit - 3] + "..."
 
 
-def _nearest(name: str, choices: list[str], meanings: Mapping[str, str]) -> str:
-    """A slip of the finger; else the name with another unit or none; else a word for the same thing."""
+def _nearest(name: str, choices: list[str], meanings: Mapping[str, str]) -> str | None:
+    """A slip of the finger; else the name with another unit or none; else a part of it; else a word for the same."""
     by_lower_case = {choice.lower(): choice for choice in choices}
     stem = name.partition("_")[0]
     same_stem = [choice for choice in by_lower_case if choice.partition("_")[0] == stem]
     places = {choice.lower(): meaning.lower().find(f" {stem}") for choice, meaning in meanings.items()}
-    meant = sorted((choice for choice in places if len(stem) > 3 and places[choice] >= 0), key=places.__getitem__)
-    found = difflib.get_close_matches(name, by_lower_case, n=1, cutoff=0.8) or difflib.get_close_matches(
-        name, same_stem or meant[:1] or by_lower_case, n=1, cutoff=0.0
+    found = (
+        difflib.get_close_matches(name, by_lower_case, n=1, cutoff=0.8)
+        or difflib.get_close_matches(name, same_stem, n=1, cutoff=0.0)
+        or [choice for choice in by_lower_case if len(name) > 3 and name in choice]
+        or sorted((choice for choice in places if len(stem) > 3 and places[choice] >= 0), key=places.__getitem__)
+        or difflib.get_close_matches(name, by_lower_case, n=1, cutoff=0.66)
     )
-    return by_lower_case[found[0]]
+    return by_lower_case[found[0]] if found else None
 
 
 def unknown(kind: str, name: object, valid: Iterable[str], meanings: Mapping[str, str] | None = None) -> str:
-    """The message for a name that is not among the valid ones: it gives the nearest, in spelling or in meaning."""
+    """The message for a name that is not among the valid ones: with the nearest in spelling or meaning, if any."""
     choices = list(valid)
     message = f"unknown {kind} {quoted(name)}"
-    if choices:
-        message += f"; the nearest valid one is {_nearest(str(name).lower()[:100], choices, meanings or {})!r}"
-    if 1 < len(choices) <= 20:
+    if nearest := _nearest(str(name).lower()[:100], choices, meanings or {}):
+        message += f"; the nearest valid one is {nearest!r}"
+    if bool(nearest) < len(choices) <= (20 if nearest else 60):
         message += f" (valid: {', '.join(choices)})"
     return message

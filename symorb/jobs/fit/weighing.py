@@ -76,7 +76,7 @@ class Weighing:
         residuals, design = self._residuals(scaling, flown), scaling @ flown.derivatives[:, :3]
         sizes = np.linalg.norm(flown.states[:, :3], axis=1) * np.linalg.norm(scaling, axis=(1, 2))
         least_noise = self._precision * float(np.median(sizes))
-        is_kept, left = self._screened(design, residuals, flown.stretches, max(least_noise, float(self.has_sigmas)))
+        is_kept, left = self._screened(design, residuals, flown, max(least_noise, float(self.has_sigmas)))
         freedom = max(is_kept.sum() - len(unknowns) / 3, 1 / 3)
         excess = np.maximum((left[is_kept] ** 2).sum(axis=0) / freedom, least_noise**2)
         persistence = screening.persistence(left[is_kept])
@@ -93,10 +93,11 @@ class Weighing:
         found = estimate(rows, misses, unknowns, self._pieces, is_cautious)
         return Weighed(scaling, residuals, design, is_kept, least_noise, excess, persistence, noise, found)
 
-    def _screened(self, design: Array, residuals: Array, stretches: Array, least_noise: float) -> tuple[Array, Array]:
+    def _screened(self, design: Array, residuals: Array, flown: Flown, least_noise: float) -> tuple[Array, Array]:
         """The rows to keep, and what a fit to them would leave of all."""
         count, is_kept, sizes = design.shape[2], np.ones(len(design), bool), np.linalg.norm(residuals, axis=1)
-        groups = np.split(np.arange(len(design)), np.flatnonzero(np.diff(stretches)) + 1)
+        groups = np.split(np.arange(len(design)), np.flatnonzero(np.diff(flown.stretches)) + 1)
+        axes = None if self.has_sigmas else local_axes(flown.states)
         may_reject = self._outlier_sigmas and len(design) >= count + 4
         for rows in groups if may_reject else ():  # a wild one would drag the first solution with it
             is_kept[rows] = sizes[rows] <= 100 * np.quantile(sizes[rows], 0.7)
@@ -109,7 +110,9 @@ class Weighing:
             # A row that is left out is only predicted, and may be far off if the others tell little about it.
             shares = ((design @ solution.covariance) * design).sum(axis=2)
             variances = np.where(is_kept[:, None], np.maximum(1 - shares, 0.05), 1 + abs(shares))
-            distances = screening.in_sigmas(left / np.sqrt(variances), least_noise)
+            distances = screening.in_sigmas(scaled := left / np.sqrt(variances), least_noise)
+            if axes is not None:  # the noise may be largest in a direction that does not turn with the orbit
+                distances = np.minimum(distances, screening.in_sigmas((scaled[:, None] @ axes)[:, 0], least_noise))
             inside = distances <= self._outlier_sigmas
             for rows in groups:
                 inside[rows[np.argsort(distances[rows])[: max(len(rows) // 2, screening.FEWEST_IN_A_STRETCH)]]] = True

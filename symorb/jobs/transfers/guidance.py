@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from symorb.base.errors import SolverError
+from symorb.jobs.transfers import drift
 from symorb.jobs.transfers.flying import Flown
 from symorb.jobs.transfers.shooting import NO_FLOOR, NO_KINK_SMOOTHING, ROUGH, Extremal
 from symorb.model.elements import period_s
@@ -89,21 +90,42 @@ def _replanned(plan: Extremal, **parameters: Array) -> Extremal:
     return moved if is_sound else plan
 
 
-def _miss(flown: Flown, plan: Extremal) -> Array:
-    """From the target, in the states."""
-    shooter, variables, mean = plan.shooter, plan.path(np.array([plan.end_s]))[0], flown.mean()
-    variables[:5] = (
-        shooter.chart.states(state_of(mean)) if mean.elements()["e"] < 1 and not flown.has_crashed else np.nan
-    )
-    if shooter.drifts and np.isfinite(variables).all():
-        back = shooter.coast(plan.stage, variables, np.zeros((0, 12)), flown.row[0], 0.0)
-        variables = back.variables[-1] if back else np.full(12, np.nan)
+def _reached(flown: Flown, plan: Extremal) -> Array:
+    mean = flown.mean()
+    is_sound = mean.elements()["e"] < 1 and not flown.has_crashed
+    return plan.shooter.chart.states(state_of(mean)) if is_sound else np.full(5, np.nan)
+
+
+def _miss(flown: Flown, plan: Extremal, reached: Array) -> Array:
+    """From the target, in the states; from one that drifts, in those at the epoch."""
+    shooter, end_s = plan.shooter, flown.row[0]
+    if shooter.drifts:
+        reached = drift.coasted(plan, reached, end_s, 0.0) - drift.lag_of_target(plan, end_s)
     states, slopes, _ = shooter.targets.at(plan.free_coordinates)
-    miss = variables[:5] - states
+    miss = reached - states
     if slopes.size and np.isfinite(miss).all():  # along a long way round that is free, a miss is none
         wide = slopes[:, np.linalg.norm(slopes, axis=0) > 20 * np.linalg.norm(miss)]
         miss -= wide @ np.linalg.lstsq(wide, miss)[0]
     return miss
+
+
+def _has_long_coast(plan: Extremal) -> bool:
+    """Over one, a force such as drag can make a miss grow far out of proportion to its cause."""
+    is_long = plan.end_s - plan.stage.start_s > 4 * _LAST_REVOLUTIONS * _period_s(plan, plan.end_s)
+    return bool(is_long and plan.shooter.request.resolved.contributions and not plan.shooter.drifts)
+
+
+def _miss_and_cause(flown: Flown, plan: Extremal) -> tuple[float, Array]:
+    """The size of the miss, and the error that makes it: in the aim, or before a long coast in the start."""
+    miss = _miss(flown, plan, reached := _reached(flown, plan))
+    size, start_s, end_s = float(np.nan_to_num(np.linalg.norm(miss), nan=math.inf)), plan.stage.start_s, flown.row[0]
+    if not _has_long_coast(plan):
+        return size, miss
+    if flown.has_crashed:  # it is judged by how far it had strayed well before
+        end_s = start_s + 0.8 * (end_s - start_s)
+        earlier = replace(flown, row=flown.sampled(np.array([end_s]))[0][0], has_crashed=False)
+        miss = (reached := _reached(earlier, plan)) - plan.path(np.array([end_s]))[0, :5]
+    return size, drift.coasted(plan, reached, end_s, start_s) - drift.coasted(plan, reached - miss, end_s, start_s)
 
 
 def _next_checkpoint_s(plan: Extremal, whole: float) -> float | None:
@@ -139,27 +161,34 @@ def fly_with_corrections(plan: Extremal) -> Flown:
             break
         flown = _flown_to(flown, plan, checkpoint_s)
         deviation, plan = _deviation(flown, plan), plan.rest(checkpoint_s)
-        plan = plan if deviation is None else _replanned(plan, start=plan.stage.start + deviation)
+        # What the plan leaves out of the drift from here on is much the same for the flight and the target.
+        lag = {"offset": drift.lag_of_target(plan, checkpoint_s)} if plan.shooter.drifts else {}
+        plan = plan if deviation is None else _replanned(plan, start=plan.stage.start + deviation, **lag)
     return flown if flown.has_crashed else _aimed(flown, plan)
 
 
 def _aimed(flown: Flown, plan: Extremal) -> Flown:
-    """Broyden's method on the miss of the flight as a function of the aim."""
-    best = _flown_to(flown, plan, plan.end_s)
-    miss, response, gain = _miss(best, plan), np.eye(5), 1.0
+    """Broyden's method on the cause of the flight's miss as a function of the aim."""
+    best, response, gain = _flown_to(flown, plan, plan.end_s), np.eye(5), 1.0
+    (size, cause), shifts_start = _miss_and_cause(best, plan), _has_long_coast(plan)
     for _ in range(_MOST_AIMS):
-        if not np.linalg.norm(miss) > _GOOD_MISS:
+        if size <= _GOOD_MISS or not np.isfinite(cause).all():
             break
-        shifted = _replanned(plan, offset=plan.stage.offset - gain * np.linalg.lstsq(response, miss, rcond=0.05)[0])
+        step, stage = gain * np.linalg.lstsq(response, cause, rcond=0.05)[0], plan.stage
+        change = {"start": stage.start + np.append(step, 0.0)} if shifts_start else {"offset": stage.offset - step}
+        shifted = _replanned(plan, **change)
+        if not (shift := shifted.stage.offset - stage.offset - (shifted.stage.start - stage.start)[:5]).any():
+            gain /= 2
+            continue
         try:
             trial = _flown_to(flown, shifted, shifted.end_s)
         except SolverError:
             break
-        new_miss, shift = _miss(trial, shifted), shifted.stage.offset - plan.stage.offset
-        if np.isfinite(new_miss).all() and shift.any():
-            response += np.outer(new_miss - miss - response @ shift, shift) / (shift @ shift)
-        if np.linalg.norm(new_miss) < np.linalg.norm(miss):
-            best, plan, miss, gain = trial, shifted, new_miss, min(1.0, 2 * gain)
+        new_size, new_cause = _miss_and_cause(trial, shifted)
+        if np.isfinite(new_cause).all():
+            response += np.outer(new_cause - cause - response @ shift, shift) / (shift @ shift)
+        if new_size < size or (math.isinf(size) and np.isfinite(new_cause).all()):
+            best, plan, size, cause, gain = trial, shifted, new_size, new_cause, min(1.0, 2 * gain)
         else:
             gain /= 2
     return best

@@ -10,13 +10,13 @@ from symorb.base import progress
 from symorb.base.errors import SolverError
 from symorb.bodies.constants import DAY_S
 from symorb.jobs.results import Columns
-from symorb.jobs.transfers import search
+from symorb.jobs.transfers import drift, refusals, search
 from symorb.jobs.transfers.guidance import fly_with_corrections
 from symorb.jobs.transfers.plan import Plan, element_columns, staying
 from symorb.jobs.transfers.request import Request
 from symorb.jobs.transfers.search import Search, above_floor, distinct, polished, sharpened, with_shadow
 from symorb.jobs.transfers.shooting import NO_FLOOR, Extremal, Shooter
-from symorb.jobs.transfers.targets import normal_of
+from symorb.jobs.transfers.targets import APSIDES, normal_of
 from symorb.runtime.lanes import Array
 
 _ANOMALIES_DEG = (0, 90, 180, 270)
@@ -55,7 +55,8 @@ class Solver:
             found = "no extremal could be refined, kept above the floor and kept out of the shadow"
             cause = found if self._found or bounded else f"none of {self.search.starts} starts converged"
             raise SolverError(
-                f"no transfer was found: {cause}; try more restarts, another seed, or a target on the way"
+                refusals.physical_cause(self.request)
+                or f"no transfer was found: {cause}; try more restarts, another seed, or a target on the way"
             )
         return feasible
 
@@ -208,27 +209,21 @@ class Solver:
         )
         if best.stage.is_throttled:
             checks["throttle_blur"] = best.stage.throttle_smoothing / search.first_primer(best)
-        arrival = {
-            name: float(values[0])
-            for name, values in self.shooter.chart.elements(best.path(np.array([best.end_s]))).items()
-        }
         return Plan(
             best.end_s,
             best.delta_v_km_s,
             functools.partial(self._columns, best),
             functools.partial(fly_with_corrections, guiding),
-            functools.partial(self._aim, best, arrival),
+            functools.partial(self._aim, best),
             {"extremals": extremals, "checks": checks},
             notes,
             functools.partial(self._steering, best),
         )
 
-    def _aim(self, best: Extremal, arrival: dict[str, float], time_s: float) -> dict[str, float]:
+    def _aim(self, best: Extremal, time_s: float) -> dict[str, float]:
         """The given elements of the target as they are at a time."""
         if not self.shooter.drifts:
             return self.request.goal
-        moved = self.shooter.coast(
-            best.stage, best.path(np.array([best.end_s]))[0], np.zeros((0, 12)), best.end_s, time_s
-        )
-        elements = self.shooter.chart.elements(moved.variables[-1:]) if moved else None
-        return {name: float(elements[name][0]) if elements else arrival[name] for name in self.request.goal}
+        elements = self.shooter.chart.elements(drift.target_at(best, time_s)[None])
+        elements |= {name: elements["a"] * (1 + sign * elements["e"]) for name, sign in APSIDES.items()}
+        return {name: float(elements[name][0]) for name in self.request.goal}

@@ -1,36 +1,49 @@
-"""Physical causes for which no transfer exists, in words."""
+"""Physical causes for which a search finds no transfer, in words."""
 
 import math
 
 import numpy as np
 
-from symorb.bodies import atmospheres
-from symorb.bodies.time import utc_days
+from symorb.bodies.constants import DAY_S
 from symorb.jobs.transfers.request import Request
+from symorb.jobs.transfers.search import mean_primer
+from symorb.jobs.transfers.shooting import Shooter
+
+_NUDGE = 1e-7
+_ANGLES = {"raan": "the node", "argp": "the perigee"}
 
 
-def drag_beats_thrust(request: Request) -> str | None:
-    """If an orbit that is to be raised, or held, sinks faster than the engine can lift it."""
-    air, craft, body = request.resolved.air, request.full.spacecraft, request.full.body
-    day, (axis_km, e) = utc_days(request.orbit.epoch), (request.start[name] for name in ("a", "e"))
-    if (
-        not air
-        or not craft.mass_kg
-        or e >= 1
-        or request.goal_a_km < axis_km
-        or not (profile := air.mean_profile(day, day + 1))
-    ):
+def _daily_changes(shooter: Shooter, name: str) -> tuple[float, float]:
+    """Of an element of the first orbit: by the forces, and the most by the engine."""
+    stage, request = shooter.first_stage, shooter.request
+    values = shooter.chart.elements(stage.start[:5] + _NUDGE * np.eye(6, 5, -1))[name]
+    slopes = (np.unwrap(values)[1:] - values[0]) / _NUDGE
+    costates = np.append(slopes, 0.0)
+    coast = shooter.coast(stage, np.concatenate([stage.start, costates]), np.zeros((0, 12)), 0.0, 1.0)
+    by_engine = mean_primer(shooter, stage, costates[None])[0] * request.engine.acceleration_km_s2 / shooter.speed
+    return float(slopes @ coast.rates[0, :5]) * DAY_S if coast else 0.0, float(by_engine) * DAY_S
+
+
+def physical_cause(request: Request) -> str | None:
+    """If the forces change an element that matters faster than the engine can."""
+    if not request.resolved.contributions or request.start["e"] >= 1:
         return None
-    anomalies = np.linspace(0, math.pi, 721)
-    radii_km = axis_km * (1 - e * np.cos(anomalies))
-    densities = atmospheres.density_kg_m3(
-        profile, radii_km - body.radius_km * (1 - body.flattening * math.sin(request.start["i"]) ** 2 / 2)
-    )
-    squares_m2_s2 = 1e6 * body.mu_km3_s2 * (2 / radii_km - 1 / axis_km)
-    drag_n = craft.cd * (craft.drag_area_m2 or 0.0) / 2 * float(np.average(densities * squares_m2_s2, weights=radii_km))
-    if drag_n < (thrust_n := 1e3 * request.engine.acceleration_km_s2 * craft.mass_kg):
-        return None
-    return (
-        f"no transfer exists: the drag, about {1e3 * drag_n:.3g} mN, is more than the thrust, {1e3 * thrust_n:.3g} mN; "
-        "start higher, or take a stronger engine"
-    )
+    shooter = Shooter(request, request.goal)
+    by_forces, by_engine = _daily_changes(shooter, "a")
+    if -by_forces > by_engine and request.goal_a_km >= request.start["a"]:
+        return (
+            f"no transfer was found: {'drag lowers' if request.resolved.air else 'the forces lower'} the orbit by "
+            f"{-by_forces:.3g} km a day, and the engine can lift it by {by_engine:.3g}; "
+            "start higher, or take a stronger engine"
+        )
+    is_defined = {"raan": abs(math.sin(request.start["i"])) > 1e-4, "argp": request.start["e"] > 1e-4}
+    for name, words in _ANGLES.items():
+        if name in request.goal and is_defined[name] and not request.settings.target.moves:
+            by_forces, by_engine = map(math.degrees, _daily_changes(shooter, name))
+            if abs(by_forces) > by_engine:
+                return (
+                    f"no transfer was found: {words} drifts by {by_forces:.3g} degrees a day, and the engine can turn "
+                    f"it by {by_engine:.2g}; if the target drifts too, set drifts = true; else leave {name}_deg out, "
+                    "or give the duration_days in which it comes round"
+                )
+    return None

@@ -22,6 +22,7 @@ from symorb.jobs.transfers.flying import Flown
 from symorb.jobs.transfers.plan import Plan
 from symorb.jobs.transfers.request import Request, in_radians
 from symorb.jobs.transfers.rows import spread_over
+from symorb.jobs.transfers.targets import APSIDES
 from symorb.model.elements import converter, period_s
 from symorb.model.orbit import origin_of
 from symorb.runtime.lanes import Array
@@ -43,7 +44,7 @@ def _miss(reached: dict[str, float], aim: dict[str, float], mu: float) -> dict[s
         return at_perigee[:3], np.cross(at_perigee[:3], at_perigee[3:]) / math.sqrt(mu)
 
     wanted = reached | aim
-    for name, sign in (("perigee", -1), ("apogee", 1)):  # an apsis alone is judged as the axis that would meet it
+    for name, sign in APSIDES.items():  # an apsis alone is judged as the axis that would meet it
         wanted["a"] = aim[name] / (1 + sign * reached["e"]) if name in aim else wanted["a"]
     if "i" in aim and "raan" not in aim and math.sin(aim["i"]) < 1e-9:
         wanted["raan"] = 0.0
@@ -109,7 +110,7 @@ class Transfer(Result):
         columns = {"t_s": times, "t_days": times / DAY_S, **self._plan.at(times)}
         columns |= {
             f"{name}_altitude_km": columns["a_km"] * (1 + sign * columns["e"]) - radius
-            for name, sign in (("perigee", -1), ("apogee", 1))
+            for name, sign in APSIDES.items()
         }
         engine = self._request.engine
         return columns | (

@@ -13,6 +13,8 @@ from symorb.runtime.lanes import Array
 from symorb.symbolic.transfers import optimal
 
 NAMES = ("a", "e", "argp", "i", "raan")  # in the order of a target's coordinates
+SPEED_FOR_EACH_STATE = np.array([0.5, 0.65, 0.65, 3.0, 3.0])  # roughly, over the orbit's own
+APSIDES = {"perigee": -1, "apogee": 1}  # the sign of e in the radius
 _LEAST_E = 1e-4
 
 
@@ -101,7 +103,14 @@ class TargetSet:
             else (e, math.atan2(states[2], states[1]) if self._is_plane_free else argp)
         )
         tilt = states[3:5] if self._is_plane_free else (i, raan)
-        return np.array([math.log(abs(a)), *shape, *tilt])[self.free]
+        coordinates = np.array([math.log(abs(a)), *shape, *tilt])
+        choices = [coordinates[self.free]]
+        if "argp" in self.goal and self.goal.get("e") != 0 and "raan" not in self.goal and not self._is_plane_free:
+            # Near the equator it is cheaper to turn the node than the perigee.
+            coordinates[4] += math.copysign(1, math.cos(i)) * math.remainder(argp - self.goal["argp"], math.tau)
+            choices.append(coordinates[self.free])
+            choices.sort(key=lambda choice: np.linalg.norm((self.at(choice)[0] - states) * SPEED_FOR_EACH_STATE))
+        return choices[0]
 
     def at(self, coordinates: Array, costates: Array | float = 0.0) -> tuple[Array, Array, Array]:
         """The states, their derivatives by the free coordinates, and the second derivatives of costates times

@@ -33,7 +33,8 @@ power = quantity("power", positive=True)  # a factor on the thrust
 is_full, is_sharp = quantity("is_full"), quantity("is_sharp")  # 0 or 1: the throttle is always open; or on or off
 unevenness = quantity("unevenness")  # of an open throttle: at 1 it is in proportion to the primer, and spends nothing
 # Where all places of an orbit are equally good for thrust, a slight preference for some makes the throttle on or off.
-ripple = quantity("ripple")
+# Two burns in a revolution may not reach the target, and the fine ripple allows seven.
+ripple, fine_ripple = quantity("ripple"), quantity("fine_ripple")
 barrier = quantity("barrier", "1/s")  # the cost of a perigee on the soft floor
 _NODE = (s.L, cos_L, sin_L, turned)
 _FAR = sympy.Integer(10) ** 9
@@ -58,7 +59,8 @@ def exact_module(term: Term, shadow_kind: str) -> Module:
         held = [steps.let(is_sharp * ((1 + side(len(guards))) / 2 - soft), "sharpening")]
         light = 1 - optimal.shadow_depth * (1 - soft - held[0])
         guards.append(lit)
-    primer = steps.let(steering.primer + ripple * (cos_L**2 - sin_L**2), "rippled_primer")
+    coarse, fine = (sympy.horner(sympy.chebyshevt(n, cos_L)) for n in (2, 7))
+    primer = steps.let(steering.primer + ripple * coarse + fine_ripple * fine, "rippled_primer")
     opening = steps.let(primer - price * (1 - throttle_smoothing), "opening")
     gain = Piecewise(
         (0, side(len(guards)) < 0),

@@ -11,6 +11,7 @@ MANY_REVOLUTIONS = 60  # beyond, neighbouring extremals differ too little to be 
 MOST_RIVALS = 3
 _RIVAL_COST = 1.02  # over the best
 _STEP_RAD = 0.7
+_SMALL_LEAD_RAD = 0.5
 _FIRST_TRIES_RAD = 0.5, 2.0, 3.5, 5.0, 6.5, -1.5, -3.0, -4.5
 _cost = attrgetter("cost")
 
@@ -23,8 +24,12 @@ def best_first(extremals: Iterable[Extremal | None]) -> list[Extremal]:
 
 def freed(fixed: Extremal) -> Extremal:
     """At the bottom of its valley, if that is found."""
-    free = fixed.with_(knobs=("turn_rad",), is_end_free=True).settled(10)
+    free = None if fixed.stage.is_end_free else free_near(fixed, fixed.stage.turn_rad, 12)
     return free if free and free.cost < fixed.cost else fixed
+
+
+def free_near(extremal: Extremal, turn_rad: float, most_solves: int) -> Extremal | None:
+    return extremal.with_(knobs=("turn_rad",), is_end_free=True, slowing=1.0, turn_rad=turn_rad).settled(most_solves)
 
 
 def _ending_at(extremal: Extremal, turn_rad: float, most_solves: int) -> Extremal | None:
@@ -43,10 +48,10 @@ def _walk(start: Extremal) -> list[Extremal]:
             if is_rising and (is_wide or here.cost > 1.3 * min(map(_cost, walk))):
                 break
             turn_rad = max(here.stage.turn_rad + direction * _STEP_RAD, 0.7 * here.stage.turn_rad)
-            is_there, further = here.toward(turn_rad=turn_rad, most_solves=10)
-            walk += [further] * (further.stage != here.stage)
+            is_there, further = here.with_(knobs=(), is_end_free=False).toward(turn_rad=turn_rad, most_solves=8)
             if not is_there:
                 break
+            walk.append(further)
         walk.reverse()
     return walk
 
@@ -74,15 +79,26 @@ def _valleys(walks: list[list[Extremal]]) -> list[Extremal]:
     return [x for x in lows[:MOST_RIVALS] if x.cost < _RIVAL_COST * lows[0].cost]
 
 
+def _has_no_rival(extremal: Extremal) -> bool:
+    """A small transfer can hardly change its mean motion, so its longitude follows from its time."""
+    stage = extremal.stage
+    return stage.revolutions > MANY_REVOLUTIONS or extremal.shooter.size * stage.turn_rad < _SMALL_LEAD_RAD
+
+
 def best_around(start: Extremal) -> list[Extremal]:
     """The best few, in order."""
-    return [start] if start.stage.revolutions > MANY_REVOLUTIONS else _valleys([_walk(start)])
+    return [start] if _has_no_rival(start) else _valleys([_walk(start)])
 
 
 def best_without_slowing(slowed: Extremal) -> list[Extremal]:
     """As `best_around`. Not every longitude can be reached, and a walk can end at a fold, so several are begun."""
     own_rad, walks, walked_rad = slowed.stage.turn_rad * slowed.stage.slowing, [], list[list[float]]()
-    for turn_rad in (own_rad + more for more in _FIRST_TRIES_RAD):
+    if free := free_near(slowed, own_rad, 40):
+        if _has_no_rival(free):
+            return [free]
+        walks.append(_walk(free))
+        walked_rad.append(sorted((walks[-1][0].stage.turn_rad, walks[-1][-1].stage.turn_rad)))
+    for turn_rad in (own_rad + more for more in _FIRST_TRIES_RAD[: 3 if free else None]):
         if sum(high - low for low, high in walked_rad) > math.tau:
             break
         is_new = turn_rad > 0 and not any(low < turn_rad < high for low, high in walked_rad)

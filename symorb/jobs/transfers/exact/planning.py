@@ -19,13 +19,13 @@ from symorb.jobs.transfers.plan import Plan, element_columns
 from symorb.jobs.transfers.request import Request, in_radians
 from symorb.jobs.transfers.rows import steering_along
 from symorb.jobs.transfers.shooting import NO_FLOOR
+from symorb.jobs.transfers.targets import SPEED_FOR_EACH_STATE
 from symorb.model.elements import keplerian, period_s
 from symorb.model.orbit import state_of
 from symorb.model.steering import Steering
 from symorb.runtime.lanes import Array
 
 MOST_REVOLUTIONS = 1500
-_SPEED_FOR_EACH_STATE = np.array([0.5, 0.65, 0.65, 3.0, 3.0])  # roughly, over the orbit's own
 _ARRIVED = 1e-10  # in the states
 _STEERING_ERROR = 2e-7  # of the orbit's size, from the interpolation between a plan's rows
 _LONGEST_ROW_RAD = 0.1
@@ -36,7 +36,7 @@ def _guess_s(request: Request, arrival: Arrival) -> float:
     first = arrival.chart.states(state_of(request.orbit))
     gap = arrival.at(0.0, arrival.nearest(first))[0] - first
     speed = (request.values["mu"] ** 2 / abs(request.start["a"] * request.goal_a_km)) ** 0.25
-    return request.engine.burn_time_s(min(float(np.linalg.norm(gap * _SPEED_FOR_EACH_STATE)), 1.5) * speed)
+    return request.engine.burn_time_s(min(float(np.linalg.norm(gap * SPEED_FOR_EACH_STATE)), 1.5) * speed)
 
 
 def _polished(extremal: Extremal) -> Extremal | None:
@@ -101,7 +101,7 @@ def _as_plan(best: Extremal, rivals: list[Extremal], log_perigee: float) -> Plan
     ]
     checks = {"starts": len(extremals), "residual": float(abs(residual).max()) * shooter.size, "conjugate_points": None}
     notes = ["The best throttle is not on or off here; one that is costs about as much, and is taken."] * bool(
-        stage.ripple
+        stage.ripple or stage.fine_ripple
     )
     notes += ["The target's free elements could not be let go; another choice of them may cost less."] * stage.is_tied
     return Plan(
@@ -167,11 +167,15 @@ def solve(request: Request, goal: dict[str, float] | None = None) -> Plan:
             best = (raised := stages.above_the_floor(extremal, log_floor + margin)) and _polished(raised)
             if best and (log_perigee := float(stages.profile_of(best).log_perigees.min())) >= log_floor:
                 return _as_plan(best, found[number + 1 :], log_perigee)
+    if request.duration_s and not arrival.has_place and (least := search.fastest(guess_s)):
+        if least[0].cost > request.duration_s:
+            raise request.too_short(least[0].cost)
+        search.least_demand = math.inf
     raise _failure(request, search)
 
 
 def _failure(request: Request, search: Search) -> SolverError:
-    if cause := refusals.drag_beats_thrust(request):
+    if cause := refusals.physical_cause(request):
         return SolverError(cause)
     if request.duration_s and 0.7 < search.least_demand < math.inf:
         return SolverError(

@@ -14,6 +14,7 @@ from symorb.model.elements import period_s
 _FEW_REVOLUTIONS = 6  # that a search begins with
 _NEARLY_AVERAGED = 14  # revolutions, in which no one of them can be put to a use of its own
 _SHORT_REVOLUTIONS = 1.5
+_SMALL = 0.1  # of a transfer, in the elements
 _GREATEST_SLOWING = 12.0  # under forces, whose short-period terms it magnifies
 _SCAN_SMOOTHING = 0.2
 _RIVAL_DEMAND = 1.15  # over the best
@@ -147,6 +148,8 @@ class Search:
         if extremal is None:
             return None
         fixed, stage = extremal.with_(knobs=(), is_end_free=False), extremal.stage
+        if extremal.shooter.size < _SMALL and (free := ends.free_near(extremal, stage.turn_rad * stage.slowing, 30)):
+            return free
         is_there, fixed = fixed.toward(turn_rad=stage.turn_rad * stage.slowing, slowing=1.0)
         return fixed if is_there else None
 
@@ -158,7 +161,8 @@ class Search:
         return free if given is None or math.floor(free.stage.revolutions) == given else fixed
 
     def _with_best_end(self, soft: Extremal) -> Extremal | None:
-        sharp = self._finished(soft.with_(knobs=(), is_end_free=False))
+        sharp = soft.shooter.size < _SMALL and soft.stage.knobs and self._finished(soft)
+        sharp = sharp or self._finished(soft.with_(knobs=(), is_end_free=False))
         return sharp and self._with_free_end(sharp)
 
     def fastest(self, guess_s: float) -> list[Extremal]:
@@ -168,17 +172,34 @@ class Search:
         free = self._fastest_to_the_orbit(guess_s)
         if not free or not (self._arrival.has_place or self._revolutions is not None):
             return free
-        best = free[0].with_(knobs=(), is_end_free=False)
         if not self._arrival.has_place:
-            is_there, fixed = best.toward(turn_rad=self._given_turn_rad, first_step=0.1, most_solves=200)
-            return best_first([self._with_free_end(fixed) if is_there else None])
+            fixed = self._fastest_through(free[0], self._given_turn_rad)
+            return best_first([fixed and self._with_free_end(fixed)])
         first_rad = (self._arrival.at(0.0, np.empty(0))[2] - self._shooter.first_longitude) % math.tau
-        count = math.ceil((best.stage.turn_rad - first_rad) / math.tau)
-        counts = [count, count - 1] if self._revolutions is None else [int(self._revolutions)]
-        tries = (
-            best.toward(turn_rad=first_rad + math.tau * n, first_step=0.15, most_solves=80) for n in counts if n >= 0
-        )
-        return best_first(stages.above_the_floor(extremal, self._log_floor) for is_there, extremal in tries if is_there)
+        if self._revolutions is not None:
+            return best_first([self._fastest_through(free[0], first_rad + math.tau * int(self._revolutions))])
+        count, found = math.ceil((free[0].stage.turn_rad - first_rad) / math.tau), list[Extremal]()
+        for n in range(max(count - 1, 0), count + 3):
+            if n <= count or not found:
+                found = best_first([*found, self._fastest_through(free[0], first_rad + math.tau * n)])
+        return found
+
+    def _fastest_through(self, free: Extremal, turn_rad: float) -> Extremal | None:
+        """To a fixed longitude, from the best free one."""
+        is_there, fixed = free.with_(knobs=(), is_end_free=False).toward(30, 0.15, turn_rad=turn_rad)
+        if is_there and fixed.cost < free.cost * max(1.0, turn_rad / free.stage.turn_rad):
+            return stages.above_the_floor(fixed, self._log_floor)
+        found = [fixed] * is_there
+        time_s = free.cost * turn_rad / free.stage.turn_rad
+        # It starts from less time than the turn would take with no hurry, or it would find the longest time.
+        if turn_rad > free.stage.turn_rad and (easy := stages.from_a_coast(self._shooter, time_s, turn_rad, None)):
+            time_s /= easy.stage.slowing
+            haste = min(0.4 * self._request.engine.acceleration_km_s2 * time_s / self._shooter.speed, 0.25)
+            hurried = self._unlimited(time_s * (1 - haste), turn_rad)
+            if full := hurried and stages.at_full_throttle(hurried):
+                is_real, real = full.with_(time_s=None, knobs=()).toward(weakness=1.0, first_step=0.5)
+                found += filter(None, [stages.shadowed(real if is_real else None)])
+        return next(iter(best_first(stages.above_the_floor(x, self._log_floor) for x in found)), None)
 
     def _from_the_averaged(self) -> Iterator[Extremal | None]:
         for guess in averaged.least_times(self._shooter):

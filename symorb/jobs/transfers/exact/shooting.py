@@ -39,6 +39,7 @@ _PARAMETERS = (
     "is_full",
     "unevenness",
     "ripple",
+    "fine_ripple",
     "shadow_depth",
     "smoothing",
     "soft_floor",
@@ -60,6 +61,7 @@ class Stage:
     unevenness: float = 0.0
     throttle_smoothing: float = 1.0  # 0 makes the throttle and the shadow sharp
     ripple: float = 0.0
+    fine_ripple: float = 0.0
     shadow_depth: float = 0.0
     smoothing: float = 0.15
     soft_floor: float = NO_FLOOR
@@ -260,7 +262,7 @@ class Extremal:
             return found and (found[0], found[1] // 2)
 
         point = follow_around_folds(solve, self.unknowns, self._units, first_step, most_solves)
-        return point[-1] == 1, replace(self, stage=way.stage_at(point[-1])).with_unknowns(point[:-1])
+        return bool(point[-1] == 1), replace(self, stage=way.stage_at(point[-1])).with_unknowns(point[:-1])
 
     def toward(self, most_solves: int = 50, first_step: float = 1.0, **numbers: float) -> tuple[bool, "Extremal"]:
         """Continue in these numbers of the stage to their new values."""

@@ -7,7 +7,7 @@ and the throttle sharpened; or for the least time, opened fully.
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,8 @@ from symorb.solvers.newton import root
 
 _SAMPLES_A_REVOLUTION = 96
 _SHARP_ENOUGH = 0.45  # the share of the velocity that is spent at part throttle, below which on and off is tried
-_LEAST_SMOOTHING = 2e-5
-_RIPPLES = 0.01, 0.05
+_LEAST_SMOOTHING = 0.02  # over the square of the share of the time under thrust
+_RIPPLES: tuple[dict[str, Any], ...] = {}, {"ripple": 0.01}, {"fine_ripple": 0.01}, {"fine_ripple": 0.04}
 _SHADOW_RAD = 0.03
 
 
@@ -139,10 +139,12 @@ def _with_smoothing(extremal: Extremal, profile: Profile, smoothing: float, most
 def smoothed_to(extremal: Extremal, least: float) -> Extremal:
     """As near to that smoothing of the throttle as it will go. Toward 0, it ends as soon as on and off is reached."""
     factor = 0.45
-    while (smoothing := extremal.stage.throttle_smoothing) > max(least, _LEAST_SMOOTHING) and factor < 0.95:
+    while (smoothing := extremal.stage.throttle_smoothing) > least and factor < 0.95:
         profile = profile_of(extremal)
         throttles = profile.throttles(smoothing)
         is_nearly_sharp = profile.shares @ (throttles * (throttles < 1)) < _SHARP_ENOUGH * profile.shares @ throttles
+        if not smoothing > max(_LEAST_SMOOTHING * (profile.shares @ throttles) ** 2 * (not is_nearly_sharp), 1e-6):
+            break
         if not least and is_nearly_sharp and (sharp := _with_smoothing(extremal, profile, 0.0, 5)):
             return sharp
         sharper = _with_smoothing(extremal, profile, max(smoothing * factor, least), 10)
@@ -153,10 +155,11 @@ def smoothed_to(extremal: Extremal, least: float) -> Extremal:
 def sharpened(extremal: Extremal) -> Extremal | None:
     """With the throttle on or off. Where the best one is neither, a slight ripple in the price decides."""
     start = smoothed_to(extremal, 0.2)
-    for ripple in (0.0, *_RIPPLES):
-        has_ripple, rippled = start.toward(ripple=ripple) if ripple else (True, start)
+    for ripple in _RIPPLES:
+        has_ripple, rippled = start.toward(**ripple) if ripple else (True, start)
         if has_ripple and not (sharp := smoothed_to(rippled, 0.0)).stage.throttle_smoothing:
-            return (sharp.toward(ripple=ripple / 10, most_solves=6)[1].settled(2) if ripple else None) or sharp
+            slighter = ripple and sharp.toward(6, **{name: size / 10 for name, size in ripple.items()})[1].settled(2)
+            return slighter or sharp
     return None
 
 
