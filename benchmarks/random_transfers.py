@@ -63,20 +63,19 @@ def flies_well(summary: dict[str, Any]) -> bool:
     return bool(is_near and flown["propellant_kg"] < 1.01 * summary["propellant_kg"])
 
 
-def main(count: int = 200, seed: int = 1) -> None:
-    random, seconds, summaries = np.random.default_rng(seed), [], []
-    for number in range(-1, count):
-        start, target = random_elements(random), random_elements(random)
+def main(count: int = 1000, seed: int = 1) -> None:
+    seconds, summaries = [], []
+    for number in range(count):
+        start, model, target = random_problem(number, seed)
         began = time.perf_counter()
         try:
-            result = symorb.transfer(symorb.Orbit.from_elements(**start, mean=True), MODEL, target)
+            result = symorb.transfer(symorb.Orbit.from_elements(**start, mean=True), model, target)
             elapsed, summary = time.perf_counter() - began, result.summary()
         except symorb.SolverError as error:
             print(f"pair {number} is not solved: {error}", file=sys.stderr)
             continue
-        if number >= 0:  # the first warms up
-            seconds.append(elapsed)
-            summaries.append(summary | {"is_right": is_right(summary, target)})
+        seconds.append(elapsed)
+        summaries.append(summary | {"is_right": is_right(summary, target)})
         if not is_right(summary, target) or not flies_well(summary) or summary["checks"]["conjugate_points"]:
             print(
                 f"pair {number}: {summary['revolutions']:.0f} revolutions, "

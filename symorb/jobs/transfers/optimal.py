@@ -35,30 +35,30 @@ class Solver:
         self._log_floor = math.log(floor_km) - 1e-7 if floor_km > 0 else -math.inf
         self._log_radius = math.log(request.full.body.radius_km or 1e-3 * request.start["a"])
         self._found: list[Extremal] = []
+        self._has_bounded = False
 
     @functools.cached_property
     def fastest(self) -> list[Extremal]:
-        """Those that meet every condition, shortest first."""
+        """Those that meet every condition, shortest first; none if the search fails."""
         self._found = self.search.least_times(self._has_no_likely_rival)
         feasible = self._refined(self._found)
-        bounded: list[Extremal] = []
-        for _ in range(6):
+        log_floor, restarts = max(self._log_floor, self._log_radius), range(-(-self.request.settings.restarts // 4))
+        for attempt in range(6):
             if feasible:
                 break
-            restarts = range(-(-self.request.settings.restarts // 4))
+            tries = [self.search.by_restart_over_floor(log_floor) for _ in restarts]
             new = distinct(
-                [self.search.by_restart_over_floor(max(self._log_floor, self._log_radius)) for _ in restarts]
+                tries + ([] if attempt or any(tries) else [self.search.by_continuation_over_floor(log_floor)])
             )
-            bounded += new
+            self._has_bounded |= bool(new)
             feasible = distinct([self._feasible(item) for item in new[:2]])
-        if not feasible:
-            found = "no extremal could be refined, kept above the floor and kept out of the shadow"
-            cause = found if self._found or bounded else f"none of {self.search.starts} starts converged"
-            raise SolverError(
-                refusals.physical_cause(self.request)
-                or f"no transfer was found: {cause}; try more restarts, another seed, or a target on the way"
-            )
         return feasible
+
+    def _failure(self) -> SolverError:
+        found = "no extremal could be refined, kept above the floor and kept out of the shadow"
+        cause = found if self._found or self._has_bounded else f"none of {self.search.starts} starts converged"
+        remedy = "try more restarts, another seed, or a target on the way"
+        return SolverError(refusals.physical_cause(self.request) or f"no transfer was found: {cause}; {remedy}")
 
     def _has_no_likely_rival(self, best: Extremal) -> bool:
         """Limits, forces and large turns of the plane bring extremals that few starts lead to."""
@@ -108,6 +108,10 @@ class Solver:
             duration_s is None or self.shooter.drifts or not self.request.resolved.contributions
         ):
             return staying(self.request, duration_s or 0.0)
+        if not self.fastest:  # as when the target's node can only be waited for
+            if duration_s is None:
+                raise self._failure()
+            return self._thriftiest_plan(duration_s)
         fastest = self.fastest[0]
         if edges := self.shooter.targets.overshot(fastest.free_coordinates):
             return Solver(self.request, self.shooter.targets.goal | edges).plan(duration_s)
@@ -119,6 +123,9 @@ class Solver:
             raise self.request.too_short(least_s)
         if duration_s is None or duration_s < fastest.end_s * (1 + 2e-5):
             return self._as_plan(self._on_the_floor(fastest), fastest, fastest, [*self.fastest[1:], *self._found])
+        return self._thriftiest_plan(duration_s)
+
+    def _thriftiest_plan(self, duration_s: float) -> Plan:
         soft, guiding, sharp, others = self._thriftiest(duration_s)
         if edges := self.shooter.targets.overshot(sharp.free_coordinates):
             return Solver(self.request, self.shooter.targets.goal | edges).plan(duration_s)
@@ -129,7 +136,7 @@ class Solver:
         restarts, has_shadow = self.request.settings.restarts, self.request.settings.shadow != "none"
         rivals = (
             []
-            if has_shadow
+            if has_shadow or not self.fastest
             else [item for item in self._found if item.end_s < min(end_s, 1.15 * self.fastest[0].end_s)]
         )
         found = distinct(
@@ -160,6 +167,8 @@ class Solver:
             sharp = self._feasible(sharpened(guiding, search.SHARP_THROTTLE), True) or self._feasible(guiding, True)
             if sharp:
                 return soft, guiding, sharp, [other for other, _ in finished if other.cost > 1.003 * guiding.cost]
+        if not self.fastest:
+            raise self._failure()
         least = f"{self.fastest[0].end_s / DAY_S:.4f} days"
         raise SolverError(
             f"no transfer of {end_s / DAY_S:g} days was found, "

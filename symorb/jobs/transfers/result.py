@@ -29,6 +29,7 @@ from symorb.runtime.lanes import Array
 
 FEWEST_REVOLUTIONS = 30
 _NOTABLE_MISS, _NOTABLE_EXACT_MISS = 3e-4, 1e-6  # of the orbit's size
+_NOTABLE_COST = 0.03
 _PLAN_ROWS = 501
 _ROWS_A_REVOLUTION = 36
 _MOST_FLOWN_ROWS = 200_000
@@ -196,7 +197,10 @@ class Transfer(Result):
         notable = [
             words.format(miss[key]) for key, (unit, words) in parts.items() if not abs(miss.get(key, 0)) <= share * unit
         ]
-        return [f"Warning: the flight misses the target by {' and '.join(notable)}."] * bool(notable)
+        notes = [f"Warning: the flight misses the target by {' and '.join(notable)}."] * bool(notable)
+        if self.delta_v_km_s and (more := self._flown_figures["delta_v_km_s"] / self.delta_v_km_s - 1) > _NOTABLE_COST:
+            notes.append(f"The flight spends {more:.0%} more than the plan; budget for the flight.")
+        return notes
 
     def table(self) -> Columns:
         """The planned mean elements, the mass and the control against time. For "exact" it is `flown_table`."""

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from symorb.base import progress
-from symorb.jobs.transfers.shooting import FAIR, FINE, NO_FLOOR, ROUGH, Extremal, Shooter, Stage
+from symorb.jobs.transfers.shooting import FAIR, FINE, NO_FLOOR, NO_KINK_SMOOTHING, ROUGH, Extremal, Shooter, Stage
 from symorb.jobs.transfers.targets import path_between
 from symorb.runtime.averaging.extremals import DENSEST_BLOCKS
 from symorb.runtime.lanes import Array
@@ -21,6 +21,7 @@ _SOFT_FLOOR_SMOOTHING, _SHARP_FLOOR_SMOOTHING = 0.02, 0.008  # in the logarithm 
 _FLOOR_SEGMENTS = 8
 _VOTING_SHARE, _SAME_COST = 3 / 8, 1.003  # of the restarts; and the ripple of the rough quadrature
 _KINK_SMOOTHING = 0.015  # over the mean primer; the nodes of the densest quadrature are as far apart in radians
+_ROUGH_KINK_SMOOTHING = 0.15
 _THRUST_OVER_GRAVITY = 0.02
 SOFT_THROTTLE, GUIDING_THROTTLE, SHARP_THROTTLE = 0.5, 0.03, 1e-3  # widths, over the mean primer
 _LONGITUDES = (np.arange(64) + 0.37) * math.tau / 64
@@ -80,7 +81,8 @@ class Search:
             return None
         shot[7:] = anchor = targets.nearest(landing)
         goal = targets.at(anchor)[0]
-        stage = replace(stage, anchor=anchor, freedom=float(not is_tied))
+        heading = math.atan2(costates[4], costates[3]) if shooter.flat_node is not None else None
+        stage = replace(stage, anchor=anchor, freedom=float(not is_tied), heading=heading)
         if (transversality_offset := 0.0 if is_tied else shooter.transversality_offset(stage, shot)) is None:
             return None
 
@@ -102,15 +104,17 @@ class Search:
             has_arrived, extremal = _freed(extremal)
         return extremal if has_arrived else None
 
-    def by_continuation(self) -> Iterator[Extremal | None]:
-        costates = np.append(self._direction, 0.0)
+    def by_continuation(self, stage: Stage, is_rounded: bool = False) -> Iterator[Extremal | None]:
+        """Where the thrust flips, as in a mere turn of the plane, a rough quadrature needs that rounded off."""
+        costates = np.append(self._direction / np.linalg.norm(self._direction), 0.0)
+        if is_rounded:
+            primer = float(mean_primer(self.shooter, stage, costates[None])[0])
+            stage = replace(stage, primer_smoothing=_ROUGH_KINK_SMOOTHING * primer)
         if self.shooter.request.resolved.contributions:
-            unforced = self._led_to_target(
-                replace(self.stage, force_share=0.0), costates, self._guess_s / 5, is_polar=False
-            )
-            has_arrived, ramped = unforced.toward(force_share=1.0) if unforced else (False, None)
-            yield ramped if has_arrived else None
-        yield self._led_to_target(self.stage, costates, self._guess_s / 5, is_polar=False)
+            unforced = self._led_to_target(replace(stage, force_share=0.0), costates, self._guess_s / 5, is_polar=False)
+            has_arrived, ramped = unforced.toward(force_share=1.0, most_solves=120) if unforced else (False, None)
+            yield with_best_heading(ramped) if ramped and has_arrived else None
+        yield self._led_to_target(stage, costates, self._guess_s / 5, is_polar=False)
 
     def by_untied_continuation(self) -> Iterator[Extremal | None]:
         costates = np.append(self._direction, 0.0)
@@ -126,15 +130,21 @@ class Search:
         spread = self._random.choice([0.25, 0.7, 2.0]) / math.sqrt(5)
         return np.append((aim / np.linalg.norm(aim) + spread * self._random.normal(size=5)) / self._gains, 0.0)
 
-    def by_restart_over_floor(self, log_floor: float) -> Extremal | None:
-        """With a very soft floor from the start. Without one, a large turn of the plane is drawn toward e = 1."""
-        stage = replace(
+    def _bounded_stage(self, log_floor: float, floor_smoothing: float) -> Stage:
+        """With a very soft floor and a ceiling. Without, a large turn of the plane is drawn to e = 1 or to infinity."""
+        return replace(
             self.stage,
             soft_floor=log_floor,
-            floor_smoothing=self._random.uniform(0.1, 0.25),
+            floor_smoothing=floor_smoothing,
             ceiling=log_ceiling(self.shooter),
             accuracy=ROUGH._replace(most_steps=300),
         )
+
+    def by_continuation_over_floor(self, log_floor: float) -> Extremal | None:
+        return next(filter(None, self.by_continuation(self._bounded_stage(log_floor, 0.1))), None)
+
+    def by_restart_over_floor(self, log_floor: float) -> Extremal | None:
+        stage = self._bounded_stage(log_floor, self._random.uniform(0.1, 0.25))
         duration_s = self._guess_s * self._random.uniform(0.3, 1.2)
         return self._led_to_target(stage, self._random_costates(None), duration_s, **self._random_way())
 
@@ -149,7 +159,8 @@ class Search:
         If the first starts all converge to one extremal that `is_final`, the others are spared. A best one with a
         conjugate point buys more.
         """
-        results, restarts = list(self.by_continuation()), self.shooter.request.settings.restarts
+        results, restarts = list(self.by_continuation(self.stage)), self.shooter.request.settings.restarts
+        results += [] if any(results) else self.by_continuation(self.stage, is_rounded=True)
 
         def restart(count: int) -> list[Extremal]:
             for number in range(count):
@@ -184,6 +195,17 @@ def _freed(extremal: Extremal) -> tuple[bool, Extremal]:
             break
         extremal = replace(extremal, stage=replace(extremal.stage, freedom=0.0, anchor=extremal.free_coordinates))
     return is_free, extremal
+
+
+def with_best_heading(extremal: Extremal) -> Extremal:
+    """Out of the equator one way costs almost what another does. Go round them, and then closer about the best."""
+    if extremal.stage.heading is None:
+        return extremal
+    found = [extremal]
+    for turn_rad in [math.tau / 6] * 5 + [0.4, -0.4, 0.15, -0.15]:
+        last = found[-1] if turn_rad > 1 else min(found, key=lambda item: item.cost)
+        found.append(last.toward(heading=(last.stage.heading or 0.0) + turn_rad, most_solves=12)[1])
+    return min(found, key=lambda item: item.cost)
 
 
 def distinct(extremals: list[Extremal | None]) -> list[Extremal]:
@@ -264,6 +286,8 @@ def nearer_to_floor(bounded: Extremal, log_floor: float) -> Extremal:
 def stretched(fastest: Extremal, end_s: float) -> Extremal | None:
     """From the least time to the least propellant in a longer one, with a soft throttle."""
     primer = first_primer(fastest)
+    if fastest.stage.primer_smoothing != NO_KINK_SMOOTHING:
+        fastest = fastest.toward(primer_smoothing=_ROUGH_KINK_SMOOTHING * primer)[1]
     first_price, accuracy = -fastest.unknowns[5], ROUGH._replace(most_steps=FAIR.most_steps)
 
     def stage_at(share: float) -> Stage:
@@ -280,7 +304,7 @@ def stretched(fastest: Extremal, end_s: float) -> Extremal | None:
     is_there, extremal = priced.moved(
         lambda share: replace(priced.stage, price=None, end_s=first_s * (end_s / first_s) ** share)
     )
-    return extremal if is_there else None
+    return with_best_heading(extremal) if is_there else None
 
 
 def sharpened(extremal: Extremal, smoothing: float) -> Extremal:
@@ -303,7 +327,7 @@ def polished(extremal: Extremal) -> Extremal | None:
         if is_rough
         else [FINE, FINE._replace(tolerance=1e-8), FAIR._replace(blocks=2)]
     )
-    exact = next(filter(None, (extremal.resolved(accuracy=accuracy) for accuracy in tries)), None)
+    exact = next(filter(None, (extremal.resolved(accuracy=x, primer_smoothing=NO_KINK_SMOOTHING) for x in tries)), None)
     return exact or _polished_over_a_kink(extremal)
 
 

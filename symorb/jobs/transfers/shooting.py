@@ -14,7 +14,7 @@ import numpy as np
 
 from symorb.codegen.store import load
 from symorb.jobs.transfers.request import Request
-from symorb.jobs.transfers.targets import Chart, TargetSet
+from symorb.jobs.transfers.targets import NAMES, Chart, TargetSet
 from symorb.model.orbit import state_of
 from symorb.runtime.averaging.extremals import SIZE, Accuracy, Flow, Trace
 from symorb.runtime.lanes import Array
@@ -29,8 +29,9 @@ FAIR = Accuracy(1e-7, 1, 1200)
 FINE = Accuracy(1e-10, 4, 2500)
 NO_FLOOR = -1e3
 NO_KINK_SMOOTHING = 1e-9
-_LARGE_GAP, _LEAST_SIZE = 0.3, 1e-3
+_LARGE_GAP, _LEAST_SIZE = 0.3, 1e-6
 _LOG_DURATION, _FIRST_FREE = 6, 7
+_NODE, _FLAT_TILT = NAMES.index("raan"), 0.02
 _PARAMETERS = (
     "throttle_smoothing",
     "primer_smoothing",
@@ -71,6 +72,7 @@ class Stage:
     anchor: Array = field(default_factory=lambda: np.zeros(0))  # the free coordinates are tied to it
     freedom: float = 0.0  # from 0, tied fast, to 1, free
     transversality_offset: Array | float = 0.0  # what the conditions on the free coordinates are still short of
+    heading: float | None = None  # of the first costates of the tilt; it stands in for a flat node's condition
     price: float | None = None  # of velocity at the start, with the time free
     end_s: float | None = None
     throttle_smoothing: float = 1e-9
@@ -113,6 +115,10 @@ class Shooter:
         # The miss of a small transfer counts against its own size.
         self._size = min(max(float(np.linalg.norm(self.gap)) / _LARGE_GAP, _LEAST_SIZE), 1.0)
         self.first_joint = _FIRST_FREE + len(self.targets.free)
+        # Out of the equator a free node hardly changes the cost, so that its condition cannot fix it.
+        is_flat = "i" in goal and abs(math.sin(request.start["i"])) < _FLAT_TILT * abs(math.sin(goal["i"]))
+        is_flat = is_flat and _NODE in self.targets.free and self.chart.angle in (0.0, math.pi)
+        self.flat_node = _FIRST_FREE + self.targets.free.index(_NODE) if is_flat else None
         self._tuned: Stage | None = None
 
     @staticmethod
@@ -154,6 +160,7 @@ class Shooter:
                 and not stage.is_throttled
                 and not stage.shadow_depth
                 and stage.soft_floor == NO_FLOOR
+                and stage.primer_smoothing == NO_KINK_SMOOTHING
                 and n == 0
             )
             if is_plain:
@@ -221,6 +228,10 @@ class Shooter:
             )
             jacobian[2:7, free], jacobian[free] = -slopes, pull[:, None] * (slopes.T @ variations[6:11])
             jacobian[free, free] += pull[:, None] * bends + np.diag(spring)
+        if stage.heading is not None:
+            across = np.array([-math.sin(stage.heading), math.cos(stage.heading)])
+            residual[self.flat_node], jacobian[self.flat_node] = across @ unknowns[3:5], 0.0
+            jacobian[self.flat_node, 3:5] = across
         residual[2:7] /= self._size
         jacobian[2:7] /= self._size
         return residual, jacobian
@@ -339,6 +350,7 @@ class Extremal:
             start=rows[0, :6],
             start_s=start_s,
             segments=segments,
+            heading=None if start_s else self.stage.heading,
             throttle_smoothing=self.stage.throttle_smoothing / scale,
         )
         unknowns = np.concatenate(
