@@ -14,6 +14,7 @@ PARTS = (
     "mean_elements",
     "fits",
     "transfers",
+    "exact_transfers",
     "sweeps",
     "start_up",
 )

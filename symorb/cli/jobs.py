@@ -1,5 +1,6 @@
 """The commands that compute orbits."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
@@ -195,7 +196,8 @@ def transfer(
 def _grid(assignment: str) -> tuple[str, Any]:
     key, text = split_assignment(assignment)
     parts = [as_value(part) for part in text.split(":")]
-    if len(parts) == 3 and all(isinstance(part, int | float) for part in parts):
+    is_of_days = key.endswith(("epoch", "start")) and re.fullmatch(r"(\d{4}-\d\d-\d\d:){2}\d+", text)
+    if len(parts) == 3 and (is_of_days or all(isinstance(part, int | float) for part in parts)):
         return key, dict(zip(("from", "to", "count"), parts, strict=True))
     if len(parts) > 1 and all(isinstance(part, int | float) for part in parts):
         raise InputError(f"{quoted(text)} is not a range; write FROM:TO:COUNT, as in {key}=6800:7000:21")

@@ -26,6 +26,8 @@ LABELS = {
     "apogee_altitude_km": "apogee altitude (km)",
     "mass_kg": "mass (kg)",
     "duration_days": "time of flight (days)",
+    "transfer.duration_days": "time of flight (days)",
+    "orbit.epoch": "departure",
     "delta_v_km_s": "velocity spent (km/s)",
     "propellant_kg": "propellant (kg)",
     "lifetime_days": "lifetime (days)",
@@ -60,6 +62,13 @@ def _line(axes: Axes, across: Array, up: Array, jumps: Array | None, **options: 
     cuts = np.empty(0, int) if jumps is None else np.flatnonzero(abs(np.diff(jumps)) > 170) + 1
     marker = "o" if np.ptp(across) == 0 else ""  # or a run of no length would draw nothing
     axes.plot(np.insert(across, cuts, np.nan), np.insert(up, cuts, np.nan), marker=marker, **options)
+
+
+def _with_dates(axes: Axes) -> None:
+    from matplotlib import dates
+
+    axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(maxticks=8))
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
 
 
 def legend_above(axes: Axes, **options: Any) -> None:
@@ -126,7 +135,7 @@ class Sheet:
 
     def over_a_grid(self, grid: Mapping[str, Array], values: Array, name: str, most_curves: int) -> None:
         """`values` has an axis for each of the one or two keys of the grid."""
-        keys = sorted(grid, key=lambda key: -len(grid[key]))
+        keys = sorted(grid, key=lambda key: (grid[key].dtype.kind != "M", -len(grid[key])))
         values = values if keys == list(grid) else values.T
         places: list[Any] = []
         for axis, key in enumerate(keys):
@@ -137,15 +146,19 @@ class Sheet:
                 values = values.take(np.argsort(grid[key]), axis)
         is_map = len(keys) == 2 and len(places[1]) > most_curves
         axes = self.panel(keys[0], keys[1] if is_map else name)
+        if grid[keys[0]].dtype.kind == "M":
+            _with_dates(axes)
         if is_named := grid[keys[0]].dtype == object:
             axes.tick_params("x", labelrotation=90 * (sum(map(len, places[0])) > 50))
         if is_map:
             axes.grid(visible=False)
             self.figure.colorbar(axes.pcolormesh(*places, values.T, shading="nearest"), label=_label(name))
+            if all(grid[key].dtype != object for key in keys) and np.nanmax(values) > np.nanmin(values):
+                axes.clabel(axes.contour(*places, values.T, colors="white", linewidths=0.6), fontsize="small")
             return
         lines = axes.plot(places[0], values, "o" if is_named else "o-" if len(values) <= 40 else "-")
         if len(keys) == 2:
-            labels = [value if isinstance(value, str) else f"{value:g}" for value in places[1]]
+            labels = [str(value) if isinstance(value, str | np.datetime64) else f"{value:g}" for value in places[1]]
             self.figure.legend(lines, labels, loc="outside right center", title=_label(keys[1]), frameon=False)
 
     def thrust_arcs(self, table: Mapping[str, Array]) -> None:

@@ -86,6 +86,11 @@ class Orbit:
         return orbit_of(OrbitTable(**keys), as_body(body) if body else None)
 
     @classmethod
+    def from_body(cls, name: str, *, epoch: When, body: Body | str = "sun") -> "Orbit":
+        """The state of a planet or the Moon about `body`, as for a departure from it."""
+        return orbit_of(OrbitTable(centre=name, epoch=epoch), as_body(body))
+
+    @classmethod
     def from_tle(cls, *lines: str) -> "Orbit":
         """The state that SGP4 gives at the epoch of a set of two or three lines."""
         return orbit_of(OrbitTable(tle="\n".join(map(str, lines))), None)

@@ -96,7 +96,9 @@ class OrbitTable(Shape):
     also teme, mod, tod, and for vectors pef or itrf.
     """
     centre: BodyName | None = None
-    """The body that the elements or vectors are about, if not the central one. The state is then moved to that."""
+    """The body that the elements or vectors are about, if not the central one. The state is then moved to that.
+    With no elements or vectors, the orbit is that body's own.
+    """
     mean: bool = False
     """Whether the elements are time averages over a revolution, rather than osculating."""
     covariance: tuple[tuple[float, ...], ...] | None = None
@@ -113,6 +115,7 @@ class OrbitTable(Shape):
             for keys in (elements, self._given("r_km", "v_km_s"), self._given("tle"), self._given("file"))
             if keys
         ]
+        ways = ways or self._given("centre")
         if len(ways) != 1:
             found = f", but {' and '.join(ways)} are both given" if ways else ""
             raise InputError(
@@ -153,7 +156,9 @@ def _from_file(table: OrbitTable, epoch: Epoch | None) -> Message:
 
 def _from_keys(table: OrbitTable, epoch: Epoch | None, body: Body) -> Message:
     frame = frames.frame_name(table.frame)
-    if table.r_km and table.v_km_s:
+    if not given_keys(table, "r_km", *Shape.model_fields):
+        state = np.zeros(6)
+    elif table.r_km and table.v_km_s:
         state = np.array([*table.r_km, *table.v_km_s])
     elif frame in frames.TURNING:
         raise InputError(
@@ -236,6 +241,8 @@ def initial_state(table: OrbitTable, body: Body | None) -> tuple[Message, Body]:
     if source is not body and not body.name:
         raise InputError(f"the orbit is about {title_of(source)}, but the body is another; give the body its `name`")
     message = message or _from_keys(table, epoch, source)
+    if source is body and table.centre and not table.r_km and not message.state.any():
+        raise InputError(f"{title_of(body)} has no orbit about itself; name in [body] the one it goes round", "centre")
     state = frames.to_icrf(message.frame, centre_of(source), message.frame_epoch or message.epoch) @ message.state
     _refuse_wrong_units(table, state, source)
     if table.covariance is not None:

@@ -28,6 +28,11 @@ class Steering:
     def of_no_thrust(cls) -> "Steering":
         return cls(np.empty(0), np.empty(0, int), np.empty((0, 3)))
 
+    def until(self, end_s: float) -> "Steering":
+        """Without the rows that a flight has not lived to see."""
+        count = int(np.searchsorted(self.times_s, end_s * (1 + 1e-12), "right"))
+        return Steering(self.times_s[:count], self.arcs[:count], self.directions[:count])
+
     @functools.cached_property
     def _rows(self) -> list[Array]:
         return np.split(np.arange(len(self.arcs)), np.flatnonzero(np.diff(self.arcs)) + 1) if len(self.arcs) else []

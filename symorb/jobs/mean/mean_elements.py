@@ -62,6 +62,7 @@ class Averaging:
         turning = [item for item in resolved.contributions if item.tesserals]
         self._tesserals = turning[0].tesserals if turning else None
         others = tuple(item.term for item in resolved.contributions if not item.tesserals)
+        others += (resolved.extra,) if resolved.extra else ()
         self.term = _slow_term(others, tuple(item.term for item in turning), resolved.frame)
         self.has_mass = bool(resolved.term.mass_rate != 0)
         self._spin = abs(resolved.values["spin" if resolved.frame.orientation == "uniform" else "meridian_rate"])

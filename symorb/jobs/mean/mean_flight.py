@@ -23,7 +23,7 @@ from symorb.symbolic.forces import Term
 from symorb.symbolic.symbols import t
 
 DEFAULT_TOLERANCE = 1e-8
-_FULL_TOLERANCE = 1e-10  # of the legs in the full equations, at most
+FULL_TOLERANCE = 1e-10  # of the legs in the full equations, at most
 _FEWEST_REVOLUTIONS = 8  # worth averaging over
 _FIRST_FULL_LEG_REVOLUTIONS = 128
 _SWITCH_MARGIN_REVOLUTIONS = 1.0
@@ -153,7 +153,7 @@ class MeanFlight:
         shares = np.linspace(0, 1, _FIT_SAMPLES)[1:]
         times = row[0] + math.copysign(span_s, self._end_s) * shares
         models = self.averaging.resolved, self.averaging.keeping(chart.resonance)
-        flights = [fly(dynamics_for(model), row, times[-1], _FULL_TOLERANCE, times) for model in models]
+        flights = [fly(dynamics_for(model), row, times[-1], FULL_TOLERANCE, times) for model in models]
         if any(flight.stop is not None for flight in flights):
             return slow
         misses = difference(*(chart.steady(np.vstack(flight.samples)) for flight in flights))
@@ -218,7 +218,7 @@ class MeanFlight:
         floor = watch_for(Event(type="altitude", altitude_km=self.floor_km, terminal=True), "floor", resolved.scene)
         dynamics = dynamics_for(resolved, (floor,) * bool(self.floor_km) + other_surfaces(row[1:7], resolved))
         times_s = self.times_s[abs(self.times_s) <= abs(end_s)]
-        flight = fly(dynamics, row, end_s, min(self.tolerance, _FULL_TOLERANCE), times_s)
+        flight = fly(dynamics, row, end_s, min(self.tolerance, FULL_TOLERANCE), times_s)
         if len(times_s) and len(rows := np.vstack(flight.samples)):
             self._keep(rows, self.mean_of(rows))
         self.has_landed = flight.stop is not None

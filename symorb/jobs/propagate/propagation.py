@@ -208,6 +208,9 @@ class _MeanRun:
         return rows
 
     def switch_rows(self, resolved: ResolvedModel, end_s: float) -> tuple[list[Array], list[Impulse]]:
+        if resolved.has_dead_band:  # then nothing was averaged
+            tolerance = min(self.settings.tolerance or 1.0, mean_flight.FULL_TOLERANCE)
+            return _FullRun(self.start, resolved, (), None, tolerance).switch_rows(resolved, end_s)
         return [first_row(self.orbit, resolved), replace(self, resolved=resolved).flown(end_s, NO_TIMES)[1]], []
 
 

@@ -29,7 +29,7 @@ class SweepTable(Settings):
     job: Literal["propagate", "lifetime", "transfer", "fit"] | None = None
     """The job to run; if left out, the one that the scenario has a table for."""
     grid: dict[str, Any] = Field(default_factory=dict)
-    """For each key a list of values, or {from, to, count}."""
+    """For each key a list of values, or {from, to, count}; an epoch's ends are dates."""
     random: dict[str, Any] = Field(default_factory=dict)
     """For each key {normal = [mean, sigma]}, {uniform = [low, high]} or {lognormal = [median, sigma of the
     logarithm]}.
@@ -74,6 +74,10 @@ def _in_unit_of(key: str, given: Any) -> Any:
 
 
 def _grid_values(key: str, given: Any) -> list[Any]:
+    if isinstance(given, dict) and set(given) == _RANGE_KEYS and key.endswith(("epoch", "start")):
+        first = Epoch.parse(given["from"])
+        span = {"from": 0.0, "to": Epoch.parse(given["to"]) - first, "count": given["count"]}
+        return [(first + round(seconds)).isoformat(digits=0) for seconds in _grid_values("t_s", span)]
     given = _in_unit_of(key, given)
     if isinstance(given, dict) and set(given) == _RANGE_KEYS and _are_numbers(given.values()):
         if given["count"] != int(given["count"]) or not 1 <= given["count"] <= MOST_MEMBERS:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from symorb.base.errors import InputError, SolverError, unknown
+from symorb.bodies.time import Epoch
 from symorb.io import plots
 from symorb.jobs.results import Columns, Result, output_path
 from symorb.jobs.sweeps.members import Members
@@ -22,6 +23,13 @@ def _column(values: list[Any]) -> np.ndarray:
     if all(isinstance(value, int | float | None) and not isinstance(value, bool) for value in values):
         return np.array(values, dtype=float if None in values else None)
     return np.array(["" if value is None else str(value) for value in values], dtype=object)
+
+
+def _dates(values: list[Any]) -> np.ndarray:
+    try:
+        return np.array([Epoch.parse(value).isoformat(digits=0).rstrip("Z") for value in values], "datetime64[s]")
+    except (InputError, ValueError):
+        return _column(values)
 
 
 class Gathered:
@@ -119,7 +127,11 @@ class Sweep(Result):
         if not numeric or not np.isfinite(values := self._results[name]).any():
             raise SolverError(f"no member has a {name}, so there is nothing to plot")
         sheet, grid = plots.Sheet(f"{self._job}: {len(values)} members", panels=1), self._members.grid
-        axes = {key: _column(given) for key, given in grid.items() if len(given) > 1}
+        axes = {
+            key: _dates(given) if key.endswith(("epoch", "start")) else _column(given)
+            for key, given in grid.items()
+            if len(given) > 1
+        }
         if self._members.is_grid_alone and 1 <= len(axes) <= 2:
             sheet.over_a_grid(axes, values.reshape([len(given) for given in axes.values()]), name, _MOST_CURVES)
         else:

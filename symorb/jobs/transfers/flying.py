@@ -148,7 +148,7 @@ class Flown:
     def smooth_arcs_s(self) -> Array:
         """The start and the end of each span under thrust that holds no switch and no change of plan."""
         if self.given_steering:
-            return self.given_steering.edges_s
+            return self.given_steering.until(self.row[0]).edges_s
         dynamics, knots = Dynamics(self.dynamics.resolved), [0.0]
         for stretch in self.stretches:
             dynamics.retune(stretch.values)

@@ -223,7 +223,7 @@ class Transfer(Result):
         `arc` numbers the spans at full thrust, and is 0 on a coast. Within one, the direction is the cubic spline
         through its rows of thrust_radial, thrust_transverse and thrust_normal.
         """
-        plan, request = self._flown.steering, self._request
+        plan, request = self._flown.steering.until(self._flown.row[0]), self._request
         coasting_s = self._coasting_times(plan.edges_s)
         order = np.argsort(times_s := np.concatenate([plan.times_s, coasting_s]), kind="stable")
         arcs = np.concatenate([plan.arcs, np.zeros(len(coasting_s), int)])[order]

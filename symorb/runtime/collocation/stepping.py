@@ -105,9 +105,11 @@ def _phase_past_a_switch(run: Run, work: Work, end_phase: float) -> float:
 
 
 @inlined
-def _solve(run: Run, work: Work, end_phase: float, slot: int) -> tuple[float, int, float]:
-    """Solve the planned step, or its part up to just past a switch. Return the end, the slot and the error."""
-    start, error = variable_at(run, run.phase), FAILED
+def _solve(run: Run, work: Work, end_phase: float, slot: int) -> tuple[float, int, float, int]:
+    """Solve the planned step, or its part up to just past a switch. Return the end, the slot, the error, and how many
+    longer ones failed.
+    """
+    start, error, attempt = variable_at(run, run.phase), FAILED, 0
     predict(run, work, slot)
     for attempt in range(_MOST_CUTS):
         if run.switches:
@@ -122,7 +124,7 @@ def _solve(run: Run, work: Work, end_phase: float, slot: int) -> tuple[float, in
         error = solve_step(run, work, start, _span(run, end_phase))
         if error <= 1.0 or work.rate_fields[0] or not run.switches:
             break
-    return end_phase, slot, error
+    return end_phase, slot, error, attempt
 
 
 @helper
@@ -315,13 +317,14 @@ def advance(runs: Any, rule: Array, kernels: Any, run_tables: Array, rows: Array
             return STALLED
         planned_end, slot = plan(run, work)
         contraction = run.contraction  # to be put back, so that results do not depend on what the tables held
-        end_phase, slot, error = _solve(run, work, planned_end, slot)
+        end_phase, slot, error, failures = _solve(run, work, planned_end, slot)
         if work.rate_fields[0] or work.guard_fields[0]:
             run.misses, run.contraction = run.misses + 1, contraction
             if run.misses > _MOST_MISSES:
                 run.misses = 0
                 refine(run, work, planned_end)
             return NEEDS_DATA
+        run.fired = -1
         status = _finish(run, work, end_phase, slot, error, records) if error <= 1.0 else _TOO_LONG
         if status == _TOO_LONG:
             refine(run, work, planned_end)
@@ -330,6 +333,8 @@ def advance(runs: Any, rule: Array, kernels: Any, run_tables: Array, rows: Array
             run.contraction = contraction
         if status != GOING:
             return status
+        if failures and run.fired < 0:  # the switch that cut it short was seen only by an iteration gone astray
+            refine(run, work, planned_end)
     return GOING
 
 

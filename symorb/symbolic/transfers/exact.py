@@ -16,7 +16,7 @@ from symorb.symbolic import symbols as s
 from symorb.symbolic.calculation import Calculation, Module
 from symorb.symbolic.elements import EQUINOCTIAL
 from symorb.symbolic.forces import Term
-from symorb.symbolic.functions import Clamp
+from symorb.symbolic.functions import Clamp, Ramp
 from symorb.symbolic.motion import cos_L, sin_L
 from symorb.symbolic.secular import unperturbed_angle_rate
 from symorb.symbolic.switches import freeze, side
@@ -31,6 +31,7 @@ VARIABLES = (s.t, *STATES, *COSTATES[:5], phase_costate, COSTATES[5])
 time_unit, slowing = quantity("time_unit", "s", positive=True), quantity("slowing", positive=True)
 power = quantity("power", positive=True)  # a factor on the thrust
 is_full, is_sharp = quantity("is_full"), quantity("is_sharp")  # 0 or 1: the throttle is always open; or on or off
+ignores_shadow = quantity("ignores_shadow")  # 0 or 1: its edges need not be found
 unevenness = quantity("unevenness")  # of an open throttle: at 1 it is in proportion to the primer, and spends nothing
 # Where all places of an orbit are equally good for thrust, a slight preference for some makes the throttle on or off.
 # Two burns in a revolution may not reach the target, and the fine ripple allows seven.
@@ -55,10 +56,14 @@ def exact_module(term: Term, shadow_kind: str) -> Module:
     light, held, lit = sympy.S.One, list[Expr](), sympy.S.One
     if shadow_kind != "none":
         # The states meet the true edge, and the costates a soft one, which spares them their jumps.
-        lit, soft = form.of_state(shadow.EDGES[shadow_kind]()), form.of_state(shadow.sunlit_share("smoothed"))
+        lit, edge = form.of_state(shadow.EDGES[shadow_kind]()), form.of_state(shadow.smoothed_edge())
+        rising = Ramp(1, edge).definition().replace(Clamp, lambda x, *_: x)
+        soft = Piecewise((0, side(len(guards)) < 0), (1, side(len(guards) + 1) > 0), (rising, True))
+        soft = steps.let(soft, "soft_light")
+        guards += [edge + 1 + _FAR * ignores_shadow, edge - 1 + _FAR * ignores_shadow]
         held = [steps.let(is_sharp * ((1 + side(len(guards))) / 2 - soft), "sharpening")]
         light = 1 - optimal.shadow_depth * (1 - soft - held[0])
-        guards.append(lit)
+        guards.append(lit + _FAR * (1 - is_sharp))
     coarse, fine = (sympy.horner(sympy.chebyshevt(n, cos_L)) for n in (2, 7))
     primer = steps.let(steering.primer + ripple * coarse + fine_ripple * fine, "rippled_primer")
     opening = steps.let(primer - price * (1 - throttle_smoothing), "opening")

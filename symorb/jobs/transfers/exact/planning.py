@@ -160,7 +160,7 @@ def solve(request: Request, goal: dict[str, float] | None = None) -> Plan:
         shooter, log_floor, settings.target.revolutions if settings.revolutions is None else settings.revolutions
     )
     found = search.thriftiest(request.duration_s) if request.duration_s else search.fastest(guess_s)
-    for number, extremal in enumerate(found):
+    for number, extremal in enumerate(map(stages.untied, found)):
         if edges := arrival.free and arrival.orbits.overshot(extremal.coordinates):
             return solve(request, arrival.orbits.goal | edges)
         for margin in (0.0, 3e-4):
@@ -170,18 +170,28 @@ def solve(request: Request, goal: dict[str, float] | None = None) -> Plan:
     if request.duration_s and not arrival.has_place and (least := search.fastest(guess_s)):
         if least[0].cost > request.duration_s:
             raise request.too_short(least[0].cost)
-        search.least_demand = math.inf
+        search.least_demand = search.least_factor = math.inf
     raise _failure(request, search)
 
 
 def _failure(request: Request, search: Search) -> SolverError:
     if cause := refusals.physical_cause(request):
         return SolverError(cause)
-    if request.duration_s and 0.7 < search.least_demand < math.inf:
+    if search.has_met_the_floor:
+        floor = f"the floor of {request.settings.min_perigee_altitude_km:g} km"
         return SolverError(
-            f"no transfer of {request.settings.duration_days:g} days was found, which seems too short: even an engine "
-            f"without a limit spends {search.least_demand:.0%} of what this one gives in that time; allow more, or "
-            "remove duration_days"
+            f"the exact transfers that were found go under {floor}, and none could be kept above it; "
+            "lower min_perigee_altitude_km, or allow more time with duration_days"
+        )
+    if request.duration_s and (search.least_factor < math.inf or 1 < search.least_demand < math.inf):
+        cause = (
+            f"it takes about {search.least_factor:.3g} times the thrust"
+            if search.least_factor < math.inf
+            else f"even an engine without a limit spends {search.least_demand:.0%} of what this one gives in that time"
+        )
+        return SolverError(
+            f"no transfer of {request.settings.duration_days:g} days was found, which seems too short: {cause}; "
+            "allow more, or remove duration_days"
         )
     remedy = "another duration_days or count of revolutions" if request.duration_s else "a duration_days"
-    return SolverError(f"no exact transfer was found that keeps above the floor; try {remedy}, or a target on the way")
+    return SolverError(f"no exact transfer was found; try {remedy}, or a target on the way")

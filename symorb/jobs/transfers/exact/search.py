@@ -1,5 +1,6 @@
 """Find the best exact extremal: each count of revolutions has its own, and a free place has one in each revolution."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 
@@ -8,7 +9,7 @@ import numpy as np
 from symorb.base import progress
 from symorb.jobs.transfers.exact import averaged, ends, stages
 from symorb.jobs.transfers.exact.ends import MANY_REVOLUTIONS, MOST_RIVALS, best_first
-from symorb.jobs.transfers.exact.shooting import Extremal, Shooter
+from symorb.jobs.transfers.exact.shooting import TIME, Extremal, Shooter, Stage
 from symorb.model.elements import period_s
 
 _FEW_REVOLUTIONS = 6  # that a search begins with
@@ -16,6 +17,7 @@ _NEARLY_AVERAGED = 14  # revolutions, in which no one of them can be put to a us
 _SHORT_REVOLUTIONS = 1.5
 _SMALL = 0.1  # of a transfer, in the elements
 _GREATEST_SLOWING = 12.0  # under forces, whose short-period terms it magnifies
+_NEARLY_OPEN_E = 0.95
 _SCAN_SMOOTHING = 0.2
 _RIVAL_DEMAND = 1.15  # over the best
 
@@ -24,7 +26,10 @@ class Search:
     def __init__(self, shooter: Shooter, log_floor: float, revolutions: float | None) -> None:
         self._shooter, self._log_floor, self._revolutions = shooter, log_floor, revolutions
         self._arrival, self._request = shooter.arrival, shooter.request
+        self._is_open = self._request.start["e"] > _NEARLY_OPEN_E
         self.least_demand = math.inf  # the least mean throttle that an unlimited engine has needed
+        self.least_factor = math.inf  # on the thrust, at which an engine too weak ran out of throttle
+        self.has_met_the_floor = False  # whether an extremal was lost to it
         self._demands: list[float] = []  # of the last counts compared, as root mean squares
 
     def _usual_turn_rad(self, time_s: float) -> float:
@@ -41,9 +46,24 @@ class Search:
         """To a fixed longitude."""
         spared = math.floor(turn_rad / math.tau * (1 - 1 / self._slowing_for(turn_rad / 3)))
         shorter_rad = turn_rad - math.tau * spared
-        return stages.with_more_turns(
-            stages.from_a_coast(self._shooter, time_s, shorter_rad, turn_rad / shorter_rad), turn_rad
-        )
+        first = stages.from_a_coast(self._shooter, time_s, shorter_rad, slowing := turn_rad / shorter_rad)
+        for free in self._free(time_s) if not first and self._revolutions is not None else ():  # no other count will do
+            is_there, moved = free.with_(knobs=(), is_end_free=False).toward(turn_rad=shorter_rad, slowing=slowing)
+            if first := moved if is_there else None:
+                break
+        return stages.with_more_turns(stages.in_the_shadow(first), turn_rad)
+
+    def _along_a_pass(self, time_s: float | None) -> Iterator[Extremal | None]:
+        """With no slowing, which suits an open orbit badly: to where its coast is at this time, or at several."""
+        turns_rad = 0.25 * np.arange(1, 25)
+        coasts = (self._shooter.flown(Stage(turn_rad, None), np.zeros(6)) for turn_rad in turns_rad)
+        times_s = [coast.end[TIME] for coast in itertools.takewhile(bool, coasts) if coast]
+        if time_s is None:
+            starts = list(zip(times_s, turns_rad, strict=False))[1::2]
+        else:
+            own_rad = float(np.interp(time_s, [0.0, *times_s], [0.0, *turns_rad[: len(times_s)]]))
+            starts = [(time_s, own_rad * share) for share in (1.0, 0.7, 1.4)]
+        return (stages.from_a_coast(self._shooter, *start, 1.0) for start in starts)
 
     def _free(self, time_s: float) -> Iterator[Extremal]:
         """With a free place and a slowing, from one first count of revolutions after another."""
@@ -83,14 +103,8 @@ class Search:
                 best = max(round((free.stage.turn_rad * free.stage.slowing - first_rad) / math.tau), 0)
             while len(found) < 24:
                 # A count that is far too low or too high is dear to solve, and tells nothing.
-                rivals = [
-                    best,
-                    *(
-                        n
-                        for n in (best + stride, best - stride)
-                        if n >= 0 and not self._is_hopeless(n, first_rad, time_s, demand(best))
-                    ),
-                ]
+                near = {n: first_rad + math.tau * n + 1e-9 for n in (best, best + stride, best - stride) if n >= 0}
+                rivals = [n for n in near if not self._is_hopeless(near[n], near[best], time_s, demand(best))]
                 if (better := min(rivals, key=demand)) == best and (
                     math.isfinite(demand(best)) or (stride := stride + 1) > 3
                 ):
@@ -102,15 +116,30 @@ class Search:
         self._demands = [rms for rms, _ in ranked]
         return [extremal for _, extremal in ranked if extremal]
 
-    def _is_hopeless(self, count: int, first_rad: float, time_s: float, best_demand: float) -> bool:
-        """Whether the mean motion would have to differ from the usual one by far more than the best spends."""
-        change = abs(math.log((first_rad + math.tau * count) / self._usual_turn_rad(time_s))) / 3
-        return change * self._shooter.speed > 3 * best_demand * self._request.engine.acceleration_km_s2 * time_s
+    def _is_hopeless(self, turn_rad: float, best_rad: float, time_s: float, best_demand: float) -> bool:
+        """Whether the mean motion would have to stray further from the usual one than the best's spending allows."""
+        usual_rad, slack_rad = self._usual_turn_rad(time_s), 2 * (self._request.start["e"] + self._request.goal["e"])
+        nearest_rad = float(np.clip(usual_rad, turn_rad - slack_rad, turn_rad + slack_rad))
+        change = (abs(math.log(nearest_rad / usual_rad)) - abs(math.log(best_rad / usual_rad))) / 3
+        return change * self._shooter.speed > 0.6 * best_demand * self._request.engine.acceleration_km_s2 * time_s
+
+    def _weakened(self, unlimited: Extremal) -> Extremal | None:
+        if (weakest := stages.weakened(unlimited)) and weakest.stage.weakness < 1:
+            profile = stages.profile_of(weakest)
+            if profile.shares @ profile.throttles(1.0) > 0.8 * profile.shares.sum():  # else it has stuck by chance
+                self.least_factor = min(self.least_factor, 1 / weakest.stage.weakness)
+            return None
+        return weakest
+
+    def _above_the_floor(self, extremal: Extremal | None) -> Extremal | None:
+        raised = stages.above_the_floor(extremal, self._log_floor)
+        self.has_met_the_floor |= bool(extremal and not raised)
+        return raised
 
     def _finished(self, soft: Extremal | None) -> Extremal | None:
         """Sharp, and above the floor."""
-        raised = stages.above_the_floor(soft and stages.smoothed_to(soft, _SCAN_SMOOTHING), self._log_floor)
-        return stages.above_the_floor(raised and stages.sharpened(raised), self._log_floor)
+        raised = self._above_the_floor(soft and stages.smoothed_to(soft, _SCAN_SMOOTHING))
+        return self._above_the_floor(raised and stages.sharpened(raised))
 
     def thriftiest(self, time_s: float) -> list[Extremal]:
         """The least propellant in this time; best first."""
@@ -119,7 +148,7 @@ class Search:
         found: list[Extremal] = []
         for extremal, demand in zip(self._by_count(time_s)[:MOST_RIVALS], self._demands, strict=False):
             if not (found and demand > _RIVAL_DEMAND * self._demands[0]) and stages.demand_of(extremal)[0] < 1.6:
-                found = best_first([*found, self._finished(stages.weakened(extremal))])
+                found = best_first([*found, self._finished(self._weakened(extremal))])
         return found
 
     def _free_places(self, time_s: float) -> list[Extremal]:
@@ -127,10 +156,11 @@ class Search:
         if self._revolutions is not None:
             starts: Iterable[Extremal | None] = [self._unlimited(time_s, self._given_turn_rad)]
         else:
-            starts = (self._to_its_own_turn(self._unslowed(slowed)) for slowed in self._free(time_s))
+            starts = (self._to_its_own_turn(self._unslowed(stages.in_the_shadow(x))) for x in self._free(time_s))
+            starts = itertools.chain(self._along_a_pass(time_s), starts) if self._is_open else starts
         for start in filter(None, starts):
             self.least_demand = min(self.least_demand, stages.demand_of(start)[0])
-            if real := stages.weakened(start):
+            if real := self._weakened(start):
                 soft = stages.smoothed_to(real, _SCAN_SMOOTHING)
                 return [soft] if self._revolutions is not None else ends.best_around(soft)
             if self.least_demand > 1.3:
@@ -157,7 +187,7 @@ class Search:
         """As far as the given revolutions allow."""
         if (given := self._revolutions) is not None and not float(given).is_integer():
             return fixed
-        free = stages.above_the_floor(ends.freed(fixed), self._log_floor) or fixed
+        free = self._above_the_floor(ends.freed(fixed)) or fixed
         return free if given is None or math.floor(free.stage.revolutions) == given else fixed
 
     def _with_best_end(self, soft: Extremal) -> Extremal | None:
@@ -188,7 +218,7 @@ class Search:
         """To a fixed longitude, from the best free one."""
         is_there, fixed = free.with_(knobs=(), is_end_free=False).toward(30, 0.15, turn_rad=turn_rad)
         if is_there and fixed.cost < free.cost * max(1.0, turn_rad / free.stage.turn_rad):
-            return stages.above_the_floor(fixed, self._log_floor)
+            return self._above_the_floor(fixed)
         found = [fixed] * is_there
         time_s = free.cost * turn_rad / free.stage.turn_rad
         # It starts from less time than the turn would take with no hurry, or it would find the longest time.
@@ -196,35 +226,48 @@ class Search:
             time_s /= easy.stage.slowing
             haste = min(0.4 * self._request.engine.acceleration_km_s2 * time_s / self._shooter.speed, 0.25)
             hurried = self._unlimited(time_s * (1 - haste), turn_rad)
-            if full := hurried and stages.at_full_throttle(hurried):
-                is_real, real = full.with_(time_s=None, knobs=()).toward(weakness=1.0, first_step=0.5)
-                found += filter(None, [stages.shadowed(real if is_real else None)])
-        return next(iter(best_first(stages.above_the_floor(x, self._log_floor) for x in found)), None)
+            found += filter(None, [stages.shadowed(hurried and self._at_its_real_thrust(hurried, ()))])
+        return next(iter(best_first(self._above_the_floor(x) for x in found)), None)
 
     def _from_the_averaged(self) -> Iterator[Extremal | None]:
         for guess in averaged.least_times(self._shooter):
             own_rad = guess.stage.turn_rad
             first_rad = max(own_rad / self._slowing_for(own_rad), math.tau * _NEARLY_AVERAGED)
-            tries = (guess.with_(turn_rad=x, slowing=own_rad / x).settled(12) for x in (first_rad, 2.5 * first_rad))
+            tries = (
+                guess.with_(turn_rad=turn_rad, slowing=own_rad / turn_rad, is_tied=is_tied).settled(12)
+                for is_tied in (False, True)[: 1 + bool(self._arrival.free)]
+                for turn_rad in (first_rad, 2.5 * first_rad)
+            )
             yield next(filter(None, tries), None)
 
-    def _from_a_coast(self, guess_s: float) -> Iterator[Extremal | None]:
-        for full in filter(None, map(stages.at_full_throttle, self._free(guess_s))):
-            is_real, real = full.with_(time_s=None, knobs=("slowing",)).toward(weakness=1.0, first_step=0.5)
-            yield real if is_real else None
+    @staticmethod
+    def _at_its_real_thrust(unlimited: Extremal, knobs: tuple[str, ...]) -> Extremal | None:
+        """With the throttle open and the time free."""
+        if (full := stages.at_full_throttle(unlimited)) is None:
+            return None
+        is_real, real = full.with_(time_s=None, knobs=knobs).toward(weakness=1.0, first_step=0.5)
+        return real if is_real else None
 
     def _fastest_near(self, slowed: Extremal | None) -> list[Extremal]:
         if (slowed := stages.shadowed(slowed)) and slowed.stage.slowing > 1:
-            slowed = self._unslowed(stages.above_the_floor(slowed, self._log_floor))
-        lows = ends.best_without_slowing(slowed) if slowed else []
-        return best_first(stages.above_the_floor(low, self._log_floor) for low in lows)
+            slowed = self._unslowed(self._above_the_floor(slowed))
+        ends_of = ends.best_without_slowing if slowed and slowed.stage.knobs else ends.best_around
+        lows = ends_of(slowed) if slowed else []
+        return best_first(self._above_the_floor(low) for low in lows)
 
     def _fastest_to_the_orbit(self, guess_s: float) -> list[Extremal]:
         """The averaged extremals lead to the best, unless the transfer is very short."""
+        if self._is_open:
+            passes = (self._at_its_real_thrust(start, ()) for start in filter(None, self._along_a_pass(None)))
+            if found := next(filter(None, map(self._fastest_near, passes)), None):
+                return found
         found = best_first(x for slowed in self._from_the_averaged() for x in self._fastest_near(slowed))
         if found and found[0].stage.revolutions > _SHORT_REVOLUTIONS:
             return found
-        others = map(self._fastest_near, self._from_a_coast(found[0].cost if found else guess_s))
+        others = (
+            self._fastest_near(self._at_its_real_thrust(x, ("slowing",)))
+            for x in self._free(found[0].cost if found else guess_s)
+        )
         return best_first([*found, *next(filter(None, others), [])])
 
     def _to_a_moving_place(self, guess_s: float) -> list[Extremal]:
@@ -242,5 +285,5 @@ class Search:
             if full := stages.at_full_throttle(start):
                 chasing = full.with_(time_s=None, knobs=("turn_rad",), meets_target=True)
                 is_real, real = chasing.toward(weakness=1.0, first_step=0.3, most_solves=80)
-                found += [stages.above_the_floor(stages.shadowed(real), self._log_floor)] * is_real
+                found += [self._above_the_floor(stages.shadowed(real))] * is_real
         return best_first(found)

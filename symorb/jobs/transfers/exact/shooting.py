@@ -30,10 +30,10 @@ from symorb.symbolic.transfers.exact import exact_module
 LONGITUDE, TURNED, TIME, SPENT, PHASE_COSTATE, PRICE = 0, 1, 2, 8, 14, 15
 ELEMENTS, COSTATES = slice(3, 8), slice(9, 14)
 UNLIMITED = 1e-5  # a weakness at which the throttle never saturates, and no mass is spent
-_ROUGH, _FINE = 1e-9, 1e-12  # tolerances of the steps
+_ROUGH, _FAIR, _FINE = 3e-7, 1e-9, 1e-12  # tolerances of the steps; the first is for a large and short transfer
 _ON_THE_WAY, _SOLVED = 2e-3, 1e-6  # residuals, over the size of the transfer
-_NUDGE = 1e-6
-_STEPS_A_REVOLUTION = 400
+_NUDGE, _FINE_NUDGE = 1e-6, 1e-8
+_STEPS_A_REVOLUTION = 200
 _PARAMETERS = (
     "slowing",
     "is_full",
@@ -107,6 +107,7 @@ class Shooter:
     @staticmethod
     def _parameters(stage: Stage) -> dict[str, float]:
         others = {"power": 1 / stage.weakness, "is_sharp": not stage.throttle_smoothing}
+        others["ignores_shadow"] = not stage.shadow_depth
         others["throttle_smoothing"] = stage.throttle_smoothing or 1e-100
         return {name: getattr(stage, name) for name in _PARAMETERS} | others
 
@@ -123,7 +124,8 @@ class Shooter:
                 kernel.set(self._parameters(stage))
         self._tuned, self.shots, switches = stage, self.shots + 1, []
         point = np.array([self.first_longitude, 0.0, 0.0, *self._first, 0.0, *costates, -1 / stage.weakness])
-        goal = Goal(stage.turn_rad, 1.0, _FINE if stage.is_fine else _ROUGH, turns_rad, keeps_switches)
+        rough = max(_ROUGH * self.size / max(round(stage.revolutions), 1), _FAIR)
+        goal = Goal(stage.turn_rad, 1.0, _FINE if stage.is_fine else rough, turns_rad, keeps_switches)
         integration, most_steps = (
             Integration(self._problem, point, point[0], goal),
             _STEPS_A_REVOLUTION * (1 + stage.revolutions),
@@ -217,6 +219,7 @@ class Extremal:
         moves = np.diag(units)[: len(units) - (normal is None)]
         aims = range(6 + len(self.stage.knobs), len(units) - 1)  # the target's coordinates, which need no new flight
         last: list[Array] = []
+        nudge = _FINE_NUDGE if self.stage.is_fine else _NUDGE
 
         def residual_at(scaled: Array, end: Array | None = None) -> tuple[Array, Array] | None:
             point = guess + scaled @ moves
@@ -238,11 +241,11 @@ class Extremal:
             elif last and size > 2 * abs(last[1]).max() and patience <= 10:
                 return None
             else:
-                steps = enumerate(_NUDGE * np.eye(len(scaled)))
+                steps = enumerate(nudge * np.eye(len(scaled)))
                 nudged = [residual_at(scaled + step, end if n in aims else None) for n, step in steps]
                 if not all(nudged):
                     return None
-                jacobian = (np.array([x[0] for x in nudged if x]) - residual).T / _NUDGE
+                jacobian = (np.array([x[0] for x in nudged if x]) - residual).T / nudge
             last[:] = scaled, residual, jacobian
             return residual, jacobian
 

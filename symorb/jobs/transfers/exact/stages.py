@@ -5,6 +5,7 @@ it for the place where the coast ends. That place is moved to the target. The en
 and the throttle sharpened; or for the least time, opened fully.
 """
 
+import functools
 import math
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ _SAMPLES_A_REVOLUTION = 96
 _SHARP_ENOUGH = 0.45  # the share of the velocity that is spent at part throttle, below which on and off is tried
 _LEAST_SMOOTHING = 0.02  # over the square of the share of the time under thrust
 _RIPPLES: tuple[dict[str, Any], ...] = {}, {"ripple": 0.01}, {"fine_ripple": 0.01}, {"fine_ripple": 0.04}
+_FINE_SMOOTHING = 0.01  # what is left then are brief burns, over which the primer barely passes the price
 _SHADOW_RAD = 0.03
 
 
@@ -35,6 +37,7 @@ class Profile(NamedTuple):
         return np.clip((scale * self.worths - 1 + smoothing) / (2 * smoothing or 1e-12), 0, 1)
 
 
+@functools.lru_cache(maxsize=2)
 def profile_of(extremal: Extremal) -> Profile:
     stage = extremal.stage
     path = extremal.path(np.linspace(0, stage.turn_rad, int(_SAMPLES_A_REVOLUTION * (2 + stage.revolutions))))
@@ -75,6 +78,12 @@ def from_a_coast(shooter: Shooter, time_s: float, turn_rad: float, slowing: floa
     return (tied and tied.with_(is_tied=False).settled(20)) or guess.settled(40) or tied
 
 
+def untied(extremal: Extremal) -> Extremal:
+    """With the target's free coordinates let go, if that can be done."""
+    free = extremal.with_(is_tied=False).settled(12) if extremal.stage.is_tied else None
+    return free if free and free.cost <= extremal.cost else extremal
+
+
 def with_more_turns(extremal: Extremal | None, turn_rad: float) -> Extremal | None:
     """The same averaged motion, in steps of whole revolutions toward this turn; the slowing falls in proportion."""
     growth = 2.5
@@ -89,17 +98,16 @@ def with_more_turns(extremal: Extremal | None, turn_rad: float) -> Extremal | No
 
 
 def weakened(unlimited: Extremal) -> Extremal | None:
-    """With the real engine, in the shadow too. None if that cannot do it."""
-    extremal = _in_the_shadow(unlimited) if unlimited.shooter.request.settings.shadow != "none" else unlimited
-    if extremal is None:
+    """In the shadow too, and with the real engine or as near to that as can do it."""
+    if (extremal := in_the_shadow(unlimited)) is None:
         return None
-    is_there, extremal = extremal.toward(
-        weakness=1.0, most_solves=30, first_step=min(0.8 / demand_of(extremal)[1], 1.0)
-    )
-    return extremal if is_there else None
+    return extremal.toward(weakness=1.0, most_solves=30, first_step=min(0.8 / demand_of(extremal)[1], 1.0))[1]
 
 
-def _in_the_shadow(extremal: Extremal) -> Extremal | None:
+def in_the_shadow(extremal: Extremal | None) -> Extremal | None:
+    """A soft one, if the transfer shuns it. It comes in most cheaply while the revolutions are few."""
+    if extremal is None or extremal.stage.shadow_depth or extremal.shooter.request.settings.shadow == "none":
+        return extremal
     is_dark, extremal = extremal.toward(shadow_depth=1.0)
     return extremal.toward(smoothing=_SHADOW_RAD)[1] if is_dark else None
 
@@ -110,7 +118,12 @@ def at_full_throttle(unlimited: Extremal) -> Extremal | None:
         return None
     knobs = (*unlimited.stage.knobs, "weakness")
     same = unlimited.with_(
-        unlimited.costates / size, is_full=True, unevenness=1.0, weakness=2 / size, knobs=knobs, throttle_smoothing=0.0
+        unlimited.costates / size,
+        is_full=True,
+        unevenness=1.0,
+        weakness=2 / size,
+        knobs=knobs,
+        throttle_smoothing=float(unlimited.stage.shadow_depth > 0),
     )
     is_even, even = same.toward(unevenness=0.0, first_step=0.3)
     return even if is_even else None
@@ -120,7 +133,7 @@ def shadowed(full: Extremal | None) -> Extremal | None:
     """Of one at full throttle. The true edge takes over from the soft one."""
     if full is None or full.shooter.request.settings.shadow == "none":
         return full
-    soft = _in_the_shadow(full.with_(throttle_smoothing=1.0))
+    soft = in_the_shadow(full.with_(throttle_smoothing=1.0))
     return soft and soft.with_(throttle_smoothing=0.0).settled()
 
 
@@ -143,8 +156,10 @@ def smoothed_to(extremal: Extremal, least: float) -> Extremal:
         profile = profile_of(extremal)
         throttles = profile.throttles(smoothing)
         is_nearly_sharp = profile.shares @ (throttles * (throttles < 1)) < _SHARP_ENOUGH * profile.shares @ throttles
-        if not smoothing > max(_LEAST_SMOOTHING * (profile.shares @ throttles) ** 2 * (not is_nearly_sharp), 1e-6):
+        if not smoothing > max(_LEAST_SMOOTHING * (profile.shares @ throttles) ** 2 * (not is_nearly_sharp), 1e-7):
             break
+        if smoothing < _FINE_SMOOTHING and not extremal.stage.is_fine:
+            extremal = extremal.with_(is_fine=True)
         if not least and is_nearly_sharp and (sharp := _with_smoothing(extremal, profile, 0.0, 5)):
             return sharp
         sharper = _with_smoothing(extremal, profile, max(smoothing * factor, least), 10)
@@ -164,27 +179,37 @@ def sharpened(extremal: Extremal) -> Extremal | None:
 
 
 def above_the_floor(extremal: Extremal | None, log_floor: float) -> Extremal | None:
-    """If the perigee dips under the floor, raise a soft floor from below, on which a low perigee has a price."""
-    for _ in range(12):
-        if extremal is None or (lowest := float(profile_of(extremal).log_perigees.min())) >= log_floor:
+    """If the perigee dips under the floor, raise a soft floor from below, on which a low perigee has a price.
+
+    A narrow one costs least. A wide one bends the path more gently, and so can be followed where that cannot.
+    """
+    if extremal is None or (lowest := _log_perigee(extremal)) >= log_floor:
+        return extremal
+    stage, shooter = extremal.stage, extremal.shooter
+    if stage.soft_floor != NO_FLOOR:
+        return _raised(extremal, log_floor)
+    if "turn_rad" in stage.knobs and not stage.meets_target:
+        extremal = extremal.with_(knobs=(), is_end_free=False)
+    primer = np.linalg.norm(extremal.costates[:5]) * shooter.request.engine.acceleration_km_s2 / shooter.speed
+    narrowest = float(np.clip((log_floor - lowest) / 3, 0.004, 0.03))
+    for width in (narrowest, 4 * narrowest, 16 * narrowest):
+        low = extremal.with_(soft_floor=lowest - 8 * width, floor_smoothing=width, barrier=primer * width).settled()
+        if raised := low and _raised(low.toward(soft_floor=lowest - 4 * width, first_step=0.3)[1], log_floor):
+            return raised
+    return None
+
+
+def _log_perigee(extremal: Extremal) -> float:
+    return float(profile_of(extremal).log_perigees.min())
+
+
+def _raised(extremal: Extremal, log_floor: float) -> Extremal | None:
+    for _ in range(16):
+        if (lack := log_floor - _log_perigee(extremal)) <= 0:
             return extremal
-        stage, shooter = extremal.stage, extremal.shooter
-        if stage.soft_floor == NO_FLOOR:
-            primer = np.linalg.norm(extremal.costates[:5]) * shooter.request.engine.acceleration_km_s2 / shooter.speed
-            width = float(np.clip((log_floor - lowest) / 3, 0.004, 0.03))
-            low = extremal.with_(soft_floor=lowest - 8 * width, floor_smoothing=width, barrier=primer * width)
-            extremal = low.settled()
-            rise = 4 * width
-        else:
-            rise = 1.3 * (log_floor - lowest) + 0.3 * stage.floor_smoothing
-        is_there, raised = (
-            extremal.toward(soft_floor=extremal.stage.soft_floor + rise, first_step=0.3) if extremal else (False, None)
-        )
-        extremal = (
-            raised
-            if is_there
-            else raised and raised.settled(3)
-            if raised and raised.stage.soft_floor > stage.soft_floor
-            else None
-        )
+        width = extremal.stage.floor_smoothing
+        rise = min(1.3 * lack, 2 * width) + 0.3 * width
+        is_there, extremal = extremal.toward(15, 0.5, soft_floor=extremal.stage.soft_floor + rise)
+        if not is_there:
+            return (last := extremal.settled(3)) and (last if _log_perigee(last) >= log_floor else None)
     return None
