@@ -30,6 +30,11 @@ def in_turns(*runs: Callable[[], object], rounds: int = 5) -> list[float]:
     ]
 
 
+def half_decades(first: int, last: int) -> list[float]:
+    """From 10 to the power -first down to -last."""
+    return [10 ** (-n / 2) for n in range(2 * first, 2 * last + 1)]
+
+
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """As Markdown, row by row as they are measured."""
     print(f"\n## {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)

@@ -1,4 +1,7 @@
-"""Propagation beside heyoka and scipy, each at the loosest tolerance that meets the case's error."""
+"""Propagation beside heyoka and scipy.
+
+The peer takes the loosest tolerance that meets the case's error, and symorb the loosest that errs no more.
+"""
 
 import json
 import math
@@ -11,10 +14,9 @@ import tomllib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 import peers
-from common import CASES, best_seconds, in_turns, table
+from common import CASES, best_seconds, half_decades, in_turns, table
 
 import symorb
 from symorb.model.model import resolve
@@ -22,6 +24,7 @@ from symorb.model.model import resolve
 HEADLINE = ("leo_j2", "gto_zonal", "leo_drag", "molniya_moon")
 UNLIKE = ("geo_moon", "stw_thrust", "retrograde_equatorial", "backward", "spiral_to_escape", "hyperbolic_flyby")
 FIELDS = ("leo_gravity_20", "polar_gravity_70")
+LEAST_ERROR_M = 1e-4
 Run = Callable[[], np.ndarray]
 
 
@@ -49,18 +52,20 @@ class Case:
     def heyoka(self, tolerance: float) -> Run:
         return peers.heyoka_run(self.tables, self.state, tolerance)
 
-    def loosest(self, at: Callable[[float], Run], tolerances: Iterable[float]) -> tuple[Run, float, float]:
-        """The run, its tolerance and its error. The tightest if none meets the case's error."""
+    def loosest(
+        self, at: Callable[[float], Run], tolerances: Iterable[float], allowed_m: float | None = None
+    ) -> tuple[Run, float, float]:
+        """The run, its tolerance and its error. The tightest if none meets the error, which is else the case's."""
         for tolerance in tolerances:
-            if (error := self.error_m(run := at(tolerance))) <= self.answer["allowed_error_m"]:
+            if (error := self.error_m(run := at(tolerance))) <= (allowed_m or self.answer["allowed_error_m"]):
                 break
         return run, tolerance, error
 
 
 def _row(name: str) -> list[object]:
     case = Case(name)
-    ours, our_tolerance, our_error = case.loosest(case.symorb, decades(6, 14))
-    theirs, their_tolerance, their_error = case.loosest(case.heyoka, decades(10 if name in FIELDS else 8, 18))
+    theirs, their_tolerance, their_error = case.loosest(case.heyoka, half_decades(10 if name in FIELDS else 6, 18))
+    ours, our_tolerance, our_error = case.loosest(case.symorb, half_decades(3, 14), max(their_error, LEAST_ERROR_M))
     our_s, their_s = in_turns(ours, theirs)
     row = [our_tolerance, our_error * 1e3, our_s * 1e3, their_tolerance, their_error * 1e3, their_s * 1e3]
     return [name, *row, their_s / our_s]
@@ -76,8 +81,8 @@ def beside_heyoka(title: str, names: Iterable[str]) -> None:
 def beside_scipy() -> None:
     def rows() -> Iterator[list[object]]:
         for case in map(Case, HEADLINE):
-            ours = case.loosest(case.symorb, decades(6, 14))[0]
-            theirs, _, error = case.loosest(peers.scipy_runs(case.tables, case.state), decades(12, 15))
+            theirs, _, error = case.loosest(peers.scipy_runs(case.tables, case.state), half_decades(12, 15))
+            ours = case.loosest(case.symorb, half_decades(3, 14), max(error, LEAST_ERROR_M))[0]
             seconds = best_seconds(theirs, least=1)
             yield [case.name, error * 1e3, seconds * 1e3, seconds / best_seconds(ours)]
 
@@ -96,18 +101,13 @@ def without_avx512() -> None:
 def vectorisation() -> None:
     """Count the arithmetic instructions of each case's kernel, on x86."""
     from symorb.codegen.store import load
-    from symorb.runtime.compiling import _OPTIONS
-    from symorb.runtime.kernel import KERNEL_SIGNATURE
+    from symorb.runtime.tracing import lowered
     from symorb.symbolic.motion import equations_of_motion
 
     def rows() -> Iterator[list[object]]:
         for case in map(Case, HEADLINE):
             term = resolve(case.scenario.model, case.scenario.orbit.epoch).term
-            # Cached machine code cannot be inspected, so compile it again.
-            kernel = numba.cfunc(KERNEL_SIGNATURE, **_OPTIONS)(
-                load(equations_of_motion, term, "equinoctial").rates.function
-            )
-            text = kernel._library.get_asm_str()
+            text = lowered(load(equations_of_motion, term, "equinoctial").rates.function, as_assembly=True)
             found = re.findall(r"^\s*v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])d\s.*%([xyz])mm", text, re.M)
             packed = [register for kind, register in found if kind == "p"]
             yield [case.name, len(packed), f"{max(packed, default='no ')}mm", len(found) - len(packed)]

@@ -10,6 +10,7 @@ PARTS = (
     "propagation",
     "error_plot",
     "gravity",
+    "full_model",
     "systems",
     "mean_elements",
     "fits",

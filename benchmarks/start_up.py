@@ -10,24 +10,29 @@ from collections.abc import Iterator
 from common import ROOT, table
 
 EXAMPLES = ROOT / "examples"
-COMMANDS = [
-    ("the first propagation", ["propagate", EXAMPLES / "iss.toml"]),
-    ("the same again", ["propagate", EXAMPLES / "iss.toml"]),
-    ("a force never seen before", ["propagate", EXAMPLES / "custom_force.toml"]),
-    ("the first lifetime", ["lifetime", EXAMPLES / "cubesat_lifetime.toml"]),
-    ("the first optimal transfer", ["transfer", EXAMPLES / "gto_to_geo.toml"]),
-    ("the first `symorb verify`", ["verify"]),
-    ("`symorb generate --check`", ["generate", "--check"]),
-]
+JOBS = {"propagate": "iss.toml", "lifetime": "cubesat_lifetime.toml", "transfer": "gto_to_geo.toml"}
 
 
-def waits(cache: str) -> Iterator[list[object]]:
-    for label, arguments in COMMANDS:
-        command, began = [sys.executable, "-m", "symorb", *arguments], time.perf_counter()
-        subprocess.run(command, env=os.environ | {"SYMORB_CACHE_DIR": cache}, capture_output=True, check=True)
-        yield [label, time.perf_counter() - began]
+def seconds(cache: str, *arguments: object) -> float:
+    began, variables = time.perf_counter(), os.environ | {"SYMORB_CACHE_DIR": cache}
+    subprocess.run([sys.executable, *map(str, arguments)], env=variables, capture_output=True, check=True)
+    return time.perf_counter() - began
+
+
+def waits() -> Iterator[list[object]]:
+    """Each job has an empty cache of its own. The unit is measured in turns with the job."""
+    for job, example in JOBS.items():
+        with tempfile.TemporaryDirectory() as cache:
+            command = cache, "-m", "symorb", job, EXAMPLES / example
+            first_s = seconds(*command)
+            pairs = [(seconds(*command), seconds(cache, "-c", "import numba, sympy")) for _ in range(5)]
+            again_s, unit_s = map(min, zip(*pairs, strict=True))
+            yield [job, first_s, first_s / unit_s, again_s, again_s / unit_s]
+            if job == "propagate":
+                new_s = seconds(cache, "-m", "symorb", job, EXAMPLES / "custom_force.toml")
+                yield ["then a force never seen", new_s, new_s / unit_s, "", ""]
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as cache:
-        table("Commands, in this order", ["Command", "Seconds"], waits(cache))
+    header = ["Command", "First, s", "In units", "Again, s", "In units"]
+    table("Commands; a unit is the import of numba and sympy", header, waits())

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from symorb.jobs.lifetime.lifetime import Lifetime, lifetime
     from symorb.jobs.mean.mean_elements import to_mean, to_osculating
     from symorb.jobs.propagate.propagation import propagate
+    from symorb.jobs.propagate.states import final_states
     from symorb.jobs.propagate.trajectory import Trajectory
     from symorb.jobs.sweeps.table import Sweep
     from symorb.jobs.systems.integration import Solution, integrate
@@ -67,6 +68,7 @@ _HOMES = {
     "jobs.lifetime.lifetime": "Lifetime lifetime",
     "jobs.mean.mean_elements": "to_mean to_osculating",
     "jobs.propagate.propagation": "propagate",
+    "jobs.propagate.states": "final_states",
     "jobs.propagate.trajectory": "Trajectory",
     "jobs.systems.integration": "Solution integrate",
     "jobs.systems.phase_plane": "PhasePlane phase_plane",
@@ -120,6 +122,7 @@ __all__ = [
     "compiled",
     "controls",
     "export",
+    "final_states",
     "fit",
     "forces",
     "integrate",

@@ -4,6 +4,7 @@ The NRL's models are Fortran in single precision that no two threads may enter, 
 has derivatives, runs in the vector kernel, and costs fewer calls than the nodes of a day's orbit would.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,7 @@ from symorb.bodies.atmospheres import KG_KM3_PER_KG_M3, DensityProfile
 from symorb.bodies.weather import PERIODS, Weather
 from symorb.runtime.kernel import Table, per_thread
 from symorb.runtime.lanes import Array
-from symorb.runtime.tables.tiles import BANDS, Axis, TiledTable, globe_series
+from symorb.runtime.tables.globe import Globe, GlobeTable, Levels
 
 # The height enters as log(1 + height / BAND_ORIGIN_KM) / BAND_STEP; a band is one unit of that.
 BAND_ORIGIN_KM = 30.0
@@ -28,18 +29,19 @@ _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 @dataclass(frozen=True)
 class Resolution:
-    """Terms in height, latitude, local time and longitude, and the days that share a fit."""
+    """The waves in latitude, local time and longitude, and the days that share a fit."""
 
-    terms: tuple[int, int, int, int]
+    globe: Globe
     days: int = 1
 
 
-FINE = Resolution((6, 16, 11, 7))
+FINE = Resolution(Globe((13.5, 7.8, 3.4), heights=6, bending_share=0.64, columns=720, turns=(0.5513, 0.0755), stride=3))
+_COARSE = Globe((5.0, 3.0, 0.9), heights=4, bending_share=0.7, columns=44, turns=(0.6192, 0.9489), stride=2)
 
 
 def coarse(days: int) -> Resolution:
     """For averages over an orbit, in which the small scales cancel."""
-    return Resolution((4, 7, 5, 1), days)
+    return Resolution(_COARSE, days)
 
 
 def band_at(height_km: float) -> float:
@@ -100,42 +102,33 @@ def mean_profile(air: Thermosphere, first_day: float, last_day: float) -> Densit
     return DensityProfile(tuple(heights), tuple(density.reshape(count, -1).mean(axis=0)))
 
 
+@functools.lru_cache(maxsize=16)
+def _levels(air: Thermosphere, resolution: Resolution) -> Levels:
+    globe = resolution.globe
+
+    def sample(groups: Array, bands: Array, columns: Array) -> Array:
+        distinct, which = np.unique(groups, return_inverse=True)
+        days = (distinct[:, None] * resolution.days + np.arange(resolution.days) + 0.5) / air.periods
+        indices = air.indices(days.ravel()).reshape(-1, *days.shape).mean(axis=2)
+        from_the_south, local_time, longitude = globe.angles[:, columns]
+        if globe.axes[3].terms == 1:  # each day takes other longitudes, so that their effect averages out
+            longitude = (longitude + groups * _GOLDEN_ANGLE) % math.tau
+        instants = np.floor(days.mean(axis=1) - 1e-9)[which] + (local_time - longitude) / math.tau % 1
+        place = np.degrees(longitude), np.degrees(from_the_south) - 90, height_at(bands)
+        density = air.density_kg_m3(instants, *place, indices[:, which])
+        return np.log(np.where(density > 0, density, np.nan) * KG_KM3_PER_KG_M3)
+
+    return Levels(globe, sample)
+
+
 @per_thread
 def log_density_table(air: Thermosphere, resolution: Resolution, order: int) -> Table:
-    heights, latitudes, hours, longitudes = resolution.terms
-    axes = Axis(heights, 1.0), Axis(latitudes, math.pi), Axis(hours), Axis(longitudes)
-
-    def sample(keys: Array) -> Array:
-        group, band = np.divmod(keys, BANDS)
-        days = (group[:, None] * resolution.days + np.arange(resolution.days) + 0.5) / air.periods
-        indices = air.indices(days.ravel()).reshape(-1, *days.shape).mean(axis=2)
-        # Height varies fastest: the model reuses its work while nothing else changes.
-        tile, latitude, local_time, longitude, height = np.ix_(
-            np.arange(len(keys)), *(axes[n].points for n in (1, 2, 3, 0))
-        )
-        tile = tile.astype(int)
-        if longitudes == 1:
-            # Each column takes another longitude, so that the effect of longitude averages out instead of biasing.
-            column = np.arange(latitudes * hours).reshape(1, latitudes, hours, 1, 1)
-            longitude = (group[tile] * (latitudes * hours + 1) + column) * _GOLDEN_ANGLE % math.tau
-        instants = np.floor(days.mean(axis=1) - 1e-9)[tile] + (local_time - longitude) / math.tau % 1
-        height_km = height_at(band[tile] + height)
-        grid = np.broadcast_arrays(tile, instants, np.degrees(longitude), 180 * latitude - 90, height_km)
-        which, when, *place = (values.ravel() for values in grid)
-        density = air.density_kg_m3(when, place[0], place[1], place[2], indices[:, which])
-        logarithm = np.log(np.where(density > 0, density, np.nan) * KG_KM3_PER_KG_M3).reshape(grid[0].shape)
-        return np.moveaxis(logarithm, -1, 1)[:, None]
-
-    is_small = math.prod(resolution.terms) < 500
-    return TiledTable(
-        globe_series,
-        sample,
-        axes,
-        components=1,
-        order=order,
+    is_small = resolution.globe == _COARSE
+    return GlobeTable(
+        _levels(air, resolution),
+        order,
         slots=8192 if is_small else 512,
         width=resolution.days / air.periods,
-        stride=BANDS,
         largest_batch=64 if is_small else 2,
         decimals=9 - 2 * bool(order),  # the model has single precision
     )

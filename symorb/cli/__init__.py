@@ -1,5 +1,6 @@
 """The command line. Exit status: 0 done, 1 no solution or a failed check, 2 bad input, 130 interrupted."""
 
+import contextlib
 import gc
 import os
 import sys
@@ -7,6 +8,30 @@ from collections.abc import Sequence
 
 from symorb.base.errors import InputError, SymorbError
 from symorb.cli.console import attended, keep_output_clean, printable
+from symorb.runtime import ahead
+
+_SHARES = {  # of the compiling: for another core, and for this one while it waits
+    "propagate": ([ahead.FLIGHT], []),
+    "fit": ([ahead.FLIGHT], []),
+    "lifetime": ([ahead.CONVERSION, ahead.MEAN], [ahead.FLIGHT]),
+    "transfer": ([ahead.CONVERSION, ahead.FLIGHT], []),
+}
+
+
+def _head_start(arguments: Sequence[str]) -> contextlib.AbstractContextManager[None]:
+    is_a_job = len(arguments) > 1 and arguments[0] in _SHARES and not {"-h", "--help"} & set(arguments)
+    return ahead.compiling(*_SHARES[arguments[0]]) if is_a_job else contextlib.nullcontext()
+
+
+def _run(arguments: Sequence[str] | None) -> None:
+    from symorb.cli.commands import app
+
+    try:
+        with attended():
+            app(arguments, prog_name="symorb")
+    except SystemExit as stop:
+        if stop.code:
+            raise
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -14,10 +39,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if arguments is None:  # the process is ours
         keep_output_clean()
     try:
-        from symorb.cli.commands import app
-
-        with attended():
-            app(arguments, prog_name="symorb")
+        with _head_start(sys.argv[1:] if arguments is None else ()):
+            _run(arguments)
     except SymorbError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

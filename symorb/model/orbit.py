@@ -1,6 +1,7 @@
 """An orbit: a state at an epoch, in ICRF axes about a body, made from whatever the user has."""
 
 import datetime as dt
+import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -34,6 +35,10 @@ class Origin:
     has_epoch: bool = True
     assumed: frozenset[str] = frozenset()  # keys of the spacecraft that only stand in for B*
     manoeuvres: tuple[dict[str, Any], ...] = ()  # that its file plans, by the keys of [[manoeuvre]]
+
+    @functools.cached_property
+    def moved(self) -> "Origin":
+        return self if self.table is None else replace(self, table=None)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -191,5 +196,4 @@ def with_assumptions(orbit: Orbit, keys: Iterable[str], notes: Sequence[str]) ->
 
 def moved(orbit: Orbit, state: Array, seconds: float, mean: bool = False, covariance: Array | None = None) -> Orbit:
     """The same object in another state, so many seconds later."""
-    origin = replace(orbit._origin, table=None)
-    return Orbit(state, orbit.epoch + seconds, orbit.body, mean, orbit.name, covariance, origin)
+    return Orbit(state, orbit.epoch + seconds, orbit.body, mean, orbit.name, covariance, orbit._origin.moved)

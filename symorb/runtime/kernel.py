@@ -21,19 +21,19 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numpy.typing import ArrayLike
 
 from symorb.base.errors import InputError, SolverError, unknown
 from symorb.base.quantities import BASE, floats_in, in_unit
-from symorb.runtime.compiling import KERNEL_HELPERS, brief_entry_point, c_function
+from symorb.runtime import tracing
+from symorb.runtime.compiling import brief_entry_point, c_function
 from symorb.runtime.lanes import (
-    ADDRESSES,
     FLOATS,
-    LANES,
     NODES,
     WIDTH,
     Array,
+    Lanes,
+    Pointer,
     get,
     on_stack,
     primitive,
@@ -41,9 +41,7 @@ from symorb.runtime.lanes import (
     store,
 )
 
-KERNEL_SIGNATURE = types.void(FLOATS, FLOATS, FLOATS, ADDRESSES)
 ROUTINE_SIGNATURE = types.int64(FLOATS, FLOATS, FLOATS)
-_INT64 = ir.IntType(64)
 
 
 @primitive(types.none)
@@ -54,23 +52,9 @@ def call(context: Any, builder: Any, sig: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
-@primitive(lambda fields, slot, arguments, blanks: types.UniTuple(LANES, len(blanks)))
-def look_up(context: Any, builder: Any, sig: Any, values: Any) -> Any:
-    """look_up(fields, slot, arguments, labels): call a field's routine. It gives one result for each label."""
-    fields, slot, arguments, _ = values
-    floats = context.get_value_type(FLOATS)
-    given, results = (
-        cgutils.alloca_once_value(builder, arguments),
-        cgutils.alloca_once(builder, context.get_value_type(sig.return_type)),
-    )
-    entry = builder.gep(fields, [builder.mul(context.cast(builder, slot, sig.args[1], types.int64), _INT64(2))])
-    routine, data = (builder.load(builder.gep(entry, [_INT64(offset)])) for offset in (1, 2))
-    missing = builder.call(
-        builder.inttoptr(routine, ir.FunctionType(_INT64, [floats] * 3).as_pointer()),
-        [builder.inttoptr(data, floats), builder.bitcast(given, floats), builder.bitcast(results, floats)],
-    )
-    builder.store(builder.or_(builder.load(fields), missing), fields)
-    return builder.load(results)
+def look_up(fields: Pointer, slot: int, arguments: tuple[Lanes, ...], labels: tuple[int, ...]) -> tuple[Lanes, ...]:
+    """Call a field's routine. It gives one result for each label."""
+    raise TypeError("look_up works only in a kernel that is being compiled")
 
 
 class Excerpt(NamedTuple):
@@ -148,8 +132,8 @@ class Kernel:
         self.__doc__ = function.__doc__
 
     @functools.cached_property
-    def compiled(self) -> Any:
-        return c_function(self.function, KERNEL_SIGNATURE, KERNEL_HELPERS)
+    def address(self) -> int:
+        return tracing.address_of(self.function)
 
     def bind(self, values: Mapping[str, Any], fields: Mapping[str, Field] | None = None) -> "BoundKernel":
         """Fix the parameters and tables. Names that this kernel does not use are passed over."""
@@ -185,7 +169,7 @@ class BoundKernel:
 
     def __init__(self, kernel: Kernel, parameters: Array, tables: Sequence[Table]) -> None:
         self.kernel, self.parameters, self.tables = kernel, parameters, tables
-        self.address: int = kernel.compiled.address
+        self.address: int = kernel.address
         pairs = [address for table in tables for address in (table.address, table.data.ctypes.data)]
         self.fields = np.array([0, *pairs], dtype=np.int64)
 

@@ -117,6 +117,28 @@ class Emitted:
     def __gt__(self, other: "Emitted | float") -> "Emitted":
         return self.compare(">", other)
 
+    def __le__(self, other: "Emitted | float") -> "Emitted":
+        return self.compare("<=", other)
+
+    def __ge__(self, other: "Emitted | float") -> "Emitted":
+        return self.compare(">=", other)
+
+    def __eq__(self, other: "Emitted | float") -> "Emitted":  # type: ignore[override]
+        return self.compare("==", other)
+
+    def __ne__(self, other: "Emitted | float") -> "Emitted":  # type: ignore[override]
+        return self.compare("!=", other)
+
+    def __and__(self, other: "Emitted") -> "Emitted":
+        return self.binary("and_", other)
+
+    def __or__(self, other: "Emitted") -> "Emitted":
+        return self.binary("or_", other)
+
+    def __invert__(self) -> "Emitted":
+        return self.binary("xor", True)
+
+    __hash__ = None  # type: ignore[assignment]
     __radd__ = __add__
     __rmul__ = __mul__
 
@@ -170,7 +192,9 @@ def _emitter(formula: Callable[..., Any]) -> Callable[..., Any]:
 
 def lanewise(formula: Callable[..., Any], result: Any = LANES) -> Any:
     """Make a formula over Emitted values an inlined function of lanes. Plain numbers are spread to all lanes."""
-    return primitive(result)(_emitter(formula))
+    function = primitive(result)(_emitter(formula))
+    function.formula = formula  # for a kernel that is traced
+    return function
 
 
 def _operator(key: Any, formula: Callable[..., Any], operand: Any = LANES, result: Any = LANES) -> None:
@@ -194,11 +218,10 @@ for _key, _formula in {
     abs: abs,
 }.items():
     _operator(_key, _formula)  # type: ignore[arg-type]
-for _name, _relation in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
-    _operator(getattr(operator, _name), lambda a, b, relation=_relation: a.compare(relation, b), result=MASK)
-_operator(operator.and_, lambda a, b: a.binary("and_", b), MASK, MASK)
-_operator(operator.or_, lambda a, b: a.binary("or_", b), MASK, MASK)
-_operator(operator.invert, lambda a: a.binary("xor", True), MASK, MASK)
+for _key in (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne):
+    _operator(_key, _key, result=MASK)
+for _key in (operator.and_, operator.or_, operator.invert):
+    _operator(_key, _key, MASK, MASK)
 
 spread = lanewise(lambda number: number)
 where = lanewise(lambda condition, if_true, if_false: condition.choose(if_true, if_false))

@@ -10,14 +10,15 @@ from types import ModuleType
 import numpy as np
 
 from symorb.base.errors import SymorbError
-from symorb.jobs.osculating.flight import fly_each
+from symorb.jobs.osculating.plain import fly_each
 from symorb.jobs.output import state_columns
 from symorb.jobs.propagate import propagation
 from symorb.jobs.propagate.trajectory import final_row
 from symorb.jobs.results import STATE_COLUMNS
-from symorb.jobs.start import initial_notes
+from symorb.jobs.start import initial_notes, refuse_inside
 from symorb.jobs.sweeps.members import Changes
 from symorb.jobs.sweeps.runner import NOTES, Row, failure
+from symorb.model.orbit import state_of
 from symorb.scenario.checked import CheckedScenario
 from symorb.scenario.raw import RawScenario
 from symorb.scenario.scenario import Scenario
@@ -107,6 +108,7 @@ def _propagated_together(scenarios: dict[int, CheckedScenario]) -> dict[int, Row
         settings = scenario.settings.get("propagate")
         if settings and scenario.orbit and not scenario.events and not scenario.manoeuvres:
             with contextlib.suppress(SymorbError):  # on its own it will say why
+                refuse_inside(scenario.resolved, state_of(scenario.orbit))
                 flights[number] = propagation.plain_flight(scenario.orbit, scenario.resolved, settings)
     plain = {number: flight for number, flight in flights.items() if flight}
     groups: dict[tuple[int, int], dict[int, np.ndarray]] = {}

@@ -62,7 +62,7 @@ def test_only_what_an_edit_changes_is_built_again(copy):
     edit(copy.package / "runtime" / "elementary.py", "exp = lanewise(_exp)", "exp = lanewise(lambda x: 5.0 * _exp(x))")
     assert copy.run(expected_j2=2 * J2, expected_push=5e-7) == {"Compiling"}
     edit(copy.package / "templates" / "module.py.jinja", "Do not edit", "Never edit")
-    assert copy.run(expected_j2=2 * J2, expected_push=5e-7) == {"Deriving", "Compiling"}
+    assert copy.run(expected_j2=2 * J2, expected_push=5e-7) == {"Deriving"}
 
 
 def test_racing_killed_and_damaged_builds_do_no_harm(copy, monkeypatch):

@@ -3,7 +3,6 @@ import math
 import platform
 import re
 
-import numba
 import numpy as np
 import pytest
 import sympy
@@ -12,7 +11,7 @@ from sympy import Piecewise, Rational, Symbol
 
 from symorb import InputError
 from symorb.codegen.store import Recipe, load
-from symorb.runtime.kernel import KERNEL_SIGNATURE
+from symorb.runtime.tracing import lowered
 from symorb.symbolic.calculation import Calculation, Module, Routine
 
 x, y = sympy.symbols("x y", real=True)
@@ -135,10 +134,7 @@ def test_what_cannot_be_compiled_is_refused_by_name():
 
 def test_a_kernel_is_vector_code_with_no_calls():
     kernel = load(formulas, (x, y), (sympy.exp(x) * sympy.sin(y) / sympy.sqrt(x) + sympy.log(y),)).f
-    jitted = numba.njit(KERNEL_SIGNATURE, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(
-        kernel.function
-    )
-    assembly = jitted.inspect_asm(jitted.signatures[0])
+    assembly = lowered(kernel.function, as_assembly=True)
     packed = (
         r"(mul|div|sqrt)pd"
         if platform.machine().lower() in ("x86_64", "amd64")

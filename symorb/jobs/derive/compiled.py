@@ -42,7 +42,7 @@ class _Formulas:
 
     @functools.cached_property
     def _address(self) -> int:
-        return self._module.formulas.compiled.address
+        return self._module.formulas.address
 
     def quick_call(self) -> Callable[..., Any]:
         """A closure, because for small formulas each look-up of an attribute would count."""

@@ -15,6 +15,7 @@ from symorb.codegen.store import load
 from symorb.model.elements import converter
 from symorb.model.events import Watch
 from symorb.model.resolution import ResolvedModel
+from symorb.runtime.collocation.direct import LEAST_E_TO_ANCHOR, LEAST_W_TO_ENTER, Direct
 from symorb.runtime.collocation.integration import Guard, Problem, Scale
 from symorb.runtime.collocation.workspace import NOTHING, RECORD, STOP, SWITCH
 from symorb.runtime.kernel import BoundKernel, Kernel, per_thread
@@ -22,7 +23,6 @@ from symorb.runtime.lanes import Array
 from symorb.symbolic import motion, variations
 
 SURFACE, FITNESS, FIRST_EVENT = range(3)  # guards, counted from the end of the switches
-_LEAST_W_TO_ENTER = 0.05  # well above the guard's limit, so that the formulation does not flicker
 _VARIATION_TOLERANCE_FACTOR = 100.0
 _watched = functools.lru_cache(maxsize=256)(motion.watched)
 
@@ -32,7 +32,7 @@ class Form(NamedTuple):
     turn: float = 1.0
 
 
-CARTESIAN = Form("cartesian")
+CARTESIAN, ELEMENTS = Form("cartesian"), Form("equinoctial")
 
 
 class Dynamics:
@@ -115,9 +115,8 @@ class Dynamics:
             *elements, longitude, w, eccentricity, apogee = converter("to_equinoctial", self.values["mu"], 0.0, turn)(
                 row[None, 1:7]
             )[0].tolist()
-            if w > _LEAST_W_TO_ENTER and math.isfinite(longitude):
-                # The rate of time has poles near the apogee, and a step's nodes are densest at its ends.
-                anchor = apogee if eccentricity > 0.02 else longitude
+            if w > LEAST_W_TO_ENTER and math.isfinite(longitude):
+                anchor = apogee if eccentricity > LEAST_E_TO_ANCHOR else longitude
                 return Form("equinoctial", turn), np.array([longitude, row[0], *elements, *row[7:]]), anchor
         return CARTESIAN, np.concatenate([[0.0], row]), 0.0
 
@@ -127,6 +126,12 @@ class Dynamics:
             rows[:, 0], rows[:, 7:] = points[:, 1], points[:, 7:]
             rows[:, 1:7] = converter("from_equinoctial", self.values["mu"], 0.0, form.turn)(points[:, _ELEMENTS])
         return rows
+
+    @functools.cached_property
+    def direct(self) -> Direct:
+        """If there are no watches and no variations."""
+        conversions = (converter(f"{way}_equinoctial", self.values["mu"], 0.0, 1.0) for way in ("to", "from"))
+        return Direct(self.problem(ELEMENTS), *conversions)
 
     @property
     def leads(self) -> BoundKernel:

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,7 +11,7 @@ from symorb.base.errors import InputError, SolverError
 from symorb.bodies.constants import DAY_S
 from symorb.jobs.osculating.dynamics import CARTESIAN, FIRST_EVENT, FITNESS, Dynamics, Form
 from symorb.runtime.collocation import stepping
-from symorb.runtime.collocation.integration import NO_TIMES, Goal, Integration, Problem, integrate_each
+from symorb.runtime.collocation.integration import NO_TIMES, Goal, Integration
 from symorb.runtime.lanes import Array
 
 MOST_STEPS = 200_000_000
@@ -23,7 +22,6 @@ MOST_EVENTS = 1_000_000
 _FIRST_BATCH_STEPS = 2048
 _SECONDS_BETWEEN_RETURNS = 0.1  # so that Ctrl-C is prompt
 _FIRST_CARTESIAN_STEPS = 16
-_MOST_STEPS_IN_A_CROWD = 8192  # a longer flight, or one that reads tables, has no need to share its overhead
 
 
 @dataclass
@@ -103,28 +101,6 @@ def fly(
         earlier = integration
 
 
-def fly_each(flights: Sequence[tuple[Dynamics, Array, float, float]]) -> list[Array | None]:
-    """The final rows of many flights, each given as for `fly`. None for those that `fly` must take on their own."""
-    groups: dict[object, list[tuple[int, Problem, Array, float, Goal]]] = {}
-    for number, (dynamics, row, end_s, tolerance) in enumerate(flights):
-        form, point, anchor = dynamics.enter(row)
-        goal = Goal(end_s, math.copysign(1.0, end_s), tolerance)
-        if end_s and form != CARTESIAN and not (problem := dynamics.problem(form, goal.direction)).reads_tables:
-            kind = form, problem.rates.address, problem.guard.address, dynamics.values["mu"]
-            groups.setdefault(kind, []).append((number, problem, point, anchor, goal))
-    finals: list[Array | None] = [None] * len(flights)
-    for (form, *_), group in groups.items():  # type: ignore[misc]
-        numbers, problems, points, anchors, goals = zip(*group, strict=True)
-        rows = flights[numbers[0]][0].rows(
-            form, integrate_each(problems, np.array(points), anchors, goals, _MOST_STEPS_IN_A_CROWD)
-        )
-        for number, row, is_done in zip(
-            numbers, rows, (np.isfinite(rows[:, 0]) & (rows[:, 7:] > 0).all(axis=1)).tolist(), strict=True
-        ):
-            finals[number] = row if is_done else None
-    return finals
-
-
 def _run_stretch(
     dynamics: Dynamics, form: Form, integration: Integration, flight: Flight, start_s: float, cartesian_steps: int
 ) -> int:
@@ -146,14 +122,15 @@ def _run_stretch(
         elif status != stepping.GOING or (is_fallback and dynamics.enter(integration.state)[0] != CARTESIAN):
             return status
         if flight.steps + run["steps"] > flight.most_steps:
-            reached = f"{integration.state[0] / DAY_S:.6g} days"
-            raise SolverError(
-                f"the limit of {flight.most_steps} steps was reached after {reached}; "
-                "shorten the run, or use averaged = true"
-            )
+            raise too_many_steps(flight.most_steps, integration.state[0])
         progress.report("propagating", (integration.state[0] - start_s) / (run["end_time"] - start_s))
         if not is_fallback and status == stepping.GOING:
             batch = batch * 2 if time.perf_counter() - began < _SECONDS_BETWEEN_RETURNS / 2 else max(batch // 2, 16)
+
+
+def too_many_steps(limit: int, reached_s: float) -> SolverError:
+    cause = f"the limit of {limit} steps was reached after {reached_s / DAY_S:.6g} days"
+    return SolverError(f"{cause}; shorten the run, or use averaged = true")
 
 
 def _keep_events(dynamics: Dynamics, form: Form, integration: Integration, flight: Flight) -> None:

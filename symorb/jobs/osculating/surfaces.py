@@ -25,9 +25,13 @@ def _surface(name: str) -> Watch:
     return Watch(height, (), -1.0, True, (BODIES[name].title,) * 2, is_limit=True)
 
 
+def has_other_surfaces(resolved: ResolvedModel) -> bool:
+    return not resolved.values.keys().isdisjoint(_ATTRACTIONS)
+
+
 def other_surfaces(state: Array, resolved: ResolvedModel) -> tuple[Watch, ...]:
     """Of those that pull. None if the orbit is far too small to reach them, which spares most runs the watch."""
-    if resolved.values.keys().isdisjoint(_ATTRACTIONS):
+    if not has_other_surfaces(resolved):
         return ()
     pulling = [name for attraction, name in _ATTRACTIONS.items() if attraction in resolved.values]
     inverse_axis = 2 / math.hypot(*state[:3]) - math.hypot(*state[3:]) ** 2 / resolved.body.mu_km3_s2

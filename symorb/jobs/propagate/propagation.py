@@ -18,6 +18,7 @@ from symorb.jobs.mean.mean_elements import averaging_for, converted, days_per_in
 from symorb.jobs.osculating.dynamics import FIRST_EVENT, Dynamics, dynamics_for
 from symorb.jobs.osculating.flight import MOST_STEPS, fly
 from symorb.jobs.osculating.manoeuvring import Impulse, Manoeuvred, Manoeuvring
+from symorb.jobs.osculating.plain import final_row
 from symorb.jobs.osculating.surfaces import other_surfaces
 from symorb.jobs.output import refuse_too_many_rows
 from symorb.jobs.propagate.outcome import Outcome
@@ -134,8 +135,11 @@ def run(
     if settings.output_frame != "icrf":  # one that is not this body's is refused before the work
         frames.to_icrf(frames.frame_name(settings.output_frame), resolved.centre, orbit.epoch)
     refuse_inside(resolved, state_of(orbit))
-    start = converted(orbit, resolved, to_mean=False)
-    if not settings.averaged:
+    start = converted(orbit, resolved, to_mean=False) if orbit.mean else orbit
+    plain = not (events or manoeuvres) and plain_flight(orbit, resolved, settings)
+    if plain and (final := final_row(*plain)) is not None:
+        outcome = Outcome(final, _FullRun(orbit, resolved, (), None, plain[3]))
+    elif not settings.averaged:
         if from_file := origin_of(orbit).manoeuvres:
             has_mass = resolved.spacecraft.mass_kg is not None
             manoeuvres += tuple(Manoeuvre(**keys if has_mass else keys | {"propellant_kg": None}) for keys in from_file)
@@ -175,14 +179,15 @@ def plain_flight(
         or other_surfaces(state_of(orbit), resolved)
     ):
         return None
-    refuse_inside(resolved, state_of(orbit))
-    dynamics = dynamics_for(resolved, (), None)
-    return (
-        dynamics,
-        dynamics.first_row(state_of(orbit)),
-        settings.duration_days * DAY_S,
-        settings.tolerance or DEFAULT_TOLERANCE,
-    )
+    dynamics, end_s = dynamics_for(resolved, (), None), _end_s(state_of(orbit), resolved, settings)
+    return dynamics, dynamics.first_row(state_of(orbit)), end_s, settings.tolerance or DEFAULT_TOLERANCE
+
+
+def _end_s(state: Array, resolved: ResolvedModel, settings: PropagateTable) -> float:
+    end_s, least_km = settings.duration_days * DAY_S, resolved.values["R"] or math.hypot(*state[:3])
+    if abs(end_s) * math.sqrt(resolved.values["mu"] / least_km**3) > math.tau * MOST_STEPS:
+        raise InputError(f"the run could take more than the limit of {MOST_STEPS} steps; shorten it", "duration_days")
+    return end_s
 
 
 @dataclass(frozen=True)
@@ -226,7 +231,7 @@ def _averaged(orbit: Orbit, start: Orbit, resolved: ResolvedModel, settings: Pro
     return Outcome(final, replay, reason, flight.surface_of, notes=notes, mean=mean)
 
 
-@dataclass(frozen=True)
+@dataclass
 class _FullRun:
     orbit: Orbit
     resolved: ResolvedModel
@@ -266,10 +271,7 @@ def _in_full(
     watches: tuple[Watch, ...],
     burns: tuple[Burn, ...],
 ) -> Outcome:
-    state, end_s, tolerance = state_of(orbit), settings.duration_days * DAY_S, settings.tolerance or DEFAULT_TOLERANCE
-    least_km = resolved.values["R"] or math.hypot(*state[:3])
-    if abs(end_s) * math.sqrt(resolved.values["mu"] / least_km**3) > math.tau * MOST_STEPS:
-        raise InputError(f"the run could take more than the limit of {MOST_STEPS} steps; shorten it", "duration_days")
+    end_s, tolerance = _end_s(state_of(orbit), resolved, settings), settings.tolerance or DEFAULT_TOLERANCE
     numbers = [resolved.number(label) for label in settings.sensitivities]
     varied = None
     if numbers or settings.transition_matrix or orbit.covariance is not None:

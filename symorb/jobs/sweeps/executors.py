@@ -4,7 +4,6 @@ import concurrent.futures
 import contextlib
 import functools
 import itertools
-import os
 import pickle
 import tempfile
 import threading
@@ -59,10 +58,6 @@ class _Cancelled(BaseException):
 def _timed(run: Callable[..., list[Row]], *arguments: Any) -> tuple[list[Row], float]:
     start = time.perf_counter()
     return run(*arguments), time.perf_counter() - start
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def on_threads(runner: Runner, members: Members, numbers: Array, workers: int) -> Finished:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from symorb.base import progress
+from symorb.base.machine import usable_cores
 from symorb.jobs.sweeps import executors
 from symorb.jobs.sweeps.journal import Journal
 from symorb.jobs.sweeps.members import Members
@@ -31,7 +32,7 @@ def run_sweep(
             for number, row in journal.earlier_rows():
                 keep([number], [row])
         pending, count = np.flatnonzero(~is_done), int(is_done.sum())
-        arguments, workers = (runner, members, pending), workers or executors.usable_cores()
+        arguments, workers = (runner, members, pending), workers or usable_cores()
         finishing = (
             executors.on_threads(*arguments, workers)
             if cluster is None

@@ -14,6 +14,7 @@ from symorb.runtime.lanes import NODES, Array
 
 _MOST_CROSSINGS_IN_A_STEP = 4096
 _SAME_PLACE_RAD = 1e-8
+ON_THE_ANCHOR = 1e-6  # of a revolution
 NO_TIMES = np.empty(0)
 
 
@@ -71,7 +72,6 @@ class Problem:
         fixed |= {"rates_kernel": rates.address, "guard_kernel": guard.address, "contraction": 1}
         for name, value in fixed.items():
             self.run[name] = value
-        self.reads_tables = bool(rates.tables or guard.tables)
         self.kernels = (rates.parameters, rates.fields, guard.parameters, guard.fields)
 
 
@@ -85,34 +85,7 @@ class Goal(NamedTuple):
 
 def _anchor_and_phase(variable: float, anchor: float, direction: float) -> tuple[float, float]:
     phase = (variable - anchor) * direction / math.tau % 1.0
-    return (anchor, phase) if 1e-6 < phase < 1 - 1e-6 else (variable, 0.0)
-
-
-def integrate_each(
-    problems: Sequence[Problem], points: Array, anchors: Sequence[float], goals: Sequence[Goal], steps: int
-) -> Array:
-    """Final points, in one call that never takes the GIL; NaN for a run that needed Python on the way.
-
-    The problems may differ only in their parameters.
-    """
-    first = problems[0]
-    runs, run_tables = np.repeat(first.run, len(problems)), np.repeat(first.run_tables[None], len(problems), axis=0)
-    runs["end_time"], runs["direction"], runs["tolerance"] = np.array([goal[:3] for goal in goals]).T
-    runs["anchor"], runs["phase"] = np.array(
-        list(map(_anchor_and_phase, points[:, 0].tolist(), anchors, runs["direction"].tolist()))
-    ).T
-    runs["step_limit"], run_tables[:, : first.states, columns.START] = steps, points[:, 1:]
-    rates, guards = (np.array([problem.kernels[n] for problem in problems]) for n in (0, 2))
-    records = NO_TIMES, np.empty((0, 1 + first.states)), np.empty((0, 3 + first.states))
-    rows, statuses = columns.new_rows(first.states, first.switches, first.guards), np.empty(len(problems), np.int64)
-    stepping.advance_each(
-        runs, RULE, (rates, first.kernels[1], guards, first.kernels[3]), run_tables, rows, records, statuses
-    )
-    finals = np.column_stack(
-        [runs["anchor"] + runs["direction"] * math.tau * runs["phase"], run_tables[:, : first.states, columns.START]]
-    )
-    finals[statuses != stepping.FINISHED] = math.nan
-    return finals
+    return (anchor, phase) if ON_THE_ANCHOR < phase < 1 - ON_THE_ANCHOR else (variable, 0.0)
 
 
 class Integration:

@@ -336,16 +336,3 @@ def advance(runs: Any, rule: Array, kernels: Any, run_tables: Array, rows: Array
         if failures and run.fired < 0:  # the switch that cut it short was seen only by an iteration gone astray
             refine(run, work, planned_end)
     return GOING
-
-
-@entry_point
-def advance_each(
-    runs: Any, rule: Array, kernels: Any, run_tables: Array, rows: Array, records: Any, statuses: Any
-) -> None:
-    """`advance` for many runs in one call. Each has its own run_tables and its own row of parameters."""
-    for n in range(len(runs)):
-        kernels[1][0] = kernels[3][0] = 0
-        statuses[n] = advance(
-            runs[n : n + 1], rule, (kernels[0][n], kernels[1], kernels[2][n], kernels[3]), run_tables[n], rows, records
-        )
-    kernels[1][0] = kernels[3][0] = 0

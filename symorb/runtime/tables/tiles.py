@@ -13,14 +13,13 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from symorb.runtime.compiling import inlined
-from symorb.runtime.elementary import floor, sincos
+from symorb.runtime.elementary import floor
 from symorb.runtime.kernel import Excerpt, Table
 from symorb.runtime.lanes import WIDTH, Array, Lanes, Pointer, load, on_stack, skip, smallest, spread, store, where
 
-_WANTED, _SLOTS, _TILE_SIZE, RESULTS, _EXTENT, SHAPE = range(6)
+_WANTED, _SLOTS, _TILE_SIZE, RESULTS, EXTENT, SHAPE = range(6)
 MOST_TERMS = 16  # on one axis
 _KEYS = SHAPE + 4
-BANDS = 37  # of height. Prime, so that a day's bands and a band's days all take different slots
 _LARGEST_KEY = 1e9
 
 
@@ -41,8 +40,12 @@ class Axis:
     def fitting(self) -> Array:
         if self.length is not None:
             return np.linalg.inv(chebyshev.chebvander(2 * self.points - 1, self.terms - 1))
-        waves = [wave(n * self.points) for n in range(1, self.terms // 2 + 1) for wave in (np.cos, np.sin)]
-        return np.linalg.inv(np.column_stack([np.ones(self.terms), *waves]))
+        return np.linalg.inv(self.waves(self.points))
+
+    def waves(self, angles: Array) -> Array:
+        """The terms of a Fourier series, in columns."""
+        waves = [wave(n * angles) for n in range(1, self.terms // 2 + 1) for wave in (np.cos, np.sin)]
+        return np.column_stack([np.ones(len(angles)), *waves])
 
     def differentiating(self) -> Array:
         matrix = np.zeros((self.terms, self.terms))
@@ -170,17 +173,6 @@ def _chebyshev_basis(basis: Pointer, terms: int, x: Lanes) -> None:
 
 
 @inlined
-def _fourier_basis(basis: Pointer, terms: int, angle: Lanes) -> None:
-    first_sine, first_cosine = sincos(angle)
-    sine, cosine = spread(0.0), spread(1.0)
-    store(basis, 0, 0, cosine)
-    for term in range(1, terms, 2):
-        sine, cosine = sine * first_cosine + cosine * first_sine, cosine * first_cosine - sine * first_sine
-        store(basis, 0, term * WIDTH, cosine)
-        store(basis, 0, (term + 1) * WIDTH, sine)
-
-
-@inlined
 def _series_sum(coefficients: Pointer, basis: Pointer, terms: int) -> Lanes:
     value = spread(0.0)
     for term in range(terms):
@@ -189,7 +181,7 @@ def _series_sum(coefficients: Pointer, basis: Pointer, terms: int) -> Lanes:
 
 
 @inlined
-def _pending_keys(data: Pointer, keys: Lanes, results: Pointer) -> Lanes:
+def pending_keys(data: Pointer, keys: Lanes, results: Pointer) -> Lanes:
     """Blank the results. Return the keys, with infinity in the lanes that are out of all range."""
     for result in range(int(data[RESULTS])):
         store(results, 0, result * WIDTH, math.nan)
@@ -198,9 +190,9 @@ def _pending_keys(data: Pointer, keys: Lanes, results: Pointer) -> Lanes:
 
 @inlined
 def keys_in_time(data: Pointer, time: Lanes, basis: Pointer, results: Pointer) -> Lanes:
-    """As `_pending_keys`, for tiles of equal width. Fill `basis` with the Chebyshev polynomials within them."""
-    position = time / data[_EXTENT]
-    pending = _pending_keys(data, where(abs(time) < 1e11, floor(position), math.inf), results)
+    """As `pending_keys`, for tiles of equal width. Fill `basis` with the Chebyshev polynomials within them."""
+    position = time / data[EXTENT]
+    pending = pending_keys(data, where(abs(time) < 1e11, floor(position), math.inf), results)
     _chebyshev_basis(basis, int(data[SHAPE]), 2.0 * (position - pending) - 1.0)
     return pending
 
@@ -217,45 +209,6 @@ def time_series(data: Pointer, arguments: Pointer, results: Pointer) -> int:
         tile = tile_of(data, key)
         for result in range(int(data[RESULTS])):
             value = _series_sum(skip(tile, result * terms), basis, terms)
-            store(results, 0, result * WIDTH, where(pending == key, value, load(results, 0, result * WIDTH)))
-        pending = where(pending == key, math.inf, pending)
-    return 0
-
-
-def globe_series(data: Pointer, arguments: Pointer, results: Pointer) -> int:
-    """The routine for functions of a day, a height in bands, a latitude and two more angles."""
-    height = load(arguments, 0, WIDTH)
-    pending = _pending_keys(data, floor(load(arguments, 0, 0) / data[_EXTENT]) * BANDS + floor(height), results)
-    heights, latitudes, firsts, seconds = (
-        int(data[SHAPE]),
-        int(data[SHAPE + 1]),
-        int(data[SHAPE + 2]),
-        int(data[SHAPE + 3]),
-    )
-    by_height = on_stack(4 * MOST_TERMS * WIDTH)
-    by_latitude = skip(by_height, MOST_TERMS * WIDTH)
-    by_first = skip(by_latitude, MOST_TERMS * WIDTH)
-    by_second = skip(by_first, MOST_TERMS * WIDTH)
-    _chebyshev_basis(by_height, heights, 2.0 * (height - floor(height)) - 1.0)
-    _chebyshev_basis(by_latitude, latitudes, load(arguments, 0, 2 * WIDTH) * (2 / math.pi))
-    _fourier_basis(by_first, firsts, load(arguments, 0, 3 * WIDTH))
-    _fourier_basis(by_second, seconds, load(arguments, 0, 4 * WIDTH))
-    while smallest(pending) < math.inf:
-        key = smallest(pending)
-        if not holds(data, key):
-            return 1
-        tile = tile_of(data, key)
-        for result in range(int(data[RESULTS])):
-            value = spread(0.0)
-            for a in range(heights):
-                at_height = spread(0.0)
-                for b in range(latitudes):
-                    at_latitude = spread(0.0)
-                    for c in range(firsts):
-                        at_latitude += _series_sum(tile, by_second, seconds) * load(by_first, 0, c * WIDTH)
-                        tile = skip(tile, seconds)
-                    at_height += at_latitude * load(by_latitude, 0, b * WIDTH)
-                value += at_height * load(by_height, 0, a * WIDTH)
             store(results, 0, result * WIDTH, where(pending == key, value, load(results, 0, result * WIDTH)))
         pending = where(pending == key, math.inf, pending)
     return 0
