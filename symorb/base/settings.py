@@ -2,7 +2,13 @@
 message.
 """
 
+import ast
+import contextlib
+import functools
+import inspect
+import itertools
 import re
+import textwrap
 import typing
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -63,13 +69,32 @@ class OfTheEarth(float):
     """A default that holds only about the Earth. A function can tell it from the same number given on purpose."""
 
 
+@functools.cache
+def meanings_of(kind: type[pydantic.BaseModel]) -> dict[str, str]:
+    """The text under each key in the class's source. pydantic would read it at every import, which is slow."""
+    found = {name: field.description or "" for name, field in kind.model_fields.items()}
+    for owner in reversed(kind.__mro__[: kind.__mro__.index(Settings)]):
+        with contextlib.suppress(OSError, TypeError, SyntaxError):
+            body = ast.parse(textwrap.dedent(inspect.getsource(owner))).body[0].body  # type: ignore[attr-defined]
+            for key, text in itertools.pairwise(body):
+                match key, text:
+                    case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(meaning))) if name in found:
+                        found[name] = inspect.cleandoc(meaning)
+    return found
+
+
+def _add_meanings(schema: dict[str, Any], kind: Any) -> None:
+    for name, about in schema["properties"].items():
+        about["description"] = meanings_of(kind)[name]
+
+
 class Settings(pydantic.BaseModel):
     model_config = ConfigDict(
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,
         arbitrary_types_allowed=True,
-        use_attribute_docstrings=True,
+        json_schema_extra=_add_meanings,
         defer_build=True,
     )
     _spellings: typing.ClassVar[dict[str, tuple[dict[str, str], bool]]]
@@ -91,7 +116,7 @@ class Settings(pydantic.BaseModel):
         values = {key: value for key, value in values.items() if not isinstance(value, OfTheEarth)}
         for key, value in values.items():
             if key not in self._spellings:
-                meanings = {name: field.description or "" for name, field in type(self).model_fields.items()}
+                meanings = meanings_of(type(self))
                 raise InputError(unknown("key", key, meanings, meanings), key)
             if type(value) is not float:
                 value = _in_our_units(key, value)
@@ -109,7 +134,7 @@ class Settings(pydantic.BaseModel):
     def _explained(cls, error: Any) -> InputError:
         key = str(error["loc"][0])
         if error["type"] == "missing" and len(error["loc"]) == 1:
-            return InputError(f"the key {key!r} is missing; add it. {cls.model_fields[key].description or ''}".strip())
+            return InputError(f"the key {key!r} is missing; add it. {meanings_of(cls)[key]}".strip())
         if error["type"] == "literal_error":
             return InputError(unknown(key, error["input"], cls._spellings[key][0].values()), key)
         need = (

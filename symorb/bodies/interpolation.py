@@ -30,3 +30,13 @@ def smoothly(function: Callable[[Array], Any], wanted: Array | float, step: floa
     return (
         np.array(function(wanted)) if knots.size >= wanted.size else by_cubics(knots, np.array(function(knots)), wanted)
     )
+
+
+def by_hermite_cubics(knots: Array, values: Array, slopes: Array, places: Array) -> Array:
+    """Rows at these places, from rows of values and slopes at rising knots. scipy's takes 0.3 s to import."""
+    n = np.clip(np.searchsorted(knots, places, "right") - 1, 0, len(knots) - 2)
+    width = (knots[n + 1] - knots[n])[:, None]
+    x, rise = (places - knots[n])[:, None] / width, values[n + 1] - values[n]
+    return values[n] + x * (
+        rise + (1 - x) * ((1 - x) * (width * slopes[n] - rise) - x * (width * slopes[n + 1] - rise))
+    )

@@ -10,6 +10,7 @@ import functools
 import importlib
 import json
 import logging
+import pickle
 import sys
 import threading
 import time
@@ -22,10 +23,13 @@ from typing import Any
 import sympy
 
 from symorb.base import files
+from symorb.codegen.spelling import packed, spelled
 from symorb.symbolic.calculation import Module
+from symorb.symbolic.forces import Term
 
 INDEX = "index.json"
 _PACKAGE = Path(__file__).parents[1]
+_WORTH_KEEPING_S = 0.02
 _LOCK = threading.RLock()
 _log = logging.getLogger("symorb")
 
@@ -41,12 +45,17 @@ def sources_digest() -> str:
     return files.sources_digest(path for folder in folders for path in folder)
 
 
-def _spelled(value: Any) -> str:
-    if dataclasses.is_dataclass(value):
-        return _spelled([type(value).__name__, *(getattr(value, field.name) for field in dataclasses.fields(value))])
-    if isinstance(value, tuple | list):
-        return f"({', '.join(map(_spelled, value))})"
-    return str(sympy.srepr(value, order="none")) if isinstance(value, sympy.Basic) else repr(value)
+@functools.lru_cache(maxsize=256)
+def derived(build: Callable[..., Term], *arguments: Any) -> Term:
+    """A term of the symbolic layer, built once. One that takes long to build is kept in the cache."""
+    key = files.digest(spelled((build, arguments)), build.__code__.co_code, sources_digest(), sympy.__version__)
+    if stored := files.read_cached(entry := f"models/{build.__name__}-{key[:32]}.bin"):
+        return pickle.loads(stored)
+    start = time.perf_counter()
+    term = build(*arguments)
+    if time.perf_counter() - start > _WORTH_KEEPING_S and (stored := packed(term)):
+        files.write_cached(entry, stored)
+    return term
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,7 +71,7 @@ class Recipe:
 
     @property
     def key(self) -> str:
-        return files.digest(self.source, _spelled(self.arguments))[:32]
+        return files.digest(self.source, spelled(self.arguments))[:32]
 
     def text(self) -> str:
         from symorb.codegen.rendering import render

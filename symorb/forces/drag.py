@@ -17,10 +17,11 @@ from symorb.bodies.constants import KM2_PER_M2
 from symorb.bodies.thermosphere import TITLES, Thermosphere
 from symorb.bodies.time import utc_days
 from symorb.bodies.weather import Weather
+from symorb.codegen.store import derived
 from symorb.io.density import density_profile, read_density
 from symorb.io.space_weather import read_space_weather
 from symorb.model.body import Body
-from symorb.model.context import Air, Context, derived
+from symorb.model.context import Air, Context
 from symorb.model.force import Force
 from symorb.model.spacecraft import default_taken, required
 from symorb.model.vocabulary import Number

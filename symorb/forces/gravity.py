@@ -14,10 +14,11 @@ from symorb.base.settings import plain_name
 from symorb.bodies import gravity
 from symorb.bodies.catalogue import BODIES
 from symorb.bodies.time import J2000, Epoch, utc_days
+from symorb.codegen.store import derived
 from symorb.forces.zonal import Zonal
 from symorb.io.gravity_tables import read_gravity
 from symorb.model.body import Body, title_of
-from symorb.model.context import Context, Tesserals, derived
+from symorb.model.context import Context, Tesserals
 from symorb.model.force import Force
 from symorb.model.vocabulary import Number
 from symorb.symbolic import forces as physics

@@ -8,7 +8,8 @@ from pydantic import Field
 
 from symorb.base.errors import InputError
 from symorb.base.files import read_once
-from symorb.model.context import Context, derived
+from symorb.codegen.store import derived
+from symorb.model.context import Context
 from symorb.model.force import Force
 from symorb.model.spacecraft import engine_numbers
 from symorb.model.steering import read_plan

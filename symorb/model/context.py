@@ -1,6 +1,5 @@
 """What a force is given to write its acceleration with, and what is gathered from it."""
 
-import functools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -16,6 +15,7 @@ from symorb.bodies.atmospheres import DensityProfile
 from symorb.bodies.catalogue import BODIES
 from symorb.bodies.fields import Axes
 from symorb.bodies.time import Epoch
+from symorb.codegen.store import derived
 from symorb.model.body import Body
 from symorb.model.force import Force, type_name
 from symorb.model.spacecraft import Spacecraft
@@ -80,12 +80,6 @@ class Contribution:
     air: Air | None = None
     is_engine: bool = False
     has_dead_band: bool = False
-
-
-@functools.lru_cache(maxsize=256)
-def derived(build: Callable[..., Term], *arguments: Any) -> Term:
-    """A term of the symbolic layer, built once."""
-    return build(*arguments)
 
 
 def _in_icrf(scene: Scene, parts: tuple[Expr, ...]) -> Term:

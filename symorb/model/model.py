@@ -3,12 +3,12 @@
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from sympy import Expr, S, Symbol
 
 from symorb.base.errors import InputError, quoted, unknown
 from symorb.bodies.time import J2000, Epoch
-from symorb.model import theory
 from symorb.model.body import EARTH, Body, as_body
 from symorb.model.force import Force, refuse_double_counting, with_best_mu
 from symorb.model.naming import show_in_users_symbols
@@ -16,15 +16,12 @@ from symorb.model.resolution import OnError, ResolvedModel
 from symorb.model.spacecraft import NO_SPACECRAFT, Spacecraft
 from symorb.model.vocabulary import Number
 from symorb.runtime.kernel import Field
-from symorb.symbolic import perturbed, secular
 from symorb.symbolic.elements import CARTESIAN, ElementSet, element_set, with_private_names
-from symorb.symbolic.pontryagin import Extremals, formulas_of
 from symorb.symbolic.shadow import EDGES
 from symorb.symbolic.system import Formulas, System, rename
-from symorb.symbolic.theory.derivations import osculating_rates
-from symorb.symbolic.theory.sets import has_mean_anomaly, theory_set
-from symorb.symbolic.transfers import coplanar, optimal, yaw
-from symorb.symbolic.transfers.engine import inverse_exhaust
+
+if TYPE_CHECKING:  # a run needs none of the derivations, so each imports its own
+    from symorb.symbolic.pontryagin import Extremals
 
 _EPOCHS_KEPT = 4
 
@@ -74,6 +71,10 @@ class Model:
 
     def equations(self, elements: ElementSet | str = "keplerian", independent: Symbol | str = "t") -> System:
         """The equations of motion, against time or against one of the set's angles. The pole is on z."""
+        from symorb.symbolic import perturbed
+        from symorb.symbolic.theory.derivations import osculating_rates
+        from symorb.symbolic.theory.sets import has_mean_anomaly, theory_set
+
         term = (resolved := resolve(self, J2000)).simplified_term(has_pole_on_z=True)
         if str(elements).lower() == CARTESIAN:
             system, theirs = perturbed.cartesian_equations(term), dict[Symbol, Symbol]()
@@ -99,6 +100,10 @@ class Model:
         `over` are further angles to average over, such as "omega". `series={"e": 2}` expands the integrands in e.
         With `legendre`, or any of these, other bodies count as far away, and their tides end at that degree or at 2.
         """
+        from symorb.model import theory
+        from symorb.symbolic import secular
+        from symorb.symbolic.theory.sets import has_mean_anomaly
+
         over = theory.listed(over)
         if theory.is_beyond_first_order(order, over, series, legendre) or has_mean_anomaly(elements):
             return theory.mean_rates(resolve(self, J2000), elements, order, over, series, legendre)
@@ -113,21 +118,29 @@ class Model:
 
     def short_period(self, elements: ElementSet | str = "classical", *, legendre: int | None = None) -> Formulas:
         """Each element's osculating value less its mean one, to first order."""
+        from symorb.model import theory
+
         return theory.short_period_terms(resolve(self, J2000), elements, legendre)
 
     def disturbing_function(
         self, elements: ElementSet | str = "classical", *, over: Iterable[str | Expr] = (), legendre: int | None = None
     ) -> Formulas:
         """`U`: the forces' potential, averaged over a revolution and then over the angles `over`."""
+        from symorb.model import theory
+
         return theory.disturbing_function(resolve(self, J2000), elements, theory.listed(over), legendre)
 
     def extremals(
         self, method: str = "optimal", elements: ElementSet | str = "equinoctial", *, shadow: str = "none"
-    ) -> Extremals:
+    ) -> "Extremals":
         """The Hamiltonian, the best control and the costate equations of a method of transfer under these forces.
 
         `elements` and `shadow` are for "optimal", which is given before averaging; the textbook's are averaged.
         """
+        from symorb.symbolic.pontryagin import formulas_of
+        from symorb.symbolic.transfers import coplanar, optimal, yaw
+        from symorb.symbolic.transfers.engine import inverse_exhaust
+
         resolved = resolve(self, J2000).for_purpose(first_order_days=1.0)
         term = resolved.simplified_term(has_pole_on_z=True)
         chosen, theirs = with_private_names(element_set(elements if method == "optimal" else "equinoctial"))

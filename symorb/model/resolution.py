@@ -38,9 +38,13 @@ OnError = Callable[[int, InputError], InputError]  # from the number of the forc
 @functools.lru_cache(maxsize=512)
 def needs_of(expressions: Term | Basic) -> frozenset[str]:
     """The names of the symbols in them, and of the tables that they read."""
-    parts = expressions.parts if isinstance(expressions, Term) else (expressions,)
-    tables = {table.field for part in parts for table in part.atoms(Tabulated)}
-    return frozenset({symbol.name for part in parts for symbol in part.free_symbols} | tables)
+    pending, seen, names = list(expressions.parts if isinstance(expressions, Term) else [expressions]), set(), set()
+    while pending:  # each shared part once
+        if id(node := pending.pop()) not in seen:
+            seen.add(id(node))
+            names |= {node.name} if node.is_Symbol else {node.field} if isinstance(node, Tabulated) else set()
+            pending += node.args
+    return frozenset(names)
 
 
 @functools.lru_cache(maxsize=256)

@@ -4,14 +4,11 @@ import functools
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from symorb import forces
 from symorb.base.errors import InputError, unknown
 from symorb.base.settings import Settings
-from symorb.jobs.derive.checks import Check
-from symorb.jobs.fit import fitting
-from symorb.jobs.fit.result import Fit
 from symorb.jobs.fit.settings import FitTable, instant, window_of
 from symorb.jobs.lifetime import lifetime
 from symorb.jobs.propagate import propagation
@@ -30,6 +27,10 @@ from symorb.model.resolution import ResolvedModel
 from symorb.model.spacecraft import Spacecraft
 from symorb.scenario import defaults
 from symorb.scenario.raw import REPEATED, RawScenario
+
+if TYPE_CHECKING:  # a job is imported when it is asked for
+    from symorb.jobs.derive.checks import Check
+    from symorb.jobs.fit.result import Fit
 
 _Table = TypeVar("_Table", bound=Settings)
 _Result = TypeVar("_Result")
@@ -81,7 +82,7 @@ class CheckedScenario:
         self.manoeuvres: tuple[Manoeuvre, ...] = (
             like.manoeuvres if like and "manoeuvre" in self._same else self._tables(Manoeuvre, "manoeuvre")
         )
-        self.checks: tuple[Check, ...] = like.checks if like and "check" in self._same else self._tables(Check, "check")
+        self.checks: tuple[Check, ...] = like.checks if like and "check" in self._same else self._checks()
         is_plain = not raw.needs_forces and not any(
             item and item.orbit and origin_of(item.orbit).spacecraft for item in (self, like)
         )
@@ -130,10 +131,12 @@ class CheckedScenario:
         return self.within("fit", None, observations_of, self._source, self.body, window, settings.frame, epoch)
 
     @functools.cached_property
-    def fit(self) -> Fit:
+    def fit(self) -> "Fit":
         return self.fitted_to(self.observations)
 
-    def fitted_to(self, seen: Observations) -> Fit:
+    def fitted_to(self, seen: Observations) -> "Fit":
+        from symorb.jobs.fit import fitting
+
         settings = self.settings.get("fit") or FitTable()
         # An orbit that is taken from the observations themselves tells nothing more.
         return self.within("fit", None, fitting.run, seen, self.model, settings, self.orbit if settings.file else None)
@@ -215,6 +218,13 @@ class CheckedScenario:
 
     def _tables(self, kind: type[_Table], name: str) -> tuple[_Table, ...]:
         return tuple(self._table(kind, table, name, index) for index, table in enumerate(self.raw.tables.get(name, ())))
+
+    def _checks(self) -> tuple["Check", ...]:
+        if not self.raw.tables.get("check"):
+            return ()
+        from symorb.jobs.derive.checks import Check
+
+        return self._tables(Check, "check")
 
     def _force(self, table: Mapping[str, Any], index: int) -> Force:
         keys = dict(table)

@@ -3,25 +3,23 @@
 import copy
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from symorb.base.errors import InputError
-from symorb.jobs.derive.checks import compared, label_of
-from symorb.jobs.derive.export import written
-from symorb.jobs.fit.result import Fit
 from symorb.jobs.lifetime import lifetime
 from symorb.jobs.propagate import propagation
 from symorb.jobs.propagate.trajectory import Trajectory
-from symorb.jobs.transfers import transfer
-from symorb.jobs.transfers.result import Transfer, TransferCurve
 from symorb.model.model import Model
 from symorb.model.orbit import Orbit
-from symorb.scenario import defaults, histories
+from symorb.scenario import defaults
 from symorb.scenario.checked import CheckedScenario
-from symorb.scenario.exporting import exported
 from symorb.scenario.raw import RawScenario, with_plain_forces
-from symorb.symbolic.comparison.verdict import Comparison
 from symorb.symbolic.elements import ElementSet
+
+if TYPE_CHECKING:  # a job is imported when it is asked for
+    from symorb.jobs.fit.result import Fit
+    from symorb.jobs.transfers.result import Transfer, TransferCurve
+    from symorb.symbolic.comparison.verdict import Comparison
 
 
 class Scenario:
@@ -56,7 +54,7 @@ class Scenario:
         """With [fit] and no [orbit], this and the orbit are the fitted ones."""
         return self._checked.starting_model
 
-    def fit(self) -> Fit:
+    def fit(self) -> "Fit":
         """An orbit file with no scenario is fitted with sensible forces, and their cd and cr."""
         checked = self._checked
         return self.changed({"fit": {}}).fit() if checked.raw.needs_forces and checked.orbit else checked.fit
@@ -66,6 +64,8 @@ class Scenario:
 
     def lifetime(self) -> lifetime.Lifetime:
         """A history of element sets with no scenario, mass or area gets its drag from a fit to the last of them."""
+        from symorb.scenario import histories
+
         if fit := self._checked.fit if self._checked.starts_from_fit else histories.fit_for_lifetime(self._checked):
             return self._checked.with_settings(
                 "lifetime", lambda table: fit.lifetime(**table.model_dump(exclude_unset=True))
@@ -75,11 +75,15 @@ class Scenario:
             raise self._checked.raw.source.refusal(InputError(fault), "")
         return self._checked.run("lifetime", lifetime.run)
 
-    def transfer(self) -> Transfer:
+    def transfer(self) -> "Transfer":
+        from symorb.jobs.transfers import transfer
+
         return self._checked.run("transfer", transfer.run)
 
-    def transfer_curve(self, durations_days: Sequence[float] | None = None) -> TransferCurve:
+    def transfer_curve(self, durations_days: Sequence[float] | None = None) -> "TransferCurve":
         """The least propellant for several durations; from the least time to three times it if none are given."""
+        from symorb.jobs.transfers import transfer
+
         return self._checked.run("transfer", transfer.run_curve, durations_days)
 
     def generate(
@@ -97,14 +101,19 @@ class Scenario:
         `path` is theirs, without an ending. `parts` are any of "equations", "jacobian", "averaged" and "transfer". The
         tables cover `duration_days`, or else the scenario's run. `theory` are the options of `Model.averaged`.
         """
+        from symorb.jobs.derive.export import written
+        from symorb.scenario.exporting import exported
+
         path, sets = Path(path), [elements] if isinstance(elements, str | ElementSet) else elements
         export = exported(
             self._checked, path.stem, sets, [parts] if isinstance(parts, str) else parts, duration_days, theory
         )
         return list(written(export, path.parent, language))
 
-    def verify(self) -> list[tuple[str, Comparison]]:
+    def verify(self) -> list[tuple[str, "Comparison"]]:
         """Each [[check]] by its name, with how its formula compares."""
+        from symorb.jobs.derive.checks import compared, label_of
+
         if not self._checked.checks:
             raise self._checked.absent("[check]")
         shadow = getattr(self._checked.settings.get("transfer"), "shadow", "none")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from sympy import Symbol
 
-from symorb.codegen.store import load
+from symorb.codegen.store import derived, load
 from symorb.model.elements import converter
 from symorb.model.events import Watch
 from symorb.model.resolution import ResolvedModel
@@ -24,7 +24,6 @@ from symorb.symbolic import motion, variations
 
 SURFACE, FITNESS, FIRST_EVENT = range(3)  # guards, counted from the end of the switches
 _VARIATION_TOLERANCE_FACTOR = 100.0
-_watched = functools.lru_cache(maxsize=256)(motion.watched)
 
 
 class Form(NamedTuple):
@@ -87,7 +86,9 @@ class Dynamics:
         )
         gates = [watch.gate for watch in self.watches if watch.gate is not None]
         functions = (*(watch.function for watch in self.watches), *gates)
-        guard = load(motion.guards, _watched(term), form.name, frame, functions, self.size * self.columns).guards
+        guard = load(
+            motion.guards, derived(motion.watched, term), form.name, frame, functions, self.size * self.columns
+        ).guards
         guards = [Guard(SWITCH)] * (len(guard.outputs) - FIRST_EVENT - len(functions)) + [
             Guard(STOP, -1.0, True)
         ] * FIRST_EVENT

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from symorb.base.errors import SolverError
+from symorb.codegen.store import derived
 from symorb.jobs.transfers import drift
 from symorb.jobs.transfers.flying import Flown
 from symorb.jobs.transfers.shooting import NO_FLOOR, NO_KINK_SMOOTHING, ROUGH, Extremal
@@ -149,7 +150,9 @@ def fly_with_corrections(plan: Extremal) -> Flown:
     request = plan.shooter.request
     flown = Flown.begin(
         request,
-        steering.optimal_law(plan.stage.is_throttled, plan.stage.soft_floor != NO_FLOOR, request.settings.shadow),
+        derived(
+            steering.optimal_law, plan.stage.is_throttled, plan.stage.soft_floor != NO_FLOOR, request.settings.shadow
+        ),
     )
     whole = float(plan.path(np.array([plan.end_s]))[0, 5])
     blocks = ROUGH.blocks if plan.stage.primer_smoothing == NO_KINK_SMOOTHING else plan.stage.accuracy.blocks

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from symorb.bodies.interpolation import by_hermite_cubics
 from symorb.codegen.store import load
 from symorb.jobs.transfers.request import Request
 from symorb.jobs.transfers.targets import NAMES, Chart, TargetSet
@@ -272,15 +273,13 @@ class Extremal:
     @functools.cached_property
     def path(self) -> Callable[[Array], Array]:
         """The variables at any times, a row for each."""
-        from scipy.interpolate import CubicHermiteSpline
-
         traces = self.traces(points=48)
         if traces is None:
             return lambda times: np.full((len(times), SIZE), np.nan)
         times, variables, _, rates = (
             np.concatenate([part[bool(n) :] for n, part in enumerate(parts)]) for parts in zip(*traces, strict=True)
         )
-        return CubicHermiteSpline(times, variables, rates)
+        return functools.partial(by_hermite_cubics, times, variables, rates)
 
     @property
     def delta_v_km_s(self) -> float:
