@@ -3,10 +3,11 @@
 import functools
 from dataclasses import dataclass
 from importlib import resources
-from typing import Any
 
 import numpy as np
+from numpy.polynomial import polynomial
 
+from symorb.bodies.interpolation import monotone_slopes
 from symorb.runtime.kernel import Table
 from symorb.runtime.lanes import Array
 from symorb.runtime.tables.splines import spline_table
@@ -28,27 +29,36 @@ def standard(name: str) -> DensityProfile:
 
 
 def density_kg_m3(profile: DensityProfile, heights_km: Array) -> Array:
-    return np.exp(_log_density(profile)(heights_km)) / KG_KM3_PER_KG_M3
+    return np.exp(_log_density(profile, heights_km)) / KG_KM3_PER_KG_M3
 
 
 def local_exponential(profile: DensityProfile, height_km: float) -> tuple[float, float]:
     """The density in kg/m^3 and the scale height in km."""
-    return float(density_kg_m3(profile, np.array(height_km))), -1 / float(_log_density(profile)(height_km, 1))
+    return float(density_kg_m3(profile, np.array(height_km))), -1 / float(_log_density(profile, np.array(height_km), 1))
 
 
 @functools.lru_cache(maxsize=16)
 def log_density_table(profile: DensityProfile, derivative: int) -> Table:
-    spline = _log_density(profile).derivative(derivative)
-    return spline_table(spline.x[:-1], spline.c.T)
+    starts, pieces = _pieces(profile, derivative)
+    return spline_table(starts, pieces[::-1].T)
 
 
-def _log_density(profile: DensityProfile) -> Any:
-    """Monotone cubics through the logarithms; beyond the ends, exponentials with the scale heights found there."""
-    from scipy.interpolate import PchipInterpolator, PPoly
+def _log_density(profile: DensityProfile, heights_km: Array, derivative: int = 0) -> Array:
+    starts, pieces = _pieces(profile, derivative)
+    n = np.maximum(np.searchsorted(starts, heights_km, "right") - 1, 0)
+    return polynomial.polyval(heights_km - starts[n], pieces[:, n], tensor=False)
 
+
+def _pieces(profile: DensityProfile, derivative: int) -> tuple[Array, Array]:
+    """Monotone cubics through the logarithms; beyond the ends, exponentials with the scale heights found there.
+
+    Their starts, and their coefficients: [power, piece].
+    """
     heights = np.array(profile.heights_km)
     logarithms = np.log(np.array(profile.densities_kg_m3) * KG_KM3_PER_KG_M3)
-    slopes = np.diff(logarithms) / np.diff(heights)
-    below, above = [0, 0, slopes[0], logarithms[0] - slopes[0]], [0, 0, slopes[-1], logarithms[-1]]
-    pieces = np.column_stack([below, PchipInterpolator(heights, logarithms).c, above])
-    return PPoly(pieces, [heights[0] - 1, *heights, heights[-1] + 1])
+    widths, slopes = np.diff(heights), monotone_slopes(heights, logarithms)
+    chords = np.diff(logarithms) / widths
+    excess = (slopes[:-1] + slopes[1:] - 2 * chords) / widths
+    cubics = [logarithms[:-1], slopes[:-1], (chords - slopes[:-1]) / widths - excess, excess / widths]
+    below, above = [logarithms[0] - chords[0], chords[0], 0, 0], [logarithms[-1], chords[-1], 0, 0]
+    return np.append(heights[0] - 1, heights), polynomial.polyder(np.column_stack([below, cubics, above]), derivative)

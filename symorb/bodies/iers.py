@@ -8,6 +8,7 @@ import astropy_iers_data
 import erfa
 import numpy as np
 
+from symorb.base import files
 from symorb.bodies.constants import DAY_S
 from symorb.bodies.interpolation import by_cubics, smoothly
 from symorb.bodies.packed import packed_array
@@ -55,11 +56,16 @@ def _in_tt(rows: Array) -> Array:
 @functools.cache
 def _since_1973() -> Array:
     """Bulletin A, with its year of predictions."""
+    name = f"compiled/iers-{files.digest(astropy_iers_data.__version__, Path(__file__).read_bytes())[:32]}.bin"
+    return _in_tt(np.frombuffer(files.cached(name, _bulletin_a)).reshape(-1, 6))
+
+
+def _bulletin_a() -> bytes:
     lines = [line for line in Path(astropy_iers_data.IERS_A_FILE).read_bytes().splitlines() if line[58:68].strip()]
     rows = np.array([(line[7:15], line[18:27], line[37:46], line[58:68]) for line in lines]).astype(float)
     offsets_mas = np.array([(line[97:106], line[116:125]) for line in lines if line[97:106].strip()]).astype(float)
     # Their predictions end sooner.
-    return _in_tt(np.hstack([rows, np.pad(offsets_mas / 1e3, [(0, len(rows) - len(offsets_mas)), (0, 0)], "edge")]))
+    return np.hstack([rows, np.pad(offsets_mas / 1e3, [(0, len(rows) - len(offsets_mas)), (0, 0)], "edge")]).tobytes()
 
 
 @functools.cache

@@ -40,3 +40,18 @@ def by_hermite_cubics(knots: Array, values: Array, slopes: Array, places: Array)
     return values[n] + x * (
         rise + (1 - x) * ((1 - x) * (width * slopes[n] - rise) - x * (width * slopes[n + 1] - rise))
     )
+
+
+def monotone_slopes(knots: Array, values: Array) -> Array:
+    """At the knots, as scipy's PchipInterpolator has them (Fritsch and Butland, 1984)."""
+    widths = np.diff(knots)
+    chords = np.diff(values) / widths
+    if len(chords) == 1:
+        return np.repeat(chords, 2)
+    before, after = 2 * widths[1:] + widths[:-1], widths[1:] + 2 * widths[:-1]
+    with np.errstate(all="ignore"):
+        inner = (before + after) / (before / chords[:-1] + after / chords[1:])
+    outer, next_in = chords[[0, -1]], chords[[1, -2]]
+    ends = outer + (outer - next_in) * widths[[0, -1]] / (widths[[0, -1]] + widths[[1, -2]])
+    ends = np.where(ends * outer > 0, np.clip(ends, -3 * abs(outer), 3 * abs(outer)), 0.0)
+    return np.concatenate([ends[:1], np.where(chords[:-1] * chords[1:] > 0, inner, 0.0), ends[1:]])

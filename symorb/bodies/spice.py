@@ -17,24 +17,28 @@ from symorb.runtime.lanes import Array
 
 TO_ECLIPTIC = erfa.rx(math.radians(84381.448 / 3600), np.eye(3))  # of J2000, as JPL and NAIF have it
 FRAMES = {1: np.eye(3), 17: TO_ECLIPTIC}  # by NAIF's number: from the ICRF to a segment's axes
-_READING = threading.Lock()  # jplephem's segments share one open file
-
-
-def tdb_ahead_days(days: Array) -> Array:
-    """TDB - TT to 10 microseconds, at days from J2000 (USNO Circular 179, equation 2.6)."""
-    centuries = days / 36525
-    waves = (
+_TDB_WAVES = np.transpose(
+    [
         (1657, 628.3076, 6.2401),
         (22, 575.3385, 4.2970),
         (14, 1256.6152, 6.1969),
         (5, 606.9777, 4.0212),
         (5, 52.9691, 0.4444),
-    )
-    return np.sum([size * np.sin(rate * centuries + phase) for size, rate, phase in waves], axis=0) * 1e-6 / DAY_S
+    ]
+)
+_READING = threading.Lock()  # jplephem's segments share one open file
+
+
+def tdb_ahead_days(days: Array) -> Array:
+    """TDB - TT to 10 microseconds, at days from J2000 (USNO Circular 179, equation 2.6)."""
+    sizes_us, rates, phases = _TDB_WAVES
+    return (sizes_us * np.sin(np.multiply.outer(days / 36525, rates) + phases)).sum(axis=-1) * 1e-6 / DAY_S
 
 
 def sampled(segments: Sequence[Any], days: Array) -> list[tuple[Any, Array, Array]]:
     """Each segment that serves some of these days of TT, with which they are and its values. The last given wins."""
+    if not segments:
+        return []
     found, pending, whole = [], np.ones(len(days), bool), np.floor(days)
     fraction = days - whole + tdb_ahead_days(days)
     for segment in reversed(segments):

@@ -64,7 +64,7 @@ def compile_now(*names: str) -> None:
 @contextlib.contextmanager
 def compiling(theirs: Sequence[str], ours: Sequence[str] = ()) -> Iterator[None]:
     """For the time of a job that will need these, in this order; unless such a job has been done before."""
-    mark = f"compiled/ahead-{files.digest(runtime_digest(), sys.version, *theirs)[:32]}"
+    mark = f"compiled/ahead-{files.digest(runtime_digest(), sys.version, *theirs)[:32]}.bin"
     if files.read_cached(mark) is not None or usable_cores() < 2:
         yield
         return

@@ -136,7 +136,7 @@ def address_of(kernel: Callable[..., None]) -> int:
     name = f"kernel_{files.digest(code.co_code, repr((code.co_consts, code.co_names)), _identity())[:32]}"
     with _LOCK:
         if name not in _addresses:
-            if (compiled := files.read_cached(entry := f"compiled/{name}.bin")) is None:
+            if (compiled := files.read_cached(entry := f"compiled/{name.replace('_', '-')}.bin")) is None:
                 announce_compiling()
                 files.write_cached(entry, compiled := lowered(kernel, name))
             _engine().add_object_file(llvm.ObjectFileRef.from_data(compiled))

@@ -4,7 +4,6 @@ Mean elements are averages over time of a, f, g, h, k and the mean longitude. Th
 true longitude, whose equations are simpler; users never see it. Rows are those of `Dynamics`.
 """
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,7 +15,7 @@ from symorb.base.errors import InputError, SolverError
 from symorb.bodies import thermosphere
 from symorb.bodies.constants import DAY_S
 from symorb.bodies.time import utc_days
-from symorb.codegen.store import load
+from symorb.codegen.store import derived, load
 from symorb.jobs.start import resolved_for
 from symorb.model.elements import converter
 from symorb.model.model import Model
@@ -48,7 +47,6 @@ class Resonance(NamedTuple):
 EVERY_ORDER = Resonance(1, 0)  # of a body that hardly turns during a revolution
 
 
-@functools.lru_cache(maxsize=64)
 def _slow_term(terms: tuple[Term, ...], turning: tuple[Term, ...], frame: BodyFrame) -> Term:
     return revolution_average.slow_term(sum(terms, Term()), sum(turning, Term()), frame)
 
@@ -63,7 +61,7 @@ class Averaging:
         self._tesserals = turning[0].tesserals if turning else None
         others = tuple(item.term for item in resolved.contributions if not item.tesserals)
         others += (resolved.extra,) if resolved.extra else ()
-        self.term = _slow_term(others, tuple(item.term for item in turning), resolved.frame)
+        self.term = derived(_slow_term, others, tuple(item.term for item in turning), resolved.frame)
         self.has_mass = bool(resolved.term.mass_rate != 0)
         self._spin = abs(resolved.values["spin" if resolved.frame.orientation == "uniform" else "meridian_rate"])
         self._problems: dict[tuple[float, Resonance], MeanProblem] = {}

@@ -23,15 +23,16 @@ STAGE_ROWS = RESULT + 1
 @functools.cache
 def tableau() -> Array:
     """scipy's, kept in the cache because scipy.integrate is slow to import."""
-    if stored := files.read_cached(entry := f"compiled/dop853-{runtime_digest()[:32]}.bin"):
-        return np.frombuffer(stored).reshape(-1, _DENSE_STAGES).copy()
+    stored = files.cached(f"compiled/dop853-{runtime_digest()[:32]}.bin", _from_scipy)
+    return np.frombuffer(stored).reshape(-1, _DENSE_STAGES).copy()
+
+
+def _from_scipy() -> bytes:
     from scipy.integrate import DOP853
 
     times = np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA])
     rows = (*DOP853.A, DOP853.B, *DOP853.A_EXTRA, times, DOP853.E5, DOP853.E3, *DOP853.D)
-    table = np.array([np.pad(row, (0, _DENSE_STAGES - len(row))) for row in rows])
-    files.write_cached(entry, table.tobytes())
-    return table
+    return np.array([np.pad(row, (0, _DENSE_STAGES - len(row))) for row in rows]).tobytes()
 
 
 @inlined

@@ -4,6 +4,7 @@ A table's data is a header, a key for each slot, and a tile for each slot. A til
 do not depend on what was asked before.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -30,7 +31,7 @@ class Axis:
     terms: int
     length: float | None = None
 
-    @property
+    @functools.cached_property
     def points(self) -> Array:
         """Where to sample: from 0 to 1 with both ends, so that tiles join; or angles."""
         if self.length is None:
@@ -141,6 +142,8 @@ class TiledTable(Table):
         return Excerpt(self.routine, np.concatenate([header, held, tiles.ravel()]), ranges[0])
 
     def _held_in_a_row(self, key: float, step: int) -> int:
+        if self._keys[int(key + step) % len(self._keys)] != key + step:
+            return 0
         keys = key + step * np.arange(1, 2 * self._largest_batch)
         return int(np.cumprod(self._keys[keys.astype(int) % len(self._keys)] == keys).sum())
 
