@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symorb.base.errors import SolverError
 from symorb.runtime.averaging import mean_stepping, osculation, revolution, runge_kutta
 from symorb.runtime.collocation import workspace
 from symorb.runtime.collocation.integration import Guard, Problem, Scale
@@ -59,8 +58,8 @@ class MeanProblem:
         done = stalls = 0
         while (reached := osculation.describe(*arguments, np.empty_like(self._points), done)) < len(slow):
             stalls, done = stalls + 1 if reached == done else 0, reached
-            if stalls > _MOST_REFILLS:
-                raise SolverError("a table could not be filled for one revolution of this orbit")
+            if stalls > _MOST_REFILLS:  # a series that diverges asks for pieces of a table that evict each other
+                points[done], means[done], stalls, done = math.nan, math.nan, 0, done + 1
             self.refill()
         return points, means
 
