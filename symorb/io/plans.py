@@ -21,7 +21,9 @@ def read_plan_rows(path: Path) -> tuple[Array, Array, Array, Epoch | None]:
         raise text.at(path, None, f"not a plan: it needs the columns {', '.join(_COLUMNS)}; write one with --flown")
     names, rows, epoch = [name.lower() for name in sheet.header], list[list[float]](), None
     places = [names.index(name) for name in _COLUMNS]
+    count = 0
     for line, row in sheet.rows():
+        count += 1
         with text.located(path, line):
             if len(row) < len(names):
                 raise InputError(f"the row has {len(row)} cells under {len(names)} columns; write the plan again")
@@ -41,6 +43,8 @@ def read_plan_rows(path: Path) -> tuple[Array, Array, Array, Epoch | None]:
             )
             if not any(rows[-1][2:]):
                 raise InputError("the thrust has no direction; give one, or 0 as the arc")
+    if not count:
+        raise text.at(path, None, "the plan has no rows; write it again with --flown")
     table = np.reshape(rows, (-1, 5))
     arcs = np.cumsum(np.diff(table[:, 1], prepend=0) != 0)
     if len(arcs) and (counts := np.bincount(arcs)[1:]).min() < 2:
