@@ -68,6 +68,7 @@ class Problem:
             "switches": self.switches,
             "guards": self.guards,
             "deepest_level": deepest_level,
+            "has_only_limits": len(guards) == 2 and all(item.starts_positive for item in guards),
         }
         fixed |= {"rates_kernel": rates.address, "guard_kernel": guard.address, "contraction": 1}
         for name, value in fixed.items():

@@ -12,7 +12,9 @@ from symorb.runtime.collocation.workspace import (
     BLOCKED_UNTIL,
     DEPTH,
     DIFFERENCES,
+    LAST_MARGIN,
     LAST_VISIT,
+    MARGIN,
     ORDER,
     PATIENCE,
     SLOTS,
@@ -21,10 +23,12 @@ from symorb.runtime.collocation.workspace import (
     Work,
 )
 from symorb.runtime.compiling import inlined
-from symorb.runtime.lanes import NODES, WIDTH, get, larger, largest, load, put, skip, spread, store
+from symorb.runtime.lanes import NODES, WIDTH, get, larger, largest, load, put, skip, smaller, smallest, spread, store
 
 _LEVELS = SLOTS.bit_length() - 1
 NO_SLOT = 0
+_REVIEW = 4  # revolutions from one full look at a well-predicted step to the next
+_CLEAR_MARGIN = 0.01  # of a limit; for the surface, in radii
 
 
 @inlined
@@ -95,6 +99,7 @@ def _has_history(run: Run, work: Work, slot: int) -> bool:
 def predict(run: Run, work: Work, slot: int) -> None:
     """Guess `work.shifts` as the sum of backward differences over the revolutions; zero if there are none."""
     order = int(get(work.mesh, ORDER, slot)) if _has_history(run, work, slot) else 0
+    run.is_trusted = order > 1 and run.revolution > 2 * _REVIEW and run.revolution % _REVIEW != 0
     for row in range(run.states):
         table = skip(work.history, (slot * run.states + row) * DIFFERENCES * NODES)
         first = second = third = fourth = spread(0.0)
@@ -128,6 +133,9 @@ def remember(run: Run, work: Work, slot: int) -> None:
             store(table, known, node, first)
             store(table, known, node + WIDTH, second)
 
+    put(work.mesh, LAST_VISIT, slot, run.revolution)
+    if run.is_trusted:
+        return
     # Difference k is the error that k terms would have made on this step. Stop where they cease to fall.
     order, least = known + 1, math.inf
     for k in range(1, known + 1):
@@ -142,4 +150,20 @@ def remember(run: Run, work: Work, slot: int) -> None:
         least = size
     put(work.mesh, DEPTH, slot, min(known + 1, order + 2))
     put(work.mesh, ORDER, slot, order)
-    put(work.mesh, LAST_VISIT, slot, run.revolution)
+
+
+@inlined
+def note_margin(work: Work, slot: int) -> None:
+    """How far the step has kept from the two limits."""
+    least = spread(math.inf)
+    for node in range(0, NODES, WIDTH):
+        least = smaller(least, smaller(load(work.guards, 0, node), load(work.guards, 1, node)))
+    put(work.mesh, LAST_MARGIN, slot, get(work.mesh, MARGIN, slot))
+    put(work.mesh, MARGIN, slot, smallest(least))
+
+
+@inlined
+def is_clear_of_limits(run: Run, work: Work, slot: int) -> bool:
+    """Whether a trusted step's forerunners were so far from them, and so steadily, that it need not look."""
+    margin, before = get(work.mesh, MARGIN, slot), get(work.mesh, LAST_MARGIN, slot)
+    return bool(run.is_trusted and run.has_only_limits and margin - 8 * _REVIEW * abs(margin - before) > _CLEAR_MARGIN)

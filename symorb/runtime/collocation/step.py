@@ -158,9 +158,12 @@ def prepare(run: Run, work: Work, start: float, span: float) -> None:
 
 @helper
 def solve_step(run: Run, work: Work, start: float, span: float) -> float:
-    """Iterate from the guess in `work.shifts`. Return the error over its limit, or FAILED."""
+    """Iterate from the guess in `work.shifts`. Return the error over its limit, or FAILED.
+
+    A step stays trusted only if its guess was right, as it then just carries on steps whose error has been estimated.
+    """
     prepare(run, work, start, span)
-    previous = math.inf
+    previous, is_trusted, run.is_trusted = math.inf, run.is_trusted, 0
     for count in range(1, _MOST_PASSES + 1):
         call(run.rates_kernel, work.inputs, work.rates, work.rate_parameters, work.rate_fields)
         # The states are still those of the last pass, so the caller can look for a switch that explains a NaN.
@@ -192,7 +195,8 @@ def solve_step(run: Run, work: Work, start: float, span: float) -> float:
             if at_rounding or change * contraction <= _CARRIED_SHARE * run.tolerance:
                 if not at_rounding:
                     run.contraction = contraction
-                return truncation(run, work, span)
+                run.is_trusted = is_trusted and count == 1
+                return 0.5 if run.is_trusted else truncation(run, work, span)
         if count == 3 and change < 1e-3 and truncation(run, work, span) > 1e3 + change / run.tolerance:
             return FAILED  # more passes would not mend it
         if count > 6 and change > previous and change > 1.0:

@@ -15,7 +15,16 @@ from symorb.runtime.collocation.dense import (
     interpolate_at,
     locate_times,
 )
-from symorb.runtime.collocation.mesh import NO_SLOT, move_on, plan, predict, refine, remember
+from symorb.runtime.collocation.mesh import (
+    NO_SLOT,
+    is_clear_of_limits,
+    move_on,
+    note_margin,
+    plan,
+    predict,
+    refine,
+    remember,
+)
 from symorb.runtime.collocation.roots import NO_ROOT, find_next_root, is_crowded, may_cross
 from symorb.runtime.collocation.rule import FRACTIONS
 from symorb.runtime.collocation.step import FAILED, place, prepare, solve_step
@@ -241,6 +250,7 @@ def _finish_eventful(run: Run, work: Work, end_phase: float, slot: int, error: f
         if status == SWITCHED and abs(fraction * span) > _SAME_PLACE_RAD:
             # The run goes on from here, and a step is far more exact at its end than inside.
             guess_part(run, work, start, span, fraction)
+            run.is_trusted = 0
             solved = solve_step(run, work, start, _span(run, end_phase)) != FAILED
             if work.rate_fields[0]:
                 return NEEDS_DATA
@@ -272,13 +282,17 @@ def _finish_eventful(run: Run, work: Work, end_phase: float, slot: int, error: f
 
 @inlined
 def _finish(run: Run, work: Work, end_phase: float, slot: int, error: float, records: Any) -> int:
-    call(run.guard_kernel, work.inputs, work.guards, work.guard_parameters, work.guard_fields)
-    if work.guard_fields[0]:
-        return NEEDS_DATA
     times = records[0]
     next_time = times[run.sampled] if run.sampled < len(times) else run.end_time
     eventful = (get(work.ledger, 0, START) + get(work.ledger, 0, INCREMENT) - next_time) * run.direction >= 0.0
-    for guard in range(run.guards):
+    must_look = eventful or not is_clear_of_limits(run, work, slot)
+    if must_look:
+        call(run.guard_kernel, work.inputs, work.guards, work.guard_parameters, work.guard_fields)
+        if work.guard_fields[0]:
+            return NEEDS_DATA
+        if run.has_only_limits:
+            note_margin(work, slot)
+    for guard in range(run.guards if must_look else 0):
         if math.isnan(get(work.guards, guard, 0)):
             run.fired = guard
             return GUARD_NOT_FINITE
