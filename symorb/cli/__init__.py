@@ -11,7 +11,7 @@ from symorb.cli.console import attended, keep_output_clean, printable
 from symorb.runtime import ahead
 
 _SHARES = {  # of the compiling: for another core, and for this one while it waits
-    "propagate": ([ahead.FLIGHT], []),
+    "propagate": ([ahead.FLIGHT], [ahead.PLAIN]),
     "fit": ([ahead.FLIGHT], []),
     "lifetime": ([ahead.CONVERSION, ahead.MEAN], [ahead.FLIGHT]),
     "transfer": ([ahead.CONVERSION, ahead.FLIGHT], []),

@@ -19,8 +19,9 @@ from typing import Any
 from symorb.base import files
 from symorb.base.machine import usable_cores
 
-# The entry points of the full equations, of the conversion of mean elements, and of their integration.
-FLIGHT, CONVERSION, MEAN = "stepping", "osculation", "mean_stepping"
+# The entry points of the full equations and of their plain flights, of the conversion of mean elements, and of their
+# integration; each by the name of its module.
+FLIGHT, PLAIN, CONVERSION, MEAN = "stepping", "direct", "osculation", "mean_stepping"
 
 
 @dataclass
@@ -43,14 +44,16 @@ def entry_points() -> dict[str, tuple[Any, tuple[Any, ...]]]:
     from numba import from_dtype, typeof, types
 
     from symorb.runtime.averaging import mean_stepping, osculation, revolution
-    from symorb.runtime.collocation import stepping, workspace
+    from symorb.runtime.collocation import direct, stepping, workspace
 
     row, table, block = (types.Array(types.float64, rank, "C") for rank in (1, 2, 3))
     runs, courses = (from_dtype(record)[::1] for record in (workspace.RUN, mean_stepping.COURSE))
     kernels, (states, *arrays, nodes) = types.Tuple([row, types.int64[::1]] * 2), map(typeof, revolution.new_arrays(6))
     memory = types.Tuple([runs, types.Tuple([table, kernels, table, row]), states, types.Tuple(arrays), nodes])
+    flight = runs, table, kernels, table, row, types.Tuple([row, table, table])
     return {
-        FLIGHT: (stepping.advance, (runs, table, kernels, table, row, types.Tuple([row, table, table]))),
+        FLIGHT: (stepping.advance, flight),
+        PLAIN: (direct.advance_rows, (types.Tuple([types.int64[::1], runs, table, *flight, row, row]), table, table)),
         CONVERSION: (osculation.describe, (memory, table, row, table, table, types.float64, block, types.int64)),
         MEAN: (mean_stepping.advance, (memory, courses, table, table, table, row, table, types.int64)),
     }
@@ -85,7 +88,7 @@ def compiling(theirs: Sequence[str], ours: Sequence[str] = ()) -> Iterator[None]
 def awaited(function: Callable[..., Any], read: Callable[[], bytes | None]) -> bytes | None:
     """The machine code that `read` finds, once the other process has written it. None if it never will."""
     for share in _shares:
-        if function.__module__.rpartition(".")[2] in share.theirs and function.__name__ in ("advance", "describe"):
+        if function.__module__.rpartition(".")[2] in share.theirs:
             while read() is None and share.process.poll() is None:
                 if share.ours:
                     compile_now(share.ours.pop())

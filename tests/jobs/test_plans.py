@@ -167,3 +167,13 @@ def test_a_mere_turn_of_the_plane_costs_what_edelbaum_says(start_deg, end_deg):
     result = symorb.transfer(orbit(7000, i_deg=start_deg, mean=True), craft, {"i_deg": end_deg}, restarts=0)
     turn_rad = math.radians(abs(end_deg - start_deg))
     assert result.delta_v_km_s == pytest.approx(math.pi / 2 * math.sqrt(MU / 7000) * turn_rad, 3e-3)
+
+
+def test_a_spacecraft_is_met_where_its_ephemeris_has_it_after_a_manoeuvre(tmp_path):
+    burn = symorb.Manoeuvre(at_s=5000, vnb_km_s=[0.002, 0, 0])
+    start = orbit(7080, i_deg=51.7, true_anomaly_deg=4, epoch="2026-05-01")
+    other = symorb.propagate(start, model(), duration_days=0.3, manoeuvres=[burn])
+    other.write(tmp_path / "other.oem")
+    result = exact(orbit(7000, i_deg=51.6, epoch="2026-05-01"), {"file": tmp_path / "other.oem"}, 15, duration_days=0.3)
+    assert [result.flown_table()[name][-1] for name in STATE[:6]] == pytest.approx(state_of(other.final), abs=7e-3)
+    assert result.burn_arcs()["start_s"][0] >= 0

@@ -39,7 +39,7 @@ def _converted(address: int, parameters: Array, values: Pointer, found: Pointer)
 
 
 @entry_point
-def _advance_rows(memory: Any, rows: Array, orders: Array) -> int:
+def advance_rows(memory: Any, rows: Array, orders: Array) -> int:
     """Carry each row to its end. Return FINISHED after the last, or GOING or NEEDS_DATA to be called again."""
     links, fresh_runs, fresh_tables, runs, rule, kernels, run_tables, work, records, to_elements, from_elements = memory
     run, budget, given, found = runs[0], _STEPS_IN_A_CALL, on_stack(6 * NODES), on_stack(12 * NODES)
@@ -120,7 +120,7 @@ class Direct:
         if is_new:
             self._links[_NEXT] = self._links[_IS_BEGUN] = 0
         if self._call is None:  # to choose by the types of the arguments would take longer than a short flight
-            self._call = machine_code(_advance_rows, (self._memory, rows, orders)).entry_point
+            self._call = machine_code(advance_rows, (self._memory, rows, orders)).entry_point
         if (status := self._call(self._memory, rows, orders)) == stepping.FINISHED:
             return None
         if status == stepping.NEEDS_DATA:

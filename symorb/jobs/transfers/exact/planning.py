@@ -62,7 +62,8 @@ def _steering(extremal: Extremal) -> Steering:
 
     def sample(turns_rad: Array) -> tuple[Array, Array]:
         points, found = control(turns_rad)
-        return points[:, TIME], np.column_stack([found["radial"], found["transverse"], found["normal"]])
+        directions = np.column_stack([found["radial"], found["transverse"], found["normal"]])
+        return np.where(turns_rad > 0, points[:, TIME], 0.0), directions
 
     path = extremal.path(keeps_switches=True)
     assert path
