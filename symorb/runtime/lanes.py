@@ -39,7 +39,6 @@ class _LanesType(types.Type):
 LANES = _LanesType("lanes")
 MASK = _LanesType("lane_mask")
 FLOATS = types.CPointer(types.float64)
-ADDRESSES = types.CPointer(types.int64)
 
 
 @register_model(_LanesType)

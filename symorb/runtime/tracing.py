@@ -134,11 +134,14 @@ def address_of(kernel: Callable[..., None]) -> int:
     """Of its machine code, which is kept in the cache under its own instructions."""
     code = kernel.__code__
     name = f"kernel_{files.digest(code.co_code, repr((code.co_consts, code.co_names)), _identity())[:32]}"
+
+    def make() -> bytes:
+        announce_compiling()
+        return lowered(kernel, name)
+
     with _LOCK:
         if name not in _addresses:
-            if (compiled := files.read_cached(entry := f"compiled/{name.replace('_', '-')}.bin")) is None:
-                announce_compiling()
-                files.write_cached(entry, compiled := lowered(kernel, name))
+            compiled = files.cached(f"compiled/{name.replace('_', '-')}.bin", make)
             _engine().add_object_file(llvm.ObjectFileRef.from_data(compiled))
             _engine().finalize_object()
             _addresses[name] = _engine().get_function_address(name)

@@ -1,6 +1,7 @@
 """Flights of which only the end is wanted, with no events. They need no Python on the way, and so free the GIL."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -21,13 +22,14 @@ def _carry(dynamics: Dynamics, rows: Array, orders: Array) -> None:
         is_new = False
 
 
-def _is_plain(dynamics: Dynamics, end_s: float) -> bool:
-    return end_s > 0 or (end_s < 0 and not dynamics.resolved.has_dead_band)
+def is_plain(dynamics: Dynamics, end_s: float | Array) -> Any:
+    """For one end or many: whether there is a flight to make. One backward under a dead band is for `fly` to refuse."""
+    return end_s > 0 if dynamics.resolved.has_dead_band else end_s != 0
 
 
 def final_row(dynamics: Dynamics, row: Array, end_s: float, tolerance: float) -> Array | None:
     """From time 0, as `fly` would give it; `row` is used up. None if there is more to tell, which `fly` does."""
-    if not _is_plain(dynamics, end_s):
+    if not is_plain(dynamics, end_s):
         return None
     _carry(dynamics, row[None], orders := np.array([[end_s, tolerance, 0.0]]))
     if dynamics.has_mass and not row[7] > 0:
@@ -50,7 +52,7 @@ def fly_each(flights: Sequence[tuple[Dynamics, Array, float, float]]) -> list[Ar
     """The final rows of flights that may differ in their numbers. None for those that `fly` must take on their own."""
     groups: dict[object, dict[int, Array]] = {}
     for number, (dynamics, _, end_s, tolerance) in enumerate(flights):
-        if _is_plain(dynamics, end_s):
+        if is_plain(dynamics, end_s):
             rates, guard = (problem := dynamics.problem(ELEMENTS)).rates, problem.guard
             kind = rates.address, guard.address, rates.fields.tobytes(), guard.fields.tobytes(), dynamics.values["mu"]
             orders = np.concatenate([[end_s, tolerance, 0.0], rates.parameters, guard.parameters])

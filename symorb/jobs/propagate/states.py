@@ -10,7 +10,7 @@ from symorb.bodies.constants import DAY_S
 from symorb.bodies.time import Epoch
 from symorb.jobs.osculating.dynamics import dynamics_for
 from symorb.jobs.osculating.flight import fly
-from symorb.jobs.osculating.plain import final_rows
+from symorb.jobs.osculating.plain import final_rows, is_plain
 from symorb.jobs.osculating.surfaces import has_other_surfaces, other_surfaces
 from symorb.jobs.propagate.propagation import DEFAULT_TOLERANCE
 from symorb.jobs.start import refuse_inside
@@ -47,11 +47,11 @@ def final_states(
         refuse_inside(resolved, state)
     rows, orders = np.tile(dynamics.first_row(np.zeros(6)), (len(first), 1)), np.zeros((len(first), FIRST_PARAMETER))
     rows[:, 1:7], orders[:, END], orders[:, TOLERANCE] = first, days.ravel() * DAY_S, tolerance
-    is_plain = orders[:, END] > 0 if resolved.has_dead_band else orders[:, END] != 0
+    is_direct = is_plain(dynamics, orders[:, END])
     if has_other_surfaces(resolved):
-        is_plain &= np.array([not other_surfaces(state, resolved) for state in first], bool)
-    is_done, plain_rows = is_plain.copy(), rows[is_plain]
-    is_done[is_plain], rows[is_plain] = final_rows(dynamics, plain_rows, orders[is_plain]), plain_rows
+        is_direct &= np.array([not other_surfaces(state, resolved) for state in first], bool)
+    is_done, plain_rows = is_direct.copy(), rows[is_direct]
+    is_done[is_direct], rows[is_direct] = final_rows(dynamics, plain_rows, orders[is_direct]), plain_rows
     for n in np.flatnonzero(~is_done):
         watched = dynamics_for(resolved, other_surfaces(first[n], resolved), None)
         flight = fly(watched, watched.first_row(first[n]), orders[n, END], tolerance)
