@@ -101,13 +101,14 @@ def without_avx512() -> None:
 def vectorisation() -> None:
     """Count the arithmetic instructions of each case's kernel, on x86."""
     from symorb.codegen.store import load
-    from symorb.runtime.tracing import lowered
+    from symorb.runtime.compiler.machine_code import translated
+    from symorb.runtime.compiler.tracing import traced
     from symorb.symbolic.motion import equations_of_motion
 
     def rows() -> Iterator[list[object]]:
         for case in map(Case, HEADLINE):
             term = resolve(case.scenario.model, case.scenario.orbit.epoch).term
-            text = lowered(load(equations_of_motion, term, "equinoctial").rates.function, as_assembly=True)
+            text = translated(traced(load(equations_of_motion, term, "equinoctial").rates.function), False, True)
             found = re.findall(r"^\s*v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])d\s.*%([xyz])mm", text, re.M)
             packed = [register for kind, register in found if kind == "p"]
             yield [case.name, len(packed), f"{max(packed, default='no ')}mm", len(found) - len(packed)]

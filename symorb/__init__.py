@@ -1,4 +1,4 @@
-"""Perturbed and low-thrust orbital motion: derived in sympy, compiled with numba."""
+"""Perturbed and low-thrust orbital motion: derived in sympy, compiled to machine code."""
 
 import importlib.machinery
 import sys

@@ -1,13 +1,15 @@
-"""The NRL's models of the atmosphere, through pymsis."""
+"""The NRL's models of the atmosphere, NRLMSISE-00 above 72.5 km is compiled here; the rest is pymsis's."""
 
 import numpy as np
 
+from symorb.bodies import nrlmsise00
 from symorb.bodies.constants import DAY_S
 from symorb.bodies.weather import DAY_ZERO, PERIODS, Weather
 from symorb.runtime.lanes import Array
 
 GREATEST_SAFE_AP = 200.0  # for NRLMSISE-00 in the lower thermosphere
 _FRAIL_HEIGHT_KM = 112.0
+_FIRST_AP = 5  # among the inputs: it follows the place and the two fluxes
 
 
 def indices(weather: Weather, days: Array, is_three_hourly: bool) -> Array:
@@ -21,16 +23,25 @@ def indices(weather: Weather, days: Array, is_three_hourly: bool) -> Array:
 def density_kg_m3(
     version: float, days: Array, longitude_deg: Array, latitude_deg: Array, height_km: Array, values: Array
 ) -> Array:
-    """At geodetic points and days of UTC of equal count, with their rows of `indices`. pymsis so downloads nothing."""
+    """At geodetic points and days of UTC of equal count, with their rows of `indices`."""
+    times = np.datetime64(DAY_ZERO, "s") + np.floor(days * DAY_S + 1e-3).astype("timedelta64[s]")
+    inputs = np.vstack([longitude_deg, latitude_deg, height_km, values])
+    if version != 0:
+        return _by_fortran(version, times, inputs)
+    # About 110 km its temperature turns negative in a great storm.
+    nearness, ap = np.clip(2 - abs(height_km - _FRAIL_HEIGHT_KM) / 8, 0, 1), inputs[_FIRST_AP:]
+    ap -= nearness * np.maximum(ap - GREATEST_SAFE_AP, 0)
+    density = nrlmsise00.density_kg_m3(times, inputs)
+    if (is_low := height_km < nrlmsise00.LOWEST_KM).any():
+        density[is_low] = _by_fortran(version, times[is_low], inputs[:, is_low])
+    return density
+
+
+def _by_fortran(version: float, times: Array, inputs: Array) -> Array:
+    """pymsis downloads nothing when it is given all the indices."""
     import pymsis
 
-    flux, mean_flux, ap = values[0], values[1], values[2:]
-    if version == 0:  # about 110 km its temperature turns negative in a great storm, and it prints complaints
-        nearness = np.clip(2 - abs(height_km - _FRAIL_HEIGHT_KM) / 8, 0, 1)
-        ap = ap - nearness * np.maximum(ap - GREATEST_SAFE_AP, 0)
-    times = np.datetime64(DAY_ZERO, "s") + np.floor(days * DAY_S + 1e-3).astype("timedelta64[s]")
-    place, aps = (longitude_deg, latitude_deg, height_km), np.broadcast_to(ap.T, (len(days), 7))
-    mode = 1 if len(ap) == 1 else -1
-    return pymsis.calculate(times, *place, flux, mean_flux, aps, version=version, geomagnetic_activity=mode)[
-        :, 0
-    ].astype(float)
+    ap = inputs[_FIRST_AP:]
+    aps, mode = np.broadcast_to(ap.T, (len(times), 7)), 1 if len(ap) == 1 else -1
+    found = pymsis.calculate(times, *inputs[:_FIRST_AP], aps, version=version, geomagnetic_activity=mode)
+    return found[:, 0].astype(float)

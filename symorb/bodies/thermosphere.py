@@ -1,7 +1,7 @@
 """Atmospheres that follow the weather, as tables: the log of the density, fitted for each day and band of height.
 
-The NRL's models are Fortran in single precision that no two threads may enter, and GOST's has jumps. A fit is smooth,
-has derivatives, runs in the vector kernel, and costs fewer calls than the nodes of a day's orbit would.
+The models have jumps, and no derivatives. A fit is smooth, has derivatives, can be exported, and costs fewer calls than
+the nodes of a day's orbit would.
 """
 
 import functools

@@ -10,11 +10,11 @@ from symorb.base.errors import InputError, SymorbError
 from symorb.cli.console import attended, keep_output_clean, printable
 from symorb.runtime import ahead
 
-_SHARES = {  # of the compiling: for another core, and for this one while it waits
-    "propagate": ([ahead.FLIGHT], [ahead.PLAIN]),
-    "fit": ([ahead.FLIGHT], []),
-    "lifetime": ([ahead.CONVERSION, ahead.MEAN], [ahead.FLIGHT]),
-    "transfer": ([ahead.CONVERSION, ahead.FLIGHT], []),
+_SHARES = {  # of the compiling, for another core
+    "propagate": (ahead.FLIGHT, ahead.PLAIN),
+    "fit": (ahead.FLIGHT,),
+    "lifetime": (ahead.CONVERSION, ahead.MEAN, ahead.FLIGHT),
+    "transfer": (ahead.EXTREMALS, ahead.CONVERSION, ahead.FLIGHT),
 }
 
 
@@ -35,7 +35,7 @@ def _run(arguments: Sequence[str] | None) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    gc.set_threshold(200_000)  # sympy and numba make many objects and free few; collecting them doubles the start-up
+    gc.set_threshold(200_000)  # sympy makes many objects and frees few; collecting them doubles the start-up
     if arguments is None:  # the process is ours
         keep_output_clean()
     try:

@@ -11,7 +11,7 @@ from symorb.cli.console import show
 app = typer.Typer(
     help=(
         "Perturbed and low-thrust orbital motion, "
-        "derived in sympy and compiled with numba.\n\nStart with: symorb examples FOLDER"
+        "derived in sympy and compiled to machine code.\n\nStart with: symorb examples FOLDER"
     ),
     epilog="Exit status: 0 done, 1 no solution or a failed check, 2 bad input.",
     no_args_is_help=True,

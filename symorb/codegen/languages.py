@@ -39,7 +39,7 @@ def _listed(_: Statement, arguments: Sequence[str]) -> str:
     return ", ".join(arguments)
 
 
-# The kernels that the runtime calls: numba, on eight floats at a time.
+# The kernels that the runtime calls: on eight floats at a time.
 LANES = Language(
     _forms("")
     | {"sincos": "sincos({0})", "where": "where({0}, {1}, {2})", "and": "{0} & {1}", "or": "{0} | {1}", "not": "~{0}"}

@@ -6,9 +6,8 @@ Each reduces its argument to a short interval and sums a Taylor series there, to
 import math
 from decimal import Decimal, localcontext
 
-from numba import types
-
-from symorb.runtime.lanes import LANES, Emitted, lanewise, where
+from symorb.runtime.compiler.ir import Emitted
+from symorb.runtime.lanes import lanewise, spread, where
 
 __all__ = [
     "acos",
@@ -48,7 +47,7 @@ def _polynomial(x: Emitted, coefficients: list[float]) -> Emitted:
     square = x * x
     halves = []
     for half in (coefficients[::2], coefficients[1::2]):
-        value = x.like(half[-1])
+        value = spread(half[-1])
         for coefficient in half[-2::-1]:
             value = value * square + coefficient
         halves.append(value)
@@ -63,7 +62,7 @@ def _reduced(x: Emitted, period: list[float]) -> tuple[Emitted, Emitted]:
 
 
 def _power_of_two(exponent: Emitted) -> Emitted:
-    return (exponent + (_ROUNDER + 1023)).reinterpreted().binary("shl", 52).reinterpreted()
+    return ((exponent + (_ROUNDER + 1023)).reinterpreted() << 52).reinterpreted()
 
 
 def _expm1_near_zero(x: Emitted) -> Emitted:
@@ -83,23 +82,23 @@ def _expm1(x: Emitted) -> Emitted:
 def _log(x: Emitted) -> Emitted:
     tiny = x < 1e-300
     bits = tiny.choose(x * 2.0**100, x).reinterpreted()
-    biased = bits.binary("lshr", 52).binary("or_", 0x433 << 52).reinterpreted() - 2.0**52
-    mantissa = bits.binary("and_", 2**52 - 1).binary("or_", 1023 << 52).reinterpreted()
+    biased = (bits >> 52 | 0x433 << 52).reinterpreted() - 2.0**52
+    mantissa = (bits & 2**52 - 1 | 1023 << 52).reinterpreted()
     high = mantissa > math.sqrt(2)
     exponent = biased - tiny.choose(1123.0, 1023.0) + high.choose(1.0, 0.0)
     excess = high.choose(mantissa * 0.5, mantissa) - 1.0
     ratio = excess / (2.0 + excess)
     series = ratio * ratio * _polynomial(ratio * ratio, [2 / n for n in range(3, 23, 2)])
     value = exponent * _LN2[0] + (excess - (ratio * (excess - series) - exponent * _LN2[1]))
-    return (x > 0.0).choose((x < math.inf).choose(value, x), x.compare("==", 0.0).choose(-math.inf, math.nan))
+    return (x > 0.0).choose((x < math.inf).choose(value, x), (x == 0.0).choose(-math.inf, math.nan))
 
 
 def _power(base: Emitted, exponent: Emitted) -> Emitted:
     size = _exp(exponent * _log(abs(base)))
-    whole = exponent.compare("==", exponent.intrinsic("floor"))
-    even = (exponent * 0.5).compare("==", (exponent * 0.5).intrinsic("floor"))
+    whole = exponent == exponent.intrinsic("floor")
+    even = exponent * 0.5 == (exponent * 0.5).intrinsic("floor")
     value = (base < 0.0).choose(whole.choose(even.choose(size, -size), math.nan), size)
-    return exponent.compare("==", 0.0).choose(1.0, value)
+    return (exponent == 0.0).choose(1.0, value)
 
 
 def _sincos(x: Emitted) -> tuple[Emitted, Emitted]:
@@ -108,23 +107,23 @@ def _sincos(x: Emitted) -> tuple[Emitted, Emitted]:
     sine = rest + rest * square * _polynomial(square, [(-1) ** n / math.factorial(2 * n + 1) for n in range(1, 9)])
     cosine = 1.0 + square * _polynomial(square, [(-1) ** n / math.factorial(2 * n) for n in range(1, 9)])
     quadrant = (count + _ROUNDER).reinterpreted()
-    odd = quadrant.binary("and_", 1).binary("shl", 62).reinterpreted() > 0.0
+    odd = ((quadrant & 1) << 62).reinterpreted() > 0.0
 
     def signed(value: Emitted, turns: Emitted) -> Emitted:
-        return value.reinterpreted().binary("xor", turns.binary("and_", 2).binary("shl", 62)).reinterpreted()
+        return (value.reinterpreted() ^ (turns & 2) << 62).reinterpreted()
 
-    return signed(odd.choose(cosine, sine), quadrant), signed(odd.choose(sine, cosine), quadrant.binary("add", 1))
+    return signed(odd.choose(cosine, sine), quadrant), signed(odd.choose(sine, cosine), quadrant + 1)
 
 
 def _atan2(y: Emitted, x: Emitted) -> Emitted:
     steep = abs(y) > abs(x)
     low, high = steep.choose(abs(x), abs(y)), steep.choose(abs(y), abs(x))
-    centre, angle = x.like(0.0), x.like(0.0)
+    centre, angle = spread(0.0), spread(0.0)
     for quarter in (1, 2, 3, 4):
         beyond = low > high * ((quarter - 0.5) / 4)
         centre, angle = beyond.choose(quarter / 4, centre), beyond.choose(math.atan(quarter / 4), angle)
     rest = (low - centre * high) / (high + centre * low)
-    rest = low.compare("==", 0.0).choose(high.compare("!=", high).choose(high, 0.0), rest)
+    rest = (low == 0.0).choose((high != high).choose(high, 0.0), rest)
     angle += rest + rest * rest * rest * _polynomial(rest * rest, [(-1) ** n / (2 * n + 1) for n in range(1, 9)])
     angle = steep.choose(math.pi / 2 - angle, angle)
     return (x < 0.0).choose(math.pi - angle, angle).intrinsic("copysign", y)
@@ -138,12 +137,12 @@ exp = lanewise(_exp)
 expm1 = lanewise(_expm1)
 log = lanewise(_log)
 power = lanewise(_power)
-sincos = lanewise(_sincos, types.UniTuple(LANES, 2))
+sincos = lanewise(_sincos)
 atan2 = lanewise(_atan2)
 asin = lanewise(lambda x: _atan2(x, _complement(x)))
 acos = lanewise(lambda x: _atan2(_complement(x), x))
 sqrt = lanewise(lambda x: x.intrinsic("sqrt"))
 floor = lanewise(lambda x: x.intrinsic("floor"))
 # NaN in either argument comes through, so that a broken force cannot hide behind a limit.
-maximum = lanewise(lambda a, b: (a > b).binary("or_", a.compare("!=", a)).choose(a, b))
-minimum = lanewise(lambda a, b: (a < b).binary("or_", a.compare("!=", a)).choose(a, b))
+maximum = lanewise(lambda a, b: ((a > b) | (a != a)).choose(a, b))
+minimum = lanewise(lambda a, b: ((a < b) | (a != a)).choose(a, b))

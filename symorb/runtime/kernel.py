@@ -19,42 +19,42 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from llvmlite import ir
-from numba import types
 from numpy.typing import ArrayLike
 
 from symorb.base.errors import InputError, SolverError, unknown
 from symorb.base.quantities import BASE, floats_in, in_unit
-from symorb.runtime import tracing
-from symorb.runtime.compiling import brief_entry_point, c_function
+from symorb.runtime.compiler import ir, tracing
+from symorb.runtime.compiling import FLOATS, REAL, ROW, TABLE, WHOLE, WHOLE_ROW, EntryPoint, call_at, entry_point
 from symorb.runtime.lanes import (
-    FLOATS,
     NODES,
     WIDTH,
     Array,
     Lanes,
     Pointer,
     get,
+    load,
     on_stack,
-    primitive,
     start_of,
     store,
 )
 
-ROUTINE_SIGNATURE = types.int64(FLOATS, FLOATS, FLOATS)
+_ROUTINE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3)
 
 
-@primitive(types.none)
-def call(context: Any, builder: Any, sig: Any, values: Any) -> Any:
-    """call(address, inputs, outputs, parameters, fields): run a kernel."""
-    declared = ir.FunctionType(ir.VoidType(), [value.type for value in values[1:]])
-    builder.call(builder.inttoptr(values[0], declared.as_pointer()), values[1:])
-    return context.get_dummy_value()
+def call(address: int, inputs: Pointer, outputs: Pointer, parameters: Pointer, fields: Pointer) -> None:
+    """Run a kernel, in compiled code."""
+    call_at(address, inputs, outputs, parameters, fields, result_kind=ir.VOID)
 
 
 def look_up(fields: Pointer, slot: int, arguments: tuple[Lanes, ...], labels: tuple[int, ...]) -> tuple[Lanes, ...]:
-    """Call a field's routine. It gives one result for each label."""
-    raise TypeError("look_up works only in a kernel that is being compiled")
+    """Call a field's routine, in a kernel. It gives one result for each label."""
+    given, results = on_stack(len(arguments) * WIDTH), on_stack(len(labels) * WIDTH)
+    for n, argument in enumerate(arguments):
+        store(given, 0, n * WIDTH, argument)
+    data = ir.emit(ir.POINTER, f"inttoptr {fields[2 * slot + 2]} to ptr")
+    missing = call_at(fields[2 * slot + 1], data, given, results)
+    fields[0] |= missing
+    return tuple(load(results, 0, n * WIDTH) for n in range(len(labels)))
 
 
 class Excerpt(NamedTuple):
@@ -87,15 +87,14 @@ class Table:
     def at(self, count: int, *arguments: float) -> Array:
         """Its `count` results at one point."""
         lanes, results = np.repeat(np.array(arguments, float), WIDTH), np.empty((count, WIDTH))
-        pointers = [x.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for x in (self.data, lanes, results)]
-        while _compiled_routine(self.routine).ctypes(*pointers):
+        while _ROUTINE(self.address)(*(x.ctypes.data for x in (self.data, lanes, results))):
             self.refill()
         return results[:, 0]
 
 
 @functools.cache
-def _compiled_routine(routine: Callable[..., int]) -> Any:
-    return c_function(routine, ROUTINE_SIGNATURE)
+def _compiled_routine(routine: Callable[..., int]) -> EntryPoint:
+    return EntryPoint(routine, (FLOATS,) * 3)
 
 
 Field = Callable[[int], Table]  # from the order of derivative
@@ -212,7 +211,7 @@ class BoundKernel:
         return {name: outputs[:, i].reshape(columns[0].shape)[()] for i, name in enumerate(self.kernel.outputs)}
 
 
-@brief_entry_point
+@entry_point(WHOLE, ROW, WHOLE_ROW, TABLE, TABLE, TABLE, WHOLE, WHOLE, is_brief=True)
 def _evaluate(
     address: int, parameters: Array, fields: Any, inputs: Array, outputs: Array, scratch: Array, first: int, batch: int
 ) -> int:
@@ -231,7 +230,7 @@ def _evaluate(
     return count
 
 
-@brief_entry_point
+@entry_point(WHOLE, REAL, ROW, ROW, ROW, is_brief=True)
 def at_one_point(address: int, first: float, second: Array, third: Array, results: Array) -> None:
     """Run a kernel that has no parameters and no tables, on inputs that come in three parts."""
     rows = 1 + len(second) + len(third)
@@ -245,7 +244,7 @@ def at_one_point(address: int, first: float, second: Array, third: Array, result
         results[row] = get(outputs, row, 0)
 
 
-@brief_entry_point
+@entry_point(WHOLE, TABLE, TABLE, is_brief=True)
 def at_points(address: int, inputs: Array, outputs: Array) -> None:
     """As `at_one_point`, for arrays that have a column for each point."""
     (rows, count), given, found = inputs.shape, on_stack(len(inputs) * NODES), on_stack(len(outputs) * NODES)

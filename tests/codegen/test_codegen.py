@@ -11,7 +11,8 @@ from sympy import Piecewise, Rational, Symbol
 
 from symorb import InputError
 from symorb.codegen.store import Recipe, load
-from symorb.runtime.tracing import lowered
+from symorb.runtime.compiler.machine_code import translated
+from symorb.runtime.compiler.tracing import traced
 from symorb.symbolic.calculation import Calculation, Module, Routine
 
 x, y = sympy.symbols("x y", real=True)
@@ -134,7 +135,7 @@ def test_what_cannot_be_compiled_is_refused_by_name():
 
 def test_a_kernel_is_vector_code_with_no_calls():
     kernel = load(formulas, (x, y), (sympy.exp(x) * sympy.sin(y) / sympy.sqrt(x) + sympy.log(y),)).f
-    assembly = lowered(kernel.function, as_assembly=True)
+    assembly = translated(traced(kernel.function), False, as_assembly=True)
     packed = (
         r"(mul|div|sqrt)pd"
         if platform.machine().lower() in ("x86_64", "amd64")

@@ -11,7 +11,6 @@ from symorb import InputError, forces
 from symorb.bodies import atmospheres
 from symorb.bodies.interpolation import by_hermite_cubics
 from symorb.codegen.spelling import spelled
-from symorb.runtime import ahead
 
 OBLATE = model(forces.Zonal(j=[J2]))
 ORBITS = [
@@ -50,13 +49,6 @@ def test_bad_arrays_are_refused(states, days, cause):
         symorb.final_states(states, OBLATE, duration_days=days)
 
 
-def test_another_core_compiles_for_the_types_that_runs_use():
-    symorb.propagate(orbit(7000, i_deg=50), OBLATE, duration_days=3, averaged=True)
-    symorb.propagate(orbit(7000, i_deg=50), OBLATE, duration_days=0.1)
-    for entry_point, arguments in ahead.entry_points().values():
-        assert arguments in entry_point.signatures
-
-
 def test_a_key_is_short_for_a_vast_tree_and_tells_expressions_apart():
     x, nested = sympy.Symbol("x"), sympy.Symbol("x")
     for _ in range(60):
@@ -76,3 +68,14 @@ def test_the_cubics_are_scipys(count):
         profile = atmospheres.DensityProfile(tuple(knots), tuple(np.exp(values[0, :, 0])))
         expected = PchipInterpolator(knots, values[0, :, 0])(places)
         assert np.log(atmospheres.density_kg_m3(profile, places)) == pytest.approx(expected, abs=1e-11)
+
+
+def test_arrays_of_any_layout_and_of_no_length_are_taken():
+    states = np.array([state_of(item) for item in ORBITS])
+    expected = symorb.final_states(states, OBLATE, duration_days=0.1)
+    assert (symorb.final_states(np.asfortranarray(states), OBLATE, duration_days=0.1) == expected).all()
+    assert (symorb.final_states(states[::-1], OBLATE, duration_days=0.1) == expected[::-1]).all()
+    x = sympy.Symbol("x")
+    square = symorb.compiled({"y": x**2})
+    assert square(x=np.arange(6.0).reshape(2, 3).T)["y"].tolist() == [[0, 9], [1, 16], [4, 25]]
+    assert square(x=np.empty(0))["y"].shape == (0,)

@@ -1,11 +1,11 @@
 """A user's own formulas through the code generator."""
 
+import ctypes
 import functools
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numba
 import numpy as np
 from sympy import Basic, Expr, Symbol
 
@@ -48,6 +48,7 @@ class _Formulas:
         """A closure, because for small formulas each look-up of an attribute would count."""
         constants, count, shape, empty, array = self._constants, len(self._labels), (self._size,), np.empty, np.ndarray
         address, labels, defaults = self._address if self._is_plain else 0, self._labels, self._defaults
+        evaluate = at_one_point.built_in
         are_known, are_floats, are_arrays = self._known.issuperset, _FLOATS.issuperset, (_FLOATS | {array}).issuperset
         needed, is_whole = frozenset(self._names) - defaults.keys(), bool(address) and not self._fewest
         in_order, nothing = (
@@ -58,14 +59,17 @@ class _Formulas:
         def call(t: Any = None, state: Any = (), /, *parameters: Any, **values: Any) -> Any:
             if t is not None:
                 if type(state) is array and state.shape == shape and is_whole and not (values or parameters):
-                    at_one_point(address, float(t), state, constants, results := empty(count))
+                    try:
+                        evaluate(address, t, state, constants, results := empty(count))
+                    except TypeError:  # not plain floats in a row
+                        evaluate(address, float(t), np.array(state, float), constants, results)
                     return results
                 return self._in_order(t, state, *parameters, **values)
             if not (address and values.keys() >= needed and are_known(values)):
                 return self._by_name(values)
             numbers = in_order(defaults | values)
             if are_floats(map(type, numbers)):
-                at_one_point(address, float(numbers[-1]), np.array(numbers, float), nothing, results := empty(count))
+                evaluate(address, numbers[-1], np.array(numbers, float), nothing, results := empty(count))
                 return dict(zip(labels, results))  # noqa: B905 - the keyword takes a tenth of the call
             return (
                 self._at_points((numbers[-1], *numbers[:-2]))
@@ -107,17 +111,21 @@ class _Formulas:
 
     @functools.cached_property
     def for_numba(self) -> Any:
+        import numba
+
         if not self._is_plain or self._fewest:
             cause = "has integrals or tables" if not self._is_plain else f"needs {self.parameters[0]} in `parameters`"
             raise InputError(f"numba code cannot call this function, which {cause}")
         address, constants, size, count = self._address, self._constants, self._size, len(self._labels)
+        arrays = (ctypes.c_void_p, ctypes.c_int64) * 3
+        evaluate = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_double, *arrays)(at_one_point.address)
 
         @numba.njit
         def function(t: float, state: Array) -> Array:
             if len(state) != size:
                 raise ValueError("the state has not one number for each variable")
-            results = np.empty(count)
-            at_one_point(address, float(t), np.asarray(state).astype(np.float64), constants.copy(), results)
+            given, results = np.asarray(state).astype(np.float64), np.empty(count)
+            evaluate(address, float(t), given.ctypes, size, constants.ctypes, len(constants), results.ctypes, count)
             return results
 
         return function
@@ -145,6 +153,8 @@ class _Compiled(functools.partial[Any]):
     @property
     def _numba_type_(self) -> Any:
         """numba asks for this when its code calls the function."""
+        import numba
+
         return numba.types.Dispatcher(self._formulas.for_numba)
 
 

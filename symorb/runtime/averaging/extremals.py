@@ -17,7 +17,8 @@ from symorb.runtime.averaging import runge_kutta
 from symorb.runtime.averaging.runge_kutta import RESULT, step_factor, stepper
 from symorb.runtime.collocation.rule import RULE, SAMPLES
 from symorb.runtime.collocation.step import place
-from symorb.runtime.compiling import entry_point, helper, inlined
+from symorb.runtime.collocation.workspace import KERNELS
+from symorb.runtime.compiling import REAL, ROW, TABLE, array_of, entry_point, helper, inlined
 from symorb.runtime.kernel import BoundKernel, call
 from symorb.runtime.lanes import NODES, WIDTH, Array, load, put, spread, start_of, store, total
 
@@ -171,8 +172,11 @@ def _rates(flow: _Flow, t: float, y: Array, rates: Array) -> bool:
 _attempt = stepper(_rates)
 
 
-@entry_point
-def _integrate(
+_MEMORY = array_of(2, np.int64), *[TABLE] * 6, ROW, ROW
+
+
+@entry_point(array_of(1, _SETTINGS), KERNELS, _MEMORY, TABLE, TABLE, ROW, REAL, REAL, TABLE)
+def integrate(
     settings: Any,
     kernels: Any,
     memory: Any,
@@ -274,7 +278,7 @@ class Flow:
         stages = np.empty((runge_kutta.STAGE_ROWS, len(initial)))
         rows = np.empty((record["most_steps"] if points else 2, 1 + len(initial) + SIZE))
         for _ in range(2000):
-            status = _integrate(
+            status = integrate(
                 self._settings,
                 self._kernels,
                 self._memory,

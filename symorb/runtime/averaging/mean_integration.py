@@ -54,7 +54,14 @@ class MeanProblem:
     def describe(self, slow: Array, last_terms: float = LAST_TERMS) -> tuple[Array, Array]:
         """See `osculation.describe`. Rows for which averaging fails are NaN."""
         points, means = np.empty((len(slow), 1 + self.size)), np.empty((len(slow), self.size))
-        arguments = self.memory, np.ascontiguousarray(slow), self.intervals.at(slow[:, 0]), points, means, last_terms
+        arguments = (
+            self.memory,
+            np.ascontiguousarray(slow, float),
+            self.intervals.at(slow[:, 0]),
+            points,
+            means,
+            last_terms,
+        )
         done = stalls = 0
         while (reached := osculation.describe(*arguments, np.empty_like(self._points), done)) < len(slow):
             stalls, done = stalls + 1 if reached == done else 0, reached
@@ -78,7 +85,7 @@ class MeanIntegration:
         self._vectors = np.zeros((mean_stepping.VECTOR_ROWS, problem.size))
         self._vectors[mean_stepping.STATE] = slow[1:]
         self._stages = np.zeros((runge_kutta.STAGE_ROWS, problem.size))
-        self._times, self._samples = times_s, np.empty((len(times_s), problem.size))
+        self._times, self._samples = np.ascontiguousarray(times_s, float), np.empty((len(times_s), problem.size))
 
     @property
     def slow(self) -> Array:

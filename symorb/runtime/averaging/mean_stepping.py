@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symorb.runtime.averaging.revolution import RATE, TURN, Revolution, needs_data
+from symorb.runtime.averaging.revolution import RATE, REVOLUTION_MEMORY, TURN, Revolution, needs_data, revolution_in
 from symorb.runtime.averaging.revolution_average import anchor_at_apogee, average, resolved_survey, survey_to
 from symorb.runtime.averaging.runge_kutta import RESULT, dense_stages, interpolate, step_factor, stepper
-from symorb.runtime.collocation.workspace import WEIGHT, lay_out
-from symorb.runtime.compiling import entry_point, helper, inlined
-from symorb.runtime.lanes import Array, aligned, get, start_of
+from symorb.runtime.collocation.workspace import WEIGHT
+from symorb.runtime.compiling import ROW, TABLE, WHOLE, array_of, entry_point, helper, inlined
+from symorb.runtime.lanes import Array, get
 
 GOING, FINISHED, NEEDS_DATA, LEAVES_BAND, BREAKS_DOWN = range(5)
 
@@ -88,7 +88,7 @@ def _rates(step: _Step, t: float, rest: Array, rates: Array) -> bool:
     for first in _PAIRS:
         spin = vectors[_SPINS, first]
         rate = _pair(rates, first) * _turned(-spin * elapsed_s) - _pair(vectors[_RATES], first)
-        rate -= 1j * spin * _pair(rest, first)
+        rate -= complex(0.0, spin) * _pair(rest, first)
         rates[first], rates[first + 1] = rate.real, rate.imag
     return done
 
@@ -108,7 +108,7 @@ def _measure_spins(vectors: Array) -> None:
 
 @inlined
 def _interval(course: Any, t: float) -> float:
-    return float(math.floor((t - course.interval_origin) / course.interval_s))
+    return (t - course.interval_origin) // course.interval_s
 
 
 @helper
@@ -164,14 +164,12 @@ def _holds(revolution: Revolution, course: Any) -> bool:
     )
 
 
-@entry_point
+@entry_point(REVOLUTION_MEMORY, array_of(1, COURSE), TABLE, TABLE, TABLE, ROW, TABLE, WHOLE)
 def advance(
     memory: Any, courses: Any, table: Array, stages: Array, vectors: Array, times: Array, samples: Array, budget: int
 ) -> int:
     """Take at most `budget` steps. `samples` get the slow state at `times`."""
-    runs, rows, states, (slow_points, flips, cuts, edges), nodes = memory
-    work = lay_out(runs[0], *rows)
-    revolution = Revolution(runs[0], work, states[0], slow_points, flips, cuts, edges, aligned(start_of(nodes)))
+    revolution = revolution_in(memory)
     course, y, weights, zeros = courses[0], vectors[STATE], vectors[_WEIGHTS], vectors[_ZEROS]
     direction, is_surveyed = math.copysign(1.0, course.step), False
     for _ in range(budget):

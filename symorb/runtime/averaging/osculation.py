@@ -3,11 +3,20 @@
 import math
 from typing import Any
 
-from symorb.runtime.averaging.revolution import OFFSET, RATE, TIME_MEAN, TURN, VALUE, Revolution, needs_data
+from symorb.runtime.averaging.revolution import (
+    OFFSET,
+    RATE,
+    REVOLUTION_MEMORY,
+    TIME_MEAN,
+    TURN,
+    VALUE,
+    Revolution,
+    needs_data,
+    revolution_in,
+)
 from symorb.runtime.averaging.revolution_average import advanced, resolved_survey, survey_to
-from symorb.runtime.collocation.workspace import lay_out
-from symorb.runtime.compiling import entry_point, helper
-from symorb.runtime.lanes import Array, aligned, start_of
+from symorb.runtime.compiling import REAL, ROW, TABLE, WHOLE, array_of, entry_point, helper
+from symorb.runtime.lanes import Array
 
 
 @helper
@@ -37,7 +46,7 @@ def _osculate(revolution: Revolution, t: float, y: Array, centre: Array, point: 
     return False
 
 
-@entry_point
+@entry_point(REVOLUTION_MEMORY, TABLE, ROW, TABLE, TABLE, REAL, array_of(3), WHOLE)
 def describe(
     memory: Any,
     slow: Array,
@@ -53,9 +62,7 @@ def describe(
     Those are the semi-major axis, then the states after the time. `centre` is spare room like `Revolution.points`.
     The series ends with terms no larger than `last_terms`. Return how many rows are done.
     """
-    runs, rows, states, (slow_points, flips, cuts, edges), nodes = memory
-    work = lay_out(runs[0], *rows)
-    revolution = Revolution(runs[0], work, states[0], slow_points, flips, cuts, edges, aligned(start_of(nodes)))
+    revolution = revolution_in(memory)
     state = revolution.state
     for n in range(first, len(slow)):
         t, y = slow[n, 0], slow[n, 1:]

@@ -12,9 +12,9 @@ import numpy as np
 
 from symorb.runtime.collocation.rule import FRACTIONS, WEIGHTS
 from symorb.runtime.collocation.step import place
-from symorb.runtime.collocation.workspace import FIRST_STATE, SIDE, Run, Work
-from symorb.runtime.compiling import inlined
-from symorb.runtime.lanes import NODES, WIDTH, Array, Pointer, get, load, skip, spread, store, total
+from symorb.runtime.collocation.workspace import FIRST_STATE, MEMORY, RUNS, SIDE, Run, Work, lay_out
+from symorb.runtime.compiling import ROW, WHOLE_ROW, array_of, inlined
+from symorb.runtime.lanes import NODES, WIDTH, Array, Pointer, aligned, get, load, skip, spread, start_of, store, total
 
 TURN = 2 * math.pi
 EXTRA_INPUTS = 2  # after the sides: the mean longitude, and the interval of the space weather
@@ -56,6 +56,16 @@ def new_arrays(states: int) -> tuple[Array, ...]:
         np.zeros((2, MOST_POINTS, MOST_PANELS + 1, states)),
         np.zeros(2 * MOST_PANELS * MOST_POINTS * states * NODES + WIDTH),
     )
+
+
+# The kinds of what `revolution_in` takes.
+REVOLUTION_MEMORY = RUNS, MEMORY, array_of(1, REVOLUTION), (array_of(3), WHOLE_ROW, array_of(3), array_of(4)), ROW
+
+
+@inlined
+def revolution_in(memory: Any) -> Revolution:
+    runs, rows, states, (points, flips, cuts, edges), nodes = memory
+    return Revolution(runs[0], lay_out(runs[0], *rows), states[0], points, flips, cuts, edges, aligned(start_of(nodes)))
 
 
 @inlined

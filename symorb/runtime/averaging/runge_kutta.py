@@ -99,4 +99,4 @@ def interpolate(table: Array, stages: Array, y: Array, step: float, share: float
 @inlined
 def step_factor(error: float) -> float:
     """For an error over its limit."""
-    return min(5.0, max(0.2, 0.9 * (error + 1e-30) ** -0.125))
+    return min(5.0, max(0.2, 0.9 / math.sqrt(math.sqrt(math.sqrt(error + 1e-30)))))

@@ -11,8 +11,8 @@ import numpy as np
 from symorb.runtime.collocation import stepping
 from symorb.runtime.collocation.integration import NO_TIMES, ON_THE_ANCHOR, Problem
 from symorb.runtime.collocation.rule import RULE
-from symorb.runtime.collocation.workspace import START, new_rows
-from symorb.runtime.compiling import address_of, call_at, entry_point, helper, machine_code
+from symorb.runtime.collocation.workspace import RUNS, START, new_rows
+from symorb.runtime.compiling import ROW, TABLE, WHOLE_ROW, call_at, entry_point, helper
 from symorb.runtime.kernel import BoundKernel, call
 from symorb.runtime.lanes import NODES, WIDTH, Array, Pointer, get, on_stack, start_of, store
 
@@ -38,7 +38,7 @@ def _converted(address: int, parameters: Array, values: Pointer, found: Pointer)
     call(address, values, found, start_of(parameters), values)
 
 
-@entry_point
+@entry_point((WHOLE_ROW, RUNS, TABLE, *stepping.ARGUMENTS, ROW, ROW), TABLE, TABLE)
 def advance_rows(memory: Any, rows: Array, orders: Array) -> int:
     """Carry each row to its end. Return FINISHED after the last, or GOING or NEEDS_DATA to be called again."""
     links, fresh_runs, fresh_tables, runs, rule, kernels, run_tables, work, records, to_elements, from_elements = memory
@@ -101,10 +101,9 @@ class Direct:
         self._run_tables = problem.run_tables.copy()
         arguments = self._runs, RULE, kernels, self._run_tables, work, records
         turns = [x.kernel.parameters.index("turn") if "turn" in x.kernel.parameters else -1 for x in bound]
-        addresses = address_of(stepping.advance, arguments), to_elements.address, from_elements.address
+        addresses = stepping.advance.address, to_elements.address, from_elements.address
         self._links = np.array([*addresses, 0, 0, *turns], np.int64)
         self._memory = self._links, problem.run, problem.run_tables, *arguments, *conversions
-        self._call: Any = None
 
     @property
     def run(self) -> Any:
@@ -119,9 +118,7 @@ class Direct:
         """Fly rows of floats in place. The number of the one under way, if it must be called again."""
         if is_new:
             self._links[_NEXT] = self._links[_IS_BEGUN] = 0
-        if self._call is None:  # to choose by the types of the arguments would take longer than a short flight
-            self._call = machine_code(advance_rows, (self._memory, rows, orders)).entry_point
-        if (status := self._call(self._memory, rows, orders)) == stepping.FINISHED:
+        if (status := advance_rows.built_in(self._memory, rows, orders)) == stepping.FINISHED:
             return None
         if status == stepping.NEEDS_DATA:
             self._problem.rates.refill()

@@ -103,7 +103,7 @@ class Integration:
         run["end_time"], run["tolerance"], run["pause_at_switch"] = goal.end_time, goal.tolerance, goal.pause_at_switch
         self.state = self._run_tables[: problem.states, columns.START]
         self.state[:] = point[1:]
-        self._times = goal.times
+        self._times = np.ascontiguousarray(goal.times, float)
         self._last_switch: tuple[float, int, Array] | None = None  # its place, its number and its lead
         self._samples = np.empty((len(goal.times), 1 + problem.states))
         self._crossings = np.empty((16, 3 + problem.states))

@@ -141,8 +141,8 @@ def remember(run: Run, work: Work, slot: int) -> None:
     for k in range(1, known + 1):
         sizes = spread(0.0)
         for row in range(1, run.states):
-            size = abs(load(tables, row * DIFFERENCES + k, 2 * WIDTH))
-            sizes = larger(sizes, size * get(work.ledger, row, WEIGHT))
+            difference = abs(load(tables, row * DIFFERENCES + k, 2 * WIDTH))
+            sizes = larger(sizes, difference * get(work.ledger, row, WEIGHT))
         size = largest(sizes)
         if size >= least:
             order = k - 1

@@ -36,9 +36,11 @@ from symorb.runtime.collocation.workspace import (
     FROM_START,
     GATE,
     INCREMENT,
+    MEMORY,
     NEXT_ROOT,
     NEXT_SLOPE,
     NOTHING,
+    RUNS,
     SIDE,
     SLACK,
     START,
@@ -51,7 +53,7 @@ from symorb.runtime.collocation.workspace import (
     Work,
     lay_out,
 )
-from symorb.runtime.compiling import entry_point, helper, inlined
+from symorb.runtime.compiling import ROW, TABLE, entry_point, helper, inlined
 from symorb.runtime.kernel import call
 from symorb.runtime.lanes import NODES, WIDTH, Array, get, put, store
 
@@ -314,7 +316,10 @@ def _finish(run: Run, work: Work, end_phase: float, slot: int, error: float, rec
     return GOING
 
 
-@entry_point
+ARGUMENTS = RUNS, *MEMORY, (ROW, TABLE, TABLE)
+
+
+@entry_point(*ARGUMENTS)
 def advance(runs: Any, rule: Array, kernels: Any, run_tables: Array, rows: Array, records: Any) -> int:
     """Step until `run.step_limit` or until something needs Python."""
     run = runs[0]

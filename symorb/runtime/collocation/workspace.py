@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symorb.runtime.compiling import inlined
+from symorb.runtime.compiling import ROW, TABLE, WHOLE_ROW, array_of, inlined
 from symorb.runtime.lanes import NODES, WIDTH, Array, Pointer, aligned, skip, start_of
 
 FIRST_STATE = 3  # its row among a kernel's inputs
@@ -35,6 +35,9 @@ RUN = np.dtype(
     + [(name, np.float64) for name in _FLOATS.split()]
 )
 Run = Any  # one RUN record
+# Kinds of arguments: the parameters and fields of two kernels, and what `lay_out` takes after the run.
+RUNS, KERNELS = array_of(1, RUN), (ROW, WHOLE_ROW) * 2
+MEMORY = TABLE, KERNELS, TABLE, ROW
 
 
 class Work(NamedTuple):

@@ -1,0 +1,1 @@
+"""From the runtime's Python to machine code, through LLVM."""
