@@ -13,8 +13,8 @@ from symorb.runtime import ahead
 _SHARES = {  # of the compiling, for another core
     "propagate": (ahead.FLIGHT, ahead.PLAIN),
     "fit": (ahead.FLIGHT,),
-    "lifetime": (ahead.CONVERSION, ahead.MEAN, ahead.FLIGHT),
-    "transfer": (ahead.EXTREMALS, ahead.CONVERSION, ahead.FLIGHT),
+    "lifetime": (ahead.CONVERSION, ahead.TABLEAU, ahead.MEAN, ahead.FLIGHT),
+    "transfer": (ahead.TABLEAU, ahead.EXTREMALS, ahead.CONVERSION, ahead.FLIGHT),
 }
 
 

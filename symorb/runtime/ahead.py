@@ -17,10 +17,11 @@ from typing import Any
 from symorb.base import files
 from symorb.base.machine import usable_cores
 
-# Entry points, by module and name.
+# Entry points, and functions that fill the cache, by module and name.
 FLIGHT, PLAIN = "symorb.runtime.collocation.stepping:advance", "symorb.runtime.collocation.direct:advance_rows"
 CONVERSION, MEAN = "symorb.runtime.averaging.osculation:describe", "symorb.runtime.averaging.mean_stepping:advance"
 EXTREMALS = "symorb.runtime.averaging.extremals:integrate"
+TABLEAU = "symorb.runtime.averaging.runge_kutta:tableau"
 
 _others: dict[str, subprocess.Popen[bytes]] = {}  # by the entry points that they compile
 
@@ -61,4 +62,5 @@ def awaited(job: str, read: Callable[[], bytes | None]) -> bytes | None:
 
 if __name__ == "__main__":
     for module, name in (job.split(":") for job in sys.argv[1:]):
-        getattr(importlib.import_module(module), name).object_code()
+        job = getattr(importlib.import_module(module), name)
+        getattr(job, "object_code", job)()

@@ -174,3 +174,13 @@ def outside_waves(expression: Basic) -> set[Symbol]:
     if isinstance(expression, sin | cos | sympy.tan):
         return set()
     return {expression} if expression.is_Symbol else set().union(*map(outside_waves, expression.args))
+
+
+def nodes_in(*expressions: Basic) -> set[Basic]:
+    """All their subexpressions. sympy's `has` and `atoms` walk one again for each use, which can be thousands."""
+    found, pending = set[Basic](), list(expressions)
+    while pending:
+        if (node := pending.pop()) not in found:
+            found.add(node)
+            pending += node.args
+    return found

@@ -10,6 +10,7 @@ import sympy
 from sympy import Expr, ImmutableMatrix, Symbol, cos, sin, sqrt
 
 from symorb.symbolic import symbols as s
+from symorb.symbolic.algebra import nodes_in
 from symorb.symbolic.body_frame import BodyFrame, norm
 from symorb.symbolic.calculation import Calculation, Module
 from symorb.symbolic.conversions import CARTESIAN, measures, osculating, turned
@@ -40,9 +41,8 @@ class Formulation:
         return self.steps.let(self.in_states(expression), name)
 
     def in_states(self, expression: Expr) -> Expr:
-        if elements := [
-            name for name, symbol in s.OSCULATING.items() if symbol not in self.known and expression.has(symbol)
-        ]:
+        unknown = nodes_in(*(expression if expression.is_Matrix else [expression])) - self.known.keys()
+        if elements := [name for name, symbol in s.OSCULATING.items() if symbol in unknown]:
             self.known |= {s.OSCULATING[name]: self.of_state(osculating()[name]) for name in elements}
         return expression.xreplace(self.known)
 

@@ -11,7 +11,7 @@ import sympy
 from sympy import Basic, Expr, Piecewise, Symbol, pi, sin
 from sympy.core.relational import GreaterThan, LessThan, StrictGreaterThan, StrictLessThan
 
-from symorb.symbolic.algebra import ordered
+from symorb.symbolic.algebra import nodes_in, ordered
 from symorb.symbolic.functions import Clamp, Floor, Latch, Where, ZeroAsOne
 from symorb.symbolic.lookup import frozen_piece, is_piece, pieces_in
 from symorb.symbolic.symbols import STATE
@@ -141,10 +141,9 @@ def freeze(expressions: Sequence[Expr], moving: Sequence[Symbol] = STATE) -> tup
         return side_of(ZeroAsOne(function) if has_branches else function)
 
     def frozen(node: Basic) -> Basic:
-        if node.is_Atom or not node.has(*moving) or isinstance(node, sympy.Integral):
-            return node
         if node not in known:
-            known[node] = rebuilt(node)
+            is_still = node.is_Atom or isinstance(node, sympy.Integral) or nodes_in(node).isdisjoint(moving)
+            known[node] = node if is_still else rebuilt(node)
         return known[node]
 
     def rebuilt(node: Basic) -> Basic:
@@ -166,9 +165,10 @@ def freeze(expressions: Sequence[Expr], moving: Sequence[Symbol] = STATE) -> tup
             return 2 * Floor((x - odd) / 2 + sympy.Rational(1, 4)) + odd
         if node.is_Pow and node.exp.is_positive and not node.exp.is_integer and _vanishes_at(node.base, thresholds):
             return _never_just_negative(frozen(node.base), node.base, moving) ** frozen(node.exp)
-        return node.func(*map(frozen, node.args))
+        arguments = tuple(map(frozen, node.args))
+        return node if arguments == node.args else node.func(*arguments)
 
-    thresholds = {test.lhs - test.rhs for item in expressions for test in item.atoms(*_INEQUALITIES.__args__)}
+    thresholds = {test.lhs - test.rhs for test in nodes_in(*expressions) if isinstance(test, _INEQUALITIES)}
     return [frozen(expression) for expression in expressions], list(numbers)
 
 

@@ -7,7 +7,7 @@ from symorb.codegen import store
 from symorb.codegen.store import Recipe
 from symorb.jobs.derive.export import holds, is_ours
 from symorb.symbolic import conversions, design, elements, exports, forces, motion, revolution_average
-from symorb.symbolic.body_frame import WITHOUT_POLAR_MOTION, BodyFrame
+from symorb.symbolic.body_frame import WITH_POLE_HELD, WITHOUT_POLAR_MOTION, BodyFrame
 from symorb.symbolic.forces import Term
 from symorb.symbolic.transfers import coplanar, optimal, yaw
 
@@ -34,8 +34,9 @@ def built_in() -> dict[str, Recipe]:
         "yaw": Recipe(yaw.yaw_module),
         "targets": Recipe(optimal.targets_module),
     }
-    for force, term in (("central", Term()), ("j2", _zonal(BodyFrame(), 2))):
-        recipes[f"coplanar_{force}"] = Recipe(coplanar.coplanar_module, (term,))
+    terms = {"central": Term(), "j2": _zonal(BodyFrame(), 2)}
+    recipes |= {f"coplanar_{force}": Recipe(coplanar.coplanar_module, (term,)) for force, term in terms.items()}
+    for force, term in (terms | {"j2_iers": _zonal(BodyFrame("iers"), 2).replaced(WITH_POLE_HELD)}).items():
         recipes[f"optimal_{force}"] = Recipe(optimal.optimal_module, (term, False))
         recipes[f"optimal_{force}_shadow"] = Recipe(optimal.optimal_module, (term, True))
     for name, item in (("keplerian", elements.KEPLERIAN), ("equinoctial", elements.EQUINOCTIAL)):

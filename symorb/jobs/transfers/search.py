@@ -20,6 +20,7 @@ _SHARP_SHADOW_RAD = 0.006  # about the penumbra's width
 _SOFT_FLOOR_SMOOTHING, _SHARP_FLOOR_SMOOTHING = 0.02, 0.008  # in the logarithm of the perigee: 130 and 50 km
 _FLOOR_SEGMENTS = 8
 _VOTING_SHARE, _SAME_COST = 3 / 8, 1.003  # of the restarts; and the ripple of the rough quadrature
+_PATIENCE = 5  # a restart that takes so many times the work of any that arrived is given up
 _KINK_SMOOTHING = 0.015  # over the mean primer; the nodes of the densest quadrature are as far apart in radians
 _ROUGH_KINK_SMOOTHING = 0.15
 _THRUST_OVER_GRAVITY = 0.02
@@ -51,6 +52,7 @@ class Search:
         self.shooter = shooter
         self._random = np.random.default_rng(shooter.request.settings.seed)
         self.starts = 0
+        self._calls_to_arrive: list[int] = []
         has_forces = bool(shooter.request.resolved.contributions)
         self.stage = replace(shooter.first_stage, accuracy=ROUGH._replace(most_steps=500) if has_forces else ROUGH)
         # What a unit of velocity does to each state alone scales the costates.
@@ -66,7 +68,7 @@ class Search:
         steadier, but fails when a force moves them faster than the engine can.
         """
         shooter, targets = self.shooter, self.shooter.targets
-        self.starts += 1
+        self.starts, calls = self.starts + 1, shooter.flow.calls
         costates = costates / np.linalg.norm(costates[:5])
         for _ in range(1 if stage.is_throttled else 4):
             shot = np.concatenate([costates, [math.log(duration_s)], np.zeros(len(targets.free))])
@@ -102,6 +104,7 @@ class Search:
         )
         if has_arrived and is_tied and len(anchor):
             has_arrived, extremal = _freed(extremal)
+        self._calls_to_arrive += [shooter.flow.calls - calls] * has_arrived
         return extremal if has_arrived else None
 
     def by_continuation(self, stage: Stage, is_rounded: bool = False) -> Iterator[Extremal | None]:
@@ -151,7 +154,9 @@ class Search:
     def by_restart(self, best: Extremal | None) -> Extremal | None:
         costates = self._random_costates(best.unknowns if best and self._random.random() < 0.4 else None)
         duration_s = (best.end_s if best else self._guess_s) * self._random.uniform(0.3, 1.0)
-        return self._led_to_target(self.stage, costates, duration_s, **self._random_way())
+        most_calls = _PATIENCE * max(self._calls_to_arrive) if len(self._calls_to_arrive) > 1 else math.inf
+        with self.shooter.flow.limited_to(most_calls):
+            return self._led_to_target(self.stage, costates, duration_s, **self._random_way())
 
     def least_times(self, is_final: Callable[[Extremal], bool]) -> list[Extremal]:
         """Without the shadow and the floor, shortest first.

@@ -5,8 +5,9 @@ variation of them, are among their parameters. A smooth integrand gets the trape
 ones; otherwise Gauss panels end at the zeros of the edge functions.
 """
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +37,7 @@ _PANEL = np.array(legendre.leggauss(_PANEL_NODES)) / 2 + [[0.5], [0.0]]
 _SETTINGS = np.dtype(
     [
         (name, np.int64)
-        for name in ("flow_kernel", "edge_kernel", "first_edge", "edges", "blocks", "most_steps", "traced")
+        for name in ("flow_kernel", "edge_kernel", "first_edge", "edges", "blocks", "most_steps", "traced", "calls")
     ]
     + [(name, np.float64) for name in ("tolerance", "longest_step")]
 )
@@ -160,6 +161,7 @@ def _rates(flow: _Flow, t: float, y: Array, rates: Array) -> bool:
             offset = SIZE * (variation + 1)
             if offset < len(y):
                 _pass_on(flow.kernels[0], flow.places[0], SIZE, y, offset)
+            flow.settings.calls += 1
             call(flow.settings.flow_kernel, inputs, outputs, start_of(flow.kernels[0]), start_of(flow.kernels[1]))
             for row in range(SIZE if variation else 0, 2 * SIZE if offset < len(y) else SIZE):
                 lanes = spread(0.0)
@@ -247,7 +249,7 @@ class Flow:
 
     def __init__(self, flow: BoundKernel, edges: BoundKernel, names: Sequence[str]) -> None:
         """`names` are those of the variables and then of their variations."""
-        self._bound = flow, edges
+        self._bound, self._most_calls = (flow, edges), math.inf
         self._kernels = flow.parameters, flow.fields, edges.parameters, edges.fields
         self._places = [{name: n for n, name in enumerate(bound.kernel.parameters)} for bound in self._bound]
         self._settings = np.zeros(1, _SETTINGS)
@@ -257,6 +259,20 @@ class Flow:
         buffers = [(_TIME + 1, NODES), (max(2 * SIZE, count), NODES), (2, _MOST_BLOCKS * NODES), (count, NODES)]
         places = np.array([[places.get(name, -1) for name in names] for places in self._places])
         self._memory = places, RULE, _PANEL, *map(np.zeros, buffers), np.zeros(_MOST_ROOTS), np.zeros(SIZE)
+
+    @contextlib.contextmanager
+    def limited_to(self, calls: float) -> Iterator[None]:
+        """After so many more calls, every run fails."""
+        self._most_calls = self.calls + calls
+        try:
+            yield
+        finally:
+            self._most_calls = math.inf
+
+    @property
+    def calls(self) -> int:
+        """Of the kernel, so far: a measure of work that does not depend on the machine."""
+        return int(self._record["calls"])
 
     def set(self, first_edge: int | None = None, **parameters: float) -> None:
         """Edge functions before `first_edge` are passed over."""
@@ -271,6 +287,8 @@ class Flow:
         self, start: Array, variations: Array, first_s: float, last_s: float, accuracy: Accuracy, points: int = 0
     ) -> Trace | None:
         """None if it fails. With no `points` the trace holds only both ends; otherwise at least so many."""
+        if self.calls > self._most_calls:
+            return None
         record, initial = self._record, np.concatenate([start, variations.ravel()])
         record["tolerance"], record["blocks"] = accuracy[:2]
         record["most_steps"] = min(accuracy.most_steps + 2 * points, _MOST_TRACED)

@@ -38,6 +38,7 @@ def address_of(kernel: Callable[..., None], sources: str = "") -> int:
     `sources` is a digest of whatever it calls outside the runtime.
     """
     code = kernel.__code__
-    symbol = machine_code.symbol_for("kernel", code.co_code, repr((code.co_consts, code.co_names)), sources)
+    constants = [x for x in code.co_consts if not isinstance(x, types.CodeType)]  # whose text holds an address
+    symbol = machine_code.symbol_for("kernel", code.co_code, repr((constants, code.co_names)), sources)
     write = functools.partial(traced, kernel, symbol)
     return machine_code.address_of(symbol, lambda: machine_code.object_code(symbol, write, is_optimised=False))
