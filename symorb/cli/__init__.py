@@ -35,7 +35,7 @@ def _run(arguments: Sequence[str] | None) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    gc.set_threshold(200_000)  # sympy makes many objects and frees few; collecting them doubles the start-up
+    gc.set_threshold(600_000)  # sympy makes many objects and frees few; collecting them doubles the start-up
     if arguments is None:  # the process is ours
         keep_output_clean()
     try:

@@ -18,9 +18,10 @@ _PRECEDENCE = (q, k, f, g, h, e, i, Omega, psi, theta, omega, phi, u, L, E, a, A
 ORBITAL = {symbol.name: symbol for symbol in _PRECEDENCE}
 SIZES, PLACES = ("a", "A", "p", "r"), ("theta", "u", "L", "phi", "E", "M")  # the latter are angles of the spacecraft
 _ROOT = sqrt(1 - e**2)
-_ECCENTRIC_ANOMALY = theta - 2 * atan2(e * sin(theta), 1 + _ROOT + e * cos(theta))
+# atan2 would spend longer on the signs of its arguments than a short run takes.
+_ECCENTRIC_ANOMALY = theta - 2 * atan2(e * sin(theta), 1 + _ROOT + e * cos(theta), evaluate=False)
 _MEAN_ANOMALY = E - e * sin(E)
-_TRUE_ANOMALY = E + 2 * atan2(e * sin(E), 1 + _ROOT - e * cos(E))
+_TRUE_ANOMALY = E + 2 * atan2(e * sin(E), 1 + _ROOT - e * cos(E), evaluate=False)
 
 
 @functools.cache

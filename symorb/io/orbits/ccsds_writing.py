@@ -4,7 +4,7 @@ import datetime as dt
 import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from xml.sax.saxutils import escape, quoteattr
+from html import escape
 
 import numpy as np
 
@@ -32,14 +32,14 @@ def as_xml(kind: str, version: str, children: list[Node]) -> Iterator[str]:
     def lines(nodes: Iterable[Node], indent: str) -> Iterator[str]:
         for tag, content in nodes:
             if isinstance(content, str):
-                yield f"{indent}<{tag}>{escape(_one_line(content))}</{tag}>"
+                yield f"{indent}<{tag}>{escape(_one_line(content), quote=False)}</{tag}>"
             else:
                 yield f"{indent}<{tag}>"
                 yield from lines(content, indent + "  ")
                 yield f"{indent}</{tag}>"
 
     yield '<?xml version="1.0" encoding="UTF-8"?>'
-    yield f'<{kind.lower()} id="CCSDS_{kind}_VERS" version={quoteattr(version)}>'
+    yield f'<{kind.lower()} id="CCSDS_{kind}_VERS" version="{escape(version)}">'
     yield from lines(children, "  ")
     yield f"</{kind.lower()}>"
 

@@ -127,7 +127,10 @@ def find_next_root(run: Run, work: Work, guard: int, start: float, span: float, 
             width = high - low
             if depth <= 1 and width > 0.0:
                 put(work.watch, guard, NEXT_SLOPE, abs((right - left) / (width * span)))
-            if depth + 1 < REFINEMENTS:
+            # A straight line misses the root by less than this share of the interval.
+            is_straight = depth > 1 and crossed and left > -slack
+            miss = 0.2 * _possible_dip(work, depth, cursor) / abs(left - right)
+            if depth + 1 < REFINEMENTS and not (is_straight and miss * abs(width * span) < run.tolerance):
                 break
             put(work.watch, guard, NEXT_ROOT, low + (width * (left + slack) / (left - right) if left > -slack else 0.0))
             return

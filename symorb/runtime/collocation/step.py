@@ -42,6 +42,7 @@ _ROUNDING = 1e-15
 _CARRIED_SHARE = 1e-3  # of the tolerance, for what the iteration leaves
 _END_SHARE = 3e-2  # for the truncation at the end, whose estimate is itself cautious
 _INSIDE_SHARE = 10.0
+EXACT_INSIDE = _END_SHARE / _INSIDE_SHARE  # a step with less error than this is as good inside as it must be at its end
 
 
 @inlined

@@ -27,7 +27,7 @@ from symorb.runtime.collocation.mesh import (
 )
 from symorb.runtime.collocation.roots import NO_ROOT, find_next_root, is_crowded, may_cross
 from symorb.runtime.collocation.rule import FRACTIONS
-from symorb.runtime.collocation.step import FAILED, place, prepare, solve_step
+from symorb.runtime.collocation.step import EXACT_INSIDE, FAILED, place, prepare, solve_step
 from symorb.runtime.collocation.workspace import (
     ACTION,
     CARRY,
@@ -151,9 +151,12 @@ def _cross(run: Run, work: Work, start: float, span: float, limit: float, crossi
 
     Return the fraction reached, the guard that ended the step or -1, and the number of rows of `crossings` needed.
     """
+    reach = limit
     for guard in range(run.guards):
         if get(work.watch, guard, NEXT_ROOT) != NO_ROOT:
-            find_next_root(run, work, guard, start, span, 0.0, limit)
+            find_next_root(run, work, guard, start, span, 0.0, reach)
+            if guard < run.switches:  # the step ends there at the latest
+                reach = min(reach, get(work.watch, guard, NEXT_ROOT) + _SAME_PLACE_RAD / abs(span))
     count = run.crossed
     while count <= len(crossings) and not work.guard_fields[0]:
         guard = 0
@@ -249,7 +252,7 @@ def _finish_eventful(run: Run, work: Work, end_phase: float, slot: int, error: f
     else:
         end_phase = run.phase + fraction * (end_phase - run.phase)
         solved = False
-        if status == SWITCHED and abs(fraction * span) > _SAME_PLACE_RAD:
+        if status == SWITCHED and abs(fraction * span) > _SAME_PLACE_RAD and error > EXACT_INSIDE:
             # The run goes on from here, and a step is far more exact at its end than inside.
             guess_part(run, work, start, span, fraction)
             run.is_trusted = 0

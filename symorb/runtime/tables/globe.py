@@ -198,15 +198,15 @@ def globe_series(data: Pointer, arguments: Pointer, results: Pointer) -> int:
                 first, bending, count = int(tile[2]), int(tile[3]), int(tile[4])
                 tile = skip(tile, _ROW_HEADER)
                 level, slope = spread(0.0), spread(0.0)
-                for term in range(count):
+                for term in range(bending):
                     wave = load(by_latitude, 0, (first + 2 * term) * WIDTH)
-                    level, slope = level + tile[0] * wave, slope + tile[1] * wave
-                    if term < bending:
-                        wave = wave * around
-                        c2, c3 = c2 + tile[2] * wave, c3 + tile[3] * wave
-                        c4, c5 = c4 + tile[4] * wave, c5 + tile[5] * wave
-                        tile = skip(tile, 4)
-                    tile = skip(tile, 2)
+                    level, slope, wave = level + tile[0] * wave, slope + tile[1] * wave, wave * around
+                    c2, c3 = c2 + tile[2] * wave, c3 + tile[3] * wave
+                    c4, c5 = c4 + tile[4] * wave, c5 + tile[5] * wave
+                    tile = skip(tile, _HEIGHTS)
+                for term in range(bending, count):
+                    wave = load(by_latitude, 0, (first + 2 * term) * WIDTH)
+                    level, slope, tile = level + tile[0] * wave, slope + tile[1] * wave, skip(tile, 2)
                 c0, c1 = c0 + level * around, c1 + slope * around
             tile = skip(tile, 1)
             # Clenshaw's sum.
