@@ -9,7 +9,7 @@ from symorb.runtime.lanes import Array
 
 GREATEST_SAFE_AP = 200.0  # for NRLMSISE-00 in the lower thermosphere
 _FRAIL_HEIGHT_KM = 112.0
-_FIRST_AP = 5  # among the inputs: it follows the place and the two fluxes
+_LONGITUDE, _FLUX, _FIRST_AP = 2, 5, 7  # among the rows of `nrlmsise00.density_kg_m3`
 
 
 def indices(weather: Weather, days: Array, is_three_hourly: bool) -> Array:
@@ -24,24 +24,32 @@ def density_kg_m3(
     version: float, days: Array, longitude_deg: Array, latitude_deg: Array, height_km: Array, values: Array
 ) -> Array:
     """At geodetic points and days of UTC of equal count, with their rows of `indices`."""
-    times = np.datetime64(DAY_ZERO, "s") + np.floor(days * DAY_S + 1e-3).astype("timedelta64[s]")
-    inputs = np.vstack([longitude_deg, latitude_deg, height_km, values])
+    seconds = np.floor(days * DAY_S + 1e-3)
+    whole = np.floor(seconds / DAY_S)
+    inputs = np.empty((_FLUX + len(values), len(days)))
+    inputs[:_FLUX] = _day_of_year(whole), seconds / DAY_S - whole, longitude_deg, latitude_deg, height_km
+    inputs[_FLUX:] = values
     if version != 0:
-        return _by_fortran(version, times, inputs)
-    # About 110 km its temperature turns negative in a great storm.
-    nearness, ap = np.clip(2 - abs(height_km - _FRAIL_HEIGHT_KM) / 8, 0, 1), inputs[_FIRST_AP:]
-    ap -= nearness * np.maximum(ap - GREATEST_SAFE_AP, 0)
-    density = nrlmsise00.density_kg_m3(times, inputs)
+        return _by_fortran(version, seconds, inputs)
+    if (ap := inputs[_FIRST_AP:]).max(initial=0) > GREATEST_SAFE_AP:  # about 110 km its temperature can turn negative
+        ap -= np.clip(2 - abs(height_km - _FRAIL_HEIGHT_KM) / 8, 0, 1) * np.maximum(ap - GREATEST_SAFE_AP, 0)
+    density = nrlmsise00.density_kg_m3(inputs)
     if (is_low := height_km < nrlmsise00.LOWEST_KM).any():
-        density[is_low] = _by_fortran(version, times[is_low], inputs[:, is_low])
+        density[is_low] = _by_fortran(version, seconds[is_low], inputs[:, is_low])
     return density
 
 
-def _by_fortran(version: float, times: Array, inputs: Array) -> Array:
+def _day_of_year(days: Array) -> Array:
+    first, last = (int(days.min()), int(days.max())) if len(days) else (0, 0)
+    calendar = np.datetime64(DAY_ZERO, "D") + np.arange(first, last + 1)  # numpy is slow to find years
+    return (calendar - calendar.astype("datetime64[Y]")).astype(float)[days.astype(int) - first] + 1
+
+
+def _by_fortran(version: float, seconds: Array, inputs: Array) -> Array:
     """pymsis downloads nothing when it is given all the indices."""
     import pymsis
 
-    ap = inputs[_FIRST_AP:]
+    times, ap = np.datetime64(DAY_ZERO, "s") + seconds.astype("timedelta64[s]"), inputs[_FIRST_AP:]
     aps, mode = np.broadcast_to(ap.T, (len(times), 7)), 1 if len(ap) == 1 else -1
-    found = pymsis.calculate(times, *inputs[:_FIRST_AP], aps, version=version, geomagnetic_activity=mode)
+    found = pymsis.calculate(times, *inputs[_LONGITUDE:_FIRST_AP], aps, version=version, geomagnetic_activity=mode)
     return found[:, 0].astype(float)

@@ -38,9 +38,8 @@ def linear_rotation_angle(epoch: Epoch) -> float:
 
 @functools.lru_cache(maxsize=4096)
 def _short_series_lack(day: float) -> Array:
-    """What takes the pole of the short series to the measured one, up to 3 milliarcseconds."""
-    day = min(max(day, iers.FIRST_MEASURED_DAY), iers.last_day())
-    return np.subtract(erfa.xy06(J2000_JD, day), erfa.xys00b(J2000_JD, day)[:2]) + iers.measured(day)[3:]
+    """What takes the pole of the short series to the full one."""
+    return np.subtract(erfa.ufunc.xy06(J2000_JD, day), erfa.ufunc.xys00b(J2000_JD, day)[:2])
 
 
 def slow_angles(days: Array) -> Array:
@@ -48,12 +47,15 @@ def slow_angles(days: Array) -> Array:
 
     They are for forces, and so lack what is under a milliarcsecond and changes within days.
     """
-    pole_x, pole_y, origin = erfa.xys00b(J2000_JD, days)  # fifteen times sooner than the full series
-    inside = np.clip(days, iers.FIRST_MEASURED_DAY, iers.last_day()) / SLOW_TILE_DAYS
-    knots = np.union1d(np.floor(inside), np.ceil(inside))
-    lack_x, lack_y = np.array([_short_series_lack(knot * SLOW_TILE_DAYS) for knot in knots.tolist()]).T
+    pole_x, pole_y, origin = erfa.ufunc.xys00b(J2000_JD, days)  # fifteen times sooner than the full series
+    inside = np.minimum(np.maximum(days, iers.FIRST_MEASURED_DAY), iers.last_day()) / SLOW_TILE_DAYS
+    knots = np.array(sorted({*np.floor(inside).ravel().tolist(), *np.ceil(inside).ravel().tolist()}))
+    knot_days = np.minimum(np.maximum(knots * SLOW_TILE_DAYS, iers.FIRST_MEASURED_DAY), iers.last_day())
+    measured = np.array(iers.measured(np.append(knot_days, days)))
+    # With the measured offsets, up to 3 milliarcseconds.
+    lack_x, lack_y = np.array(list(map(_short_series_lack, knot_days.tolist()))).T + measured[3:, : len(knots)]
     pole_x, pole_y = pole_x + np.interp(inside, knots, lack_x), pole_y + np.interp(inside, knots, lack_y)
-    wobble_x, wobble_y, ut1_minus_tt, *_ = iers.measured(days)
+    wobble_x, wobble_y, ut1_minus_tt = measured[:3, len(knots) :].reshape(3, *np.shape(days))
     lead = ROTATION_ANGLE_RATE_RAD_S * ut1_minus_tt - origin + erfa.sp00(J2000_JD, days)
     return np.stack([pole_x, pole_y, lead, wobble_x, wobble_y], axis=-1)
 

@@ -35,12 +35,21 @@ def tdb_ahead_days(days: Array) -> Array:
     return (sizes_us * np.sin(np.multiply.outer(days / 36525, rates) + phases)).sum(axis=-1) * 1e-6 / DAY_S
 
 
+def _in_tdb(days: Array) -> tuple[Array, Array]:
+    """Whole days, and the rest."""
+    return (whole := np.floor(days)), days - whole + tdb_ahead_days(days)
+
+
+def _read(segment: Any, whole: Array, fraction: Array) -> Array:
+    with _READING:
+        return segment.compute(J2000_JD + whole, fraction, *[False] * (not hasattr(segment, "start_second")))[:3].T
+
+
 def sampled(segments: Sequence[Any], days: Array) -> list[tuple[Any, Array, Array]]:
     """Each segment that serves some of these days of TT, with which they are and its values. The last given wins."""
     if not segments:
         return []
-    found, pending, whole = [], np.ones(len(days), bool), np.floor(days)
-    fraction = days - whole + tdb_ahead_days(days)
+    found, pending, (whole, fraction) = [], np.ones(len(days), bool), _in_tdb(days)
     for segment in reversed(segments):
         seconds = (whole + fraction) * DAY_S
         is_position = hasattr(segment, "start_second")
@@ -50,9 +59,7 @@ def sampled(segments: Sequence[Any], days: Array) -> list[tuple[Any, Array, Arra
             else (segment.initial_second, segment.final_second)
         )
         if (chosen := pending & (first <= seconds) & (seconds <= last)).any():
-            with _READING:
-                values = segment.compute(J2000_JD + whole[chosen], fraction[chosen], *[False] * (not is_position))
-            found.append((segment, chosen, values[:3].T))
+            found.append((segment, chosen, _read(segment, whole[chosen], fraction[chosen])))
             pending &= ~chosen
     return found
 
@@ -75,10 +82,26 @@ class Kernels:
             positions[chosen] = values @ FRAMES[segment.frame] + beyond
         return roots, positions
 
+    def _chain(self, number: int, first_s: float, last_s: float) -> list[Any] | None:
+        """The segments from a body to its root, if each of them is the one that serves the whole span."""
+        chain: list[Any] = []
+        while (segments := self.positions.get(number)) and len(chain) < 8:
+            chain.append(segment := segments[-1])
+            if not segment.start_second <= first_s <= last_s <= segment.end_second:
+                return None
+            number = segment.center
+        return chain
+
     def position_km(self, target: int, centre: int, days: Array) -> Array:
         """In ICRF axes, at days of TT from J2000. NaN where the kernels do not link the two."""
-        (target_roots, there), (centre_roots, here) = self._from_root(target, days), self._from_root(centre, days)
-        return np.where((target_roots == centre_roots)[:, None], there - here, math.nan)
+        span_s = days.min(initial=math.inf) * DAY_S - 1, days.max(initial=-math.inf) * DAY_S + 1
+        there, here = self._chain(target, *span_s), self._chain(centre, *span_s)
+        if there and here and there[-1].center == here[-1].center:  # what the two chains share need not be read
+            dates = _in_tdb(days)
+            links = [(1, x) for x in there if x not in here] + [(-1, x) for x in here if x not in there]
+            return sum((sign * _read(x, *dates) @ FRAMES[x.frame] for sign, x in links), np.zeros((len(days), 3)))
+        (target_roots, to_target), (centre_roots, to_centre) = (self._from_root(x, days) for x in (target, centre))
+        return np.where((target_roots == centre_roots)[:, None], to_target - to_centre, math.nan)
 
 
 NO_KERNELS = Kernels()

@@ -24,7 +24,7 @@ BAND_STEP = 0.2
 TOP_KM = 2500.0
 TITLES = {"nrlmsise00": "NRLMSISE-00", "nrlmsis21": "NRLMSIS 2.1", "gost2004": "GOST R 25645.166-2004"}
 _MSIS_VERSIONS = {"nrlmsise00": 0, "nrlmsis21": 2.1}
-_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+_GOLDEN_ANGLE_DEG = 180 * (3 - math.sqrt(5))
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def mean_profile(air: Thermosphere, first_day: float, last_day: float) -> Densit
     count = 96
     spiral = (np.arange(count) + 0.5) / count
     days = np.floor(first_day + (last_day - first_day) * (np.arange(count) * math.sqrt(2) % 1))
-    place = np.degrees(np.arange(count) * _GOLDEN_ANGLE) % 360, np.degrees(np.arcsin(2 * spiral - 1))
+    place = np.arange(count) * _GOLDEN_ANGLE_DEG % 360, np.degrees(np.arcsin(2 * spiral - 1))
     indices = np.repeat(air.indices(days + 0.5), len(heights), axis=1)
     days, longitude, latitude = (np.repeat(values, len(heights)) for values in (days, *place))
     density = air.density_kg_m3(days, longitude, latitude, np.tile(heights, count), indices)
@@ -106,16 +106,23 @@ def mean_profile(air: Thermosphere, first_day: float, last_day: float) -> Densit
 def _levels(air: Thermosphere, resolution: Resolution) -> Levels:
     globe = resolution.globe
 
-    def sample(groups: Array, bands: Array, columns: Array) -> Array:
-        distinct, which = np.unique(groups, return_inverse=True)
-        days = (distinct[:, None] * resolution.days + np.arange(resolution.days) + 0.5) / air.periods
-        indices = air.indices(days.ravel()).reshape(-1, *days.shape).mean(axis=2)
-        from_the_south, local_time, longitude = globe.angles[:, columns]
+    def sample(groups: Array, bands: Array, counts: list[int], columns: Array) -> Array:
+        def at_points(of_levels: Array) -> Array:
+            return of_levels.repeat(counts, axis=-1)
+
+        distinct = np.array(sorted(set(groups.tolist())))
+        days, which = (
+            (distinct[:, None] * resolution.days + np.arange(resolution.days) + 0.5) / air.periods,
+            distinct.searchsorted(groups),
+        )
+        indices = air.indices(days.ravel()).reshape(-1, *days.shape).sum(axis=2) / resolution.days
+        from_the_south, local_time, longitude = globe.angles.take(columns, axis=1) * (360 / math.tau)
         if globe.axes[3].terms == 1:  # each day takes other longitudes, so that their effect averages out
-            longitude = (longitude + groups * _GOLDEN_ANGLE) % math.tau
-        instants = np.floor(days.mean(axis=1) - 1e-9)[which] + (local_time - longitude) / math.tau % 1
-        place = np.degrees(longitude), np.degrees(from_the_south) - 90, height_at(bands)
-        density = air.density_kg_m3(instants, *place, indices[:, which])
+            longitude = (longitude + at_points(groups * _GOLDEN_ANGLE_DEG)) % 360
+        turns, midnights = (local_time - longitude) / 360, np.floor((days[:, 0] + days[:, -1]) / 2 - 1e-9)
+        instants = at_points(midnights[which]) + (turns - np.floor(turns))
+        place = longitude, from_the_south - 90, at_points(height_at(bands))
+        density = air.density_kg_m3(instants, *place, at_points(indices[:, which]))
         return np.log(np.where(density > 0, density, np.nan) * KG_KM3_PER_KG_M3)
 
     return Levels(globe, sample)

@@ -13,6 +13,7 @@ from symorb.runtime.lanes import Lanes, where
 LOWEST_KM = 72.5
 _KNOTS_KM = 110.0, 100.0, 90.0, LOWEST_KM  # of the temperature, below where Bates's profile begins
 _STEADY_KM = 300.0  # from here up, the temperatures at the knots do not vary
+HIGH_KM = 320.0  # above it, only atomic nitrogen is still mixed
 _GAS_CONSTANT = 831.4  # for gravity in cm/s^2 and heights in km
 _KG_M3_PER_AMU_CM3 = 1.66e-21
 
@@ -59,7 +60,7 @@ class _Level(NamedTuple):
 class _Column:
     """The model leaves out what hardly matters at the height that is asked for, so the whole column depends on it."""
 
-    def __init__(self, at: Conditions, height_km: Lanes) -> None:
+    def __init__(self, at: Conditions, height_km: Lanes, is_high: bool) -> None:
         pt, ps, pd, ptl, ptm, pma = map(table, ("pt", "ps", "pd", "ptl", "ptm", "pma"))
         self._base_km, self._joint_km = ptm[5], table("pdl")[1][15]
         double = 1.0 - 2.0 * at.latitude[0] ** 2  # the cosine of twice the latitude
@@ -70,7 +71,9 @@ class _Column:
         self._shape = ptm[3] * ps[0] * (1.0 + at.upper(ps)) / (self._top - self._base)
 
         activity = at.activity(pd[3])
-        *changes, steepening = (where(height_km < _STEADY_KM, at.lower(p, activity), 0.0) for p in (*ptl, pma[8]))
+        *changes, steepening = (
+            0.0 if is_high else where(height_km < _STEADY_KM, at.lower(p, activity), 0.0) for p in (*ptl, pma[8])
+        )
         joint, self._joint = self._by_bates(self._joint_km)
         coldness = [(1.0 - x) * (1 / (ptm[n] * p[0])) for x, n, p in zip(changes, (6, 2, 7, 4), ptl, strict=True)]
         self._coldness = [1.0 / joint, *coldness]
@@ -111,7 +114,9 @@ class _Column:
             integral += width * x * (self._coldness[n] + x * (first * 0.5 + x * (second * (1 / 3) + x * third * 0.25)))
         return _Level(log(self._base * coldness), self._joint.depth + self.weight(self._joint_km) * integral)
 
-    def level(self, height_km: Lanes) -> _Level:
+    def level(self, height_km: Lanes, is_high: bool) -> _Level:
+        if is_high:
+            return self._by_bates(height_km)[1]
         both = zip(self.below_joint(height_km), self._by_bates(height_km)[1], strict=True)
         return _Level(*(where(height_km < self._joint_km, low, high) for low, high in both))
 
@@ -131,11 +136,18 @@ def _hot_oxygen(column: _Column, height_km: Lanes) -> Lanes:
     )
 
 
-def density_kg_m3(at: Conditions, height_km: Lanes) -> Lanes:
-    """With the hot oxygen, as drag feels it. All densities on the way are logs of numbers in a cubic centimetre."""
+def density_kg_m3(at: Conditions, height_km: Lanes, is_high: bool) -> Lanes:
+    """With the hot oxygen, as drag feels it. All densities on the way are logs of numbers in a cubic centimetre.
+
+    If `is_high`, the heights must be above HIGH_KM. Half of the work then goes unused, and LLVM leaves it out.
+    """
     pd, pdm, (extra, factors) = map(table, ("pd", "pdm", "pdl"))
-    column, mean_mass = _Column(at, height_km), pdm[2][4]
-    here, below, solar = column.level(height_km), functools.cache(column.below_joint), 1.0 + extra[23] * at.flux_excess
+    column, mean_mass = _Column(at, height_km, is_high), pdm[2][4]
+    here, below, solar = (
+        column.level(height_km, is_high),
+        functools.cache(column.below_joint),
+        1.0 + extra[23] * at.flux_excess,
+    )
     at_base = {
         gas: at.upper(pd[gas.row]) + math.log(pdm[gas.constants][0] * pd[gas.row][0])
         for gas in (_N2, _HE, _O, _O2, _AR, _H, _N, _HOT_O)
@@ -177,5 +189,7 @@ def density_kg_m3(at: Conditions, height_km: Lanes) -> Lanes:
         if gas == _O2:
             fade = _fading(height_km, pdm[3][6] * factors[21], pdm[3][7] * factors[22], pdm[3][7] * extra[22])
             settled += pdm[3][3] * factors[23] * solar * fade
-        total += gas.mass * exp(settled + where(height_km <= gas.mixed_below_km, correction, 0.0))
+        if not (is_high and gas.mixed_below_km <= HIGH_KM):
+            settled += where(height_km <= gas.mixed_below_km, correction, 0.0)
+        total += gas.mass * exp(settled)
     return _KG_M3_PER_AMU_CM3 * total

@@ -3,8 +3,8 @@
 import datetime as dt
 import logging
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from html import escape
+from pathlib import Path
 
 import numpy as np
 

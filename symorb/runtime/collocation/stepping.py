@@ -66,6 +66,7 @@ _SAME_PLACE_RAD = 1e-9
 _MOST_MISSES = 64  # a diverging guess can ask for more pieces than a table holds
 _MOST_RAPID_SWITCHES = 200
 _MOST_CUTS = 8
+_OVERSHOOT = 0.15  # past a switch, in spacings of the nodes
 
 
 @inlined
@@ -103,15 +104,21 @@ def _take_sides(run: Run, work: Work) -> None:
 
 @helper
 def _phase_past_a_switch(run: Run, work: Work, end_phase: float) -> float:
-    """The phase of the first node that lies beyond a switch, or `end_phase`.
+    """A phase just beyond the first switch that the nodes show, or `end_phase`.
 
     The step will end at the switch anyway, and beyond it the frozen branch may be rough or NaN.
     """
     call(run.guard_kernel, work.inputs, work.guards, work.guard_parameters, work.guard_fields)
     for node in range(NODES):
+        share, earlier = math.inf, max(node - 1, 0)  # of the way from the earlier node
         for switch in range(run.switches):
-            if get(work.watch, switch, SIDE) * get(work.guards, switch, node) < -get(work.watch, switch, SLACK):
-                return run.phase + get(work.rule, FRACTIONS, node) * (end_phase - run.phase)
+            side = get(work.watch, switch, SIDE)
+            before, after = side * get(work.guards, switch, earlier), side * get(work.guards, switch, node)
+            if after < -get(work.watch, switch, SLACK):
+                share = min(share, min(before / (before - after) + _OVERSHOOT, 1.0) if before > 0.0 else 1.0)
+        if share <= 1.0:
+            low, high = get(work.rule, FRACTIONS, earlier), get(work.rule, FRACTIONS, node)
+            return run.phase + (low + share * (high - low)) * (end_phase - run.phase)
     return end_phase
 
 
@@ -128,8 +135,13 @@ def _solve(run: Run, work: Work, end_phase: float, slot: int) -> tuple[float, in
                 prepare(run, work, start, _span(run, end_phase))
             shorter = _phase_past_a_switch(run, work, end_phase)
             if run.phase < shorter < end_phase:
+                if error < FAILED:  # it was solved, but too coarsely
+                    span, run.is_trusted = _span(run, end_phase), 0
+                    expand(run, work, span)
+                    guess_part(run, work, start, span, _span(run, shorter) / span)
+                else:
+                    predict(run, work, NO_SLOT)
                 end_phase, slot = shorter, NO_SLOT
-                predict(run, work, slot)
             elif attempt > 0:
                 break
         error = solve_step(run, work, start, _span(run, end_phase))

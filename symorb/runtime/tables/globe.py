@@ -13,6 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from symorb.base import files
+from symorb.runtime.ahead import runtime_digest
 from symorb.runtime.compiling import inlined
 from symorb.runtime.elementary import floor, sincos
 from symorb.runtime.lanes import WIDTH, Array, Lanes, Pointer, load, on_stack, skip, smallest, spread, store, where
@@ -77,10 +79,16 @@ class Globe:
     @functools.cached_property
     def fitting(self) -> tuple[Array, Array]:
         """From the values at the columns to the coefficients: at an edge, and inside."""
+        name = f"compiled/globe-{files.digest(repr(self), runtime_digest())[:32]}.bin"
+        both, count = np.frombuffer(files.cached(name, self._solved)).copy(), len(self.terms[1])
+        return both[: count * self.columns].reshape(count, -1), both[count * self.columns :].reshape(
+            self.terms[1].sum(), -1
+        )
+
+    def _solved(self) -> bytes:
         places, bends = self.terms
         waves = np.prod([x.waves(y)[:, n] for x, y, n in zip(self.axes[1:], self.angles, places, strict=True)], axis=0)
-        edge, inside = (np.linalg.solve(x.T @ x, x.T) for x in (waves, waves[:: self.stride, bends]))
-        return edge, inside
+        return b"".join(np.linalg.solve(x.T @ x, x.T).tobytes() for x in (waves, waves[:: self.stride, bends]))
 
     @functools.cache  # noqa: B019
     def layout(self, is_flipped: bool) -> tuple[Array, Array, Array]:
@@ -98,10 +106,11 @@ class Globe:
 class Levels:
     """The coefficients of tiles. Threads and orders of derivative share them, and neighbours share an edge.
 
-    `sample(groups, heights, columns)` gives the values at points; a group is a place in time.
+    `sample(groups, heights, counts, columns)` gives the values at points. A level has a group, which is a place in
+    time, a height, and a count of the columns.
     """
 
-    def __init__(self, globe: Globe, sample: Callable[[Array, Array, Array], Array]) -> None:
+    def __init__(self, globe: Globe, sample: Callable[[Array, Array, list[int], Array], Array]) -> None:
         self.globe, self._sample = globe, sample
         self._kept: dict[tuple[float, float], Array] = {}
         self._heights = Axis(globe.heights, 1.0)
@@ -113,10 +122,12 @@ class Levels:
         if missing := [level for level, values in found.items() if values is None]:
             columns = [np.arange(0, globe.columns, globe.stride if height % 1 else 1) for _, height in missing]
             counts = list(map(len, columns))
-            groups, heights = np.repeat(missing, counts, axis=0).T
-            values = self._sample(groups, heights, np.concatenate(columns))
-            found.update(zip(missing, np.split(values, np.cumsum(counts)[:-1]), strict=True))
-            self._kept = (self._kept if len(self._kept) < _MOST_LEVELS_KEPT else {}) | found  # type: ignore[assignment]
+            groups, heights = np.transpose(missing)
+            values = self._sample(groups, heights, counts, np.concatenate(columns))
+            ends = itertools.pairwise(itertools.accumulate(counts, initial=0))
+            found.update(zip(missing, (values[first:end] for first, end in ends), strict=True))
+            self._kept = self._kept if len(self._kept) < _MOST_LEVELS_KEPT else {}
+            self._kept.update(found)  # type: ignore[arg-type]
         return [found[level] for level in levels]  # type: ignore[misc]
 
     def series(self, keys: Array) -> Array:
