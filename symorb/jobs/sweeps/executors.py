@@ -61,7 +61,7 @@ def _timed(run: Callable[..., list[Row]], *arguments: Any) -> tuple[list[Row], f
 
 
 def on_threads(runner: Runner, members: Members, numbers: Array, workers: int) -> Finished:
-    chunks, stop = _Chunks(numbers, 0.02, workers), threading.Event()
+    chunks, stop = _Chunks(numbers, 0.1, workers), threading.Event()
 
     def watch(_activity: str, _share: float) -> None:
         if stop.is_set():
