@@ -7,27 +7,44 @@ whose step failed is split for some revolutions, longer each time.
 
 import math
 
-from symorb.runtime.collocation.rule import HALF
+import numpy as np
+
 from symorb.runtime.collocation.workspace import (
     BLOCKED_UNTIL,
     DEPTH,
-    DIFFERENCES,
     LAST_MARGIN,
     LAST_VISIT,
     MARGIN,
     ORDER,
     PATIENCE,
+    RING,
     SLOTS,
     WEIGHT,
     Run,
     Work,
 )
 from symorb.runtime.compiling import inlined
-from symorb.runtime.lanes import NODES, WIDTH, get, larger, largest, load, put, skip, smaller, smallest, spread, store
+from symorb.runtime.lanes import (
+    NODES,
+    WIDTH,
+    Pointer,
+    get,
+    larger,
+    largest,
+    load,
+    put,
+    skip,
+    smaller,
+    smallest,
+    spread,
+    store,
+)
 
 _LEVELS = SLOTS.bit_length() - 1
 NO_SLOT = 0
-_REVIEW = 4  # revolutions from one full look at a well-predicted step to the next
+_BINOMIALS = np.array([[(-1.0) ** k * math.comb(n, k) for k in range(RING)] for n in range(RING)])
+_AMPLE_SHARE = 1e-3  # of the tolerance: a guess need be no better
+_REVIEW = 8  # revolutions from one full look at a well-predicted step to the next
 _CLEAR_MARGIN = 0.01  # of a limit; for the surface, in radii
 
 
@@ -96,18 +113,24 @@ def _has_history(run: Run, work: Work, slot: int) -> bool:
 
 
 @inlined
+def _shapes(run: Run, work: Work, slot: int, age: int) -> Pointer:
+    """The slot's shifts of so many revolutions ago. They lie in a ring, since to store costs more than to multiply."""
+    return skip(work.history, (slot * RING + ((run.revolution - age) & (RING - 1))) * run.states * NODES)
+
+
+@inlined
 def predict(run: Run, work: Work, slot: int) -> None:
-    """Guess `work.shifts` as the sum of backward differences over the revolutions; zero if there are none."""
+    """Guess `work.shifts` by a polynomial through those of the last revolutions; zero if there are none."""
     order = int(get(work.mesh, ORDER, slot)) if _has_history(run, work, slot) else 0
-    run.is_trusted = order > 1 and run.revolution > 2 * _REVIEW and run.revolution % _REVIEW != 0
+    run.is_trusted = order > 1 and run.revolution > _REVIEW and run.revolution % _REVIEW != 0
     for row in range(run.states):
-        table = skip(work.history, (slot * run.states + row) * DIFFERENCES * NODES)
         first = second = third = fourth = spread(0.0)
-        for k in range(order):
-            first += load(table, k, 0)
-            second += load(table, k, WIDTH)
-            third += load(table, k, 2 * WIDTH)
-            fourth += load(table, k, 3 * WIDTH)
+        for age in range(1, order + 1):
+            shapes, factor = _shapes(run, work, slot, age), _BINOMIALS[order, age]
+            first -= factor * load(shapes, row, 0)
+            second -= factor * load(shapes, row, WIDTH)
+            third -= factor * load(shapes, row, 2 * WIDTH)
+            fourth -= factor * load(shapes, row, 3 * WIDTH)
         store(work.shifts, row, 0, first)
         store(work.shifts, row, WIDTH, second)
         store(work.shifts, row, 2 * WIDTH, third)
@@ -116,36 +139,32 @@ def predict(run: Run, work: Work, slot: int) -> None:
 
 @inlined
 def remember(run: Run, work: Work, slot: int) -> None:
-    """Add the solved step to its slot's differences, and choose how many of them to trust next time."""
+    """Add the solved step to its slot's history, and choose how much of that to trust next time."""
     if slot == NO_SLOT:
         return
-    known = min(int(get(work.mesh, DEPTH, slot)), DIFFERENCES - 1) if _has_history(run, work, slot) else 0
-    tables = skip(work.history, slot * run.states * DIFFERENCES * NODES)
+    known = min(int(get(work.mesh, DEPTH, slot)), RING - 2) if _has_history(run, work, slot) else 0
+    shapes = _shapes(run, work, slot, 0)
     for row in range(run.states):
-        table = skip(tables, row * DIFFERENCES * NODES)
-        for node in range(0, NODES, HALF):
-            first, second = load(work.shifts, row, node), load(work.shifts, row, node + WIDTH)
-            for k in range(known):
-                old_first, old_second = load(table, k, node), load(table, k, node + WIDTH)
-                store(table, k, node, first)
-                store(table, k, node + WIDTH, second)
-                first, second = first - old_first, second - old_second
-            store(table, known, node, first)
-            store(table, known, node + WIDTH, second)
-
+        for node in range(0, NODES, WIDTH):
+            store(shapes, row, node, load(work.shifts, row, node))
     put(work.mesh, LAST_VISIT, slot, run.revolution)
     if run.is_trusted:
         return
-    # Difference k is the error that k terms would have made on this step. Stop where they cease to fall.
+    # Backward difference k is the error that k terms would have made on this step. Stop where they cease to fall.
     order, least = known + 1, math.inf
     for k in range(1, known + 1):
         sizes = spread(0.0)
         for row in range(1, run.states):
-            difference = abs(load(tables, row * DIFFERENCES + k, 2 * WIDTH))
-            sizes = larger(sizes, difference * get(work.ledger, row, WEIGHT))
+            difference = spread(0.0)
+            for age in range(k + 1):
+                difference += _BINOMIALS[k, age] * load(_shapes(run, work, slot, age), row, 2 * WIDTH)
+            sizes = larger(sizes, abs(difference) * get(work.ledger, row, WEIGHT))
         size = largest(sizes)
         if size >= least:
             order = k - 1
+            break
+        if size < _AMPLE_SHARE * run.tolerance:
+            order = max(k, 2)
             break
         least = size
     put(work.mesh, DEPTH, slot, min(known + 1, order + 2))
@@ -166,4 +185,4 @@ def note_margin(work: Work, slot: int) -> None:
 def is_clear_of_limits(run: Run, work: Work, slot: int) -> bool:
     """Whether a trusted step's forerunners were so far from them, and so steadily, that it need not look."""
     margin, before = get(work.mesh, MARGIN, slot), get(work.mesh, LAST_MARGIN, slot)
-    return bool(run.is_trusted and run.has_only_limits and margin - 8 * _REVIEW * abs(margin - before) > _CLEAR_MARGIN)
+    return bool(run.is_trusted and run.has_only_limits and margin - 4 * _REVIEW * abs(margin - before) > _CLEAR_MARGIN)

@@ -179,7 +179,7 @@ def solve_step(run: Run, work: Work, start: float, span: float) -> float:
             integrate_row(work, row, span)
         if not get(work.ledger, 0, INCREMENT) * span > 0.0:
             return FAILED
-        if count <= 3 or count % 4 == 0:
+        if (count <= 3 or count % 4 == 0) and not (is_trusted and count == 1 and run.level == 0):
             weigh(run, work.ledger, span)
 
         changes = spread(0.0)

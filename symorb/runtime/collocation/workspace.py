@@ -13,7 +13,7 @@ from symorb.runtime.lanes import NODES, WIDTH, Array, Pointer, aligned, skip, st
 
 FIRST_STATE = 3  # its row among a kernel's inputs
 SLOTS = 32  # steps of 1, 1/2, ... 1/16 revolution are remembered, numbered as in a binary heap
-DIFFERENCES = 7  # revolutions that the predictor looks back
+RING = 8  # revolutions that are remembered, with the present one
 REFINEMENTS = 6  # the depth of the search for a root
 
 # Columns of the `ledger`, which has a row for each state.
@@ -64,7 +64,7 @@ class Work(NamedTuple):
 def new_rows(states: int, switches: int, guards: int) -> Array:
     """Uninitialised rows for `lay_out`."""
     rows = 2 * (FIRST_STATE + states + switches) + 3 * states + guards + NODES + 2 * REFINEMENTS + 3
-    return np.empty((rows + SLOTS * DIFFERENCES * states) * NODES + WIDTH)
+    return np.empty((rows + SLOTS * RING * states) * NODES + WIDTH)
 
 
 @inlined
