@@ -23,10 +23,10 @@ def best_seconds(run: Callable[[], object], budget_s: float = 0.4, least: int = 
     return min(times)
 
 
-def in_turns(*runs: Callable[[], object], rounds: int = 5) -> list[float]:
+def in_turns(*runs: Callable[[], object], rounds: int = 25) -> list[float]:
     """The quickest time of each. They take turns, so that a busy spell of the machine falls on all."""
     return [
-        min(times) for times in zip(*([best_seconds(run, 0.1, 1) for run in runs] for _ in range(rounds)), strict=True)
+        min(times) for times in zip(*([best_seconds(run, 0.02, 1) for run in runs] for _ in range(rounds)), strict=True)
     ]
 
 

@@ -183,7 +183,7 @@ class ResolvedModel:
     def air(self) -> Air | None:
         return next((item.air for item in self.contributions if item.air), None)
 
-    @property
+    @functools.cached_property
     def has_dead_band(self) -> bool:
         return any(item.has_dead_band for item in self.contributions)
 

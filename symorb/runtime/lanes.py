@@ -92,3 +92,8 @@ def on_stack(count: Any) -> Pointer:
     return Address(
         ir.current().reserve(room) if isinstance(count, int) else ir.emit(ir.POINTER, f"alloca {room}").name, float
     )
+
+
+def reread_memory() -> None:
+    """Later loads are truly loads. LLVM would pick what was just stored out of its register, which is slower."""
+    ir.current().do('fence syncscope("singlethread") seq_cst')

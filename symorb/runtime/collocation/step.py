@@ -29,6 +29,7 @@ from symorb.runtime.lanes import (
     largest,
     load,
     put,
+    reread_memory,
     reverse,
     spread,
     store,
@@ -70,38 +71,46 @@ def _update(work: Work, row: int, node: int, shift: Lanes, start: float) -> Lane
     return change
 
 
-@inlined
-def integrate_row(work: Work, row: int, span: float) -> float:
-    """New values of one state at the nodes, from its rates. Return its increment over the step.
+def _integrate(work: Work, rows: tuple[int, ...], span: float) -> list[float]:
+    """New values of these states at the nodes, from their rates. Return their increments over the step.
 
-    The nodes are symmetric, so the even and odd parts of the rates integrate apart, for half the multiplications.
+    The nodes are symmetric, so the even and odd parts of the rates integrate apart, for half the multiplications. Rows
+    that go together share the loads of the matrix. Its loops are run while compiling.
     """
-    even_outer, odd_outer = _folded(work.rates, row, 0)
-    even_inner, odd_inner = _folded(work.rates, row, WIDTH)
-    store(work.scratch, 0, 0, even_outer)
-    store(work.scratch, 0, WIDTH, even_inner)
-    store(work.scratch, 0, HALF, odd_outer)
-    store(work.scratch, 0, HALF + WIDTH, odd_inner)
-    mean = total(even_outer * load(work.rule, WEIGHTS, 0) + even_inner * load(work.rule, WEIGHTS, WIDTH))
+    folded, means, halves = work.basis, [], (0, WIDTH)
+    for n, row in enumerate(rows):
+        evens, odds = zip(*(_folded(work.rates, row, node) for node in halves), strict=True)
+        for place, lanes in enumerate((*evens, *odds)):
+            store(folded, n, place * WIDTH, lanes)
+        means.append(total(evens[0] * load(work.rule, WEIGHTS, 0) + evens[1] * load(work.rule, WEIGHTS, WIDTH)))
+    reread_memory()
 
-    swing_outer = swing_inner = level_outer = level_inner = spread(0.0)
-    for k in range(HALF):
-        even, odd = get(work.scratch, 0, k), get(work.scratch, 0, HALF + k)
-        swing_outer += even * load(work.rule, FOLDED + k, 0)
-        swing_inner += even * load(work.rule, FOLDED + k, WIDTH)
-        level_outer += odd * load(work.rule, FOLDED + k, HALF)
-        level_inner += odd * load(work.rule, FOLDED + k, HALF + WIDTH)
-    level_outer += 0.5 * mean
-    level_inner += 0.5 * mean
+    def products(first: int) -> list[list[Lanes]]:
+        sums = [[spread(0.0)] * 2 for _ in rows]
+        for k in range(HALF):
+            matrix = [load(work.rule, FOLDED + k, first + node) for node in halves]
+            factors = (spread(get(folded, n, first + k)) for n in range(len(rows)))
+            sums = [
+                [x + f * y for x, y in zip(pair, matrix, strict=True)] for pair, f in zip(sums, factors, strict=True)
+            ]
+        return sums
 
-    start = get(work.ledger, row, START)
-    first = _update(work, row, 0, span * (level_outer + swing_outer), start)
-    second = _update(work, row, WIDTH, span * (level_inner + swing_inner), start)
-    third = _update(work, row, HALF, span * reverse(level_inner - swing_inner), start)
-    fourth = _update(work, row, HALF + WIDTH, span * reverse(level_outer - swing_outer), start)
-    store(work.ledger, row, CHANGE, larger(larger(first, second), larger(third, fourth)))
-    put(work.ledger, row, INCREMENT, span * mean)
-    return span * mean
+    swings, levels = products(0), products(HALF)
+    for row, mean, swing, level in zip(rows, means, swings, levels, strict=True):
+        start, change = get(work.ledger, row, START), None
+        for node, odd, even in zip(halves, swing, level, strict=True):
+            even += 0.5 * mean
+            near = _update(work, row, node, span * (even + odd), start)
+            both = larger(near, _update(work, row, NODES - WIDTH - node, span * reverse(even - odd), start))
+            change = both if change is None else larger(change, both)
+        store(work.ledger, row, CHANGE, change)
+        put(work.ledger, row, INCREMENT, span * mean)
+    return [span * mean for mean in means]
+
+
+@helper
+def integrate_row(work: Work, row: int, span: float) -> float:
+    return _integrate(work, (row,), span)[0]
 
 
 @inlined
@@ -170,13 +179,15 @@ def solve_step(run: Run, work: Work, start: float, span: float) -> float:
         # The states are still those of the last pass, so the caller can look for a switch that explains a NaN.
         check = spread(0.0)
         for row in range(run.states):
-            for node in range(0, NODES, HALF):
-                check += load(work.rates, row, node) + load(work.rates, row, node + WIDTH)
+            near = load(work.rates, row, 0) + load(work.rates, row, WIDTH)
+            check += near + (load(work.rates, row, HALF) + load(work.rates, row, HALF + WIDTH))
         run.not_finite = not math.isfinite(total(check))
         if run.not_finite or work.rate_fields[0]:
             return FAILED
-        for row in range(run.states):
-            integrate_row(work, row, span)
+        for row in range(0, run.states - 1, 2):
+            _integrate(work, (row, row + 1), span)
+        if run.states & 1:
+            integrate_row(work, run.states - 1, span)
         if not get(work.ledger, 0, INCREMENT) * span > 0.0:
             return FAILED
         if (count <= 3 or count % 4 == 0) and not (is_trusted and count == 1 and run.level == 0):
