@@ -59,7 +59,7 @@ def beside_asset() -> Iterator[list[object]]:
     masses_kg = {count: asset_final_mass_kg(scenario, count) for count in (32, 48, 64, 96, 128, 192, 256)}
     near = [count for count, mass_kg in masses_kg.items() if abs(mass_kg - ours_kg) < WITHIN_KG]
     count = min(near, key=lambda count: best_seconds(lambda: asset_final_mass_kg(scenario, count), 0, 1))
-    ours_s, theirs_s = in_turns(scenario.transfer, lambda: asset_final_mass_kg(scenario, count))
+    ours_s, theirs_s = in_turns(scenario.transfer, lambda: asset_final_mass_kg(scenario, count), rounds=5)
     yield [f"{ours_kg:.3f}", ours_s, f"{masses_kg[count]:.3f}", count, theirs_s, theirs_s / ours_s]
 
 

@@ -69,14 +69,15 @@ def satkit_runs(folder: Path) -> Callable[..., Run]:
     return at
 
 
-def fresh_s(run: Run, count: int = 12) -> float:
-    """The median."""
-    seconds = []
+def fresh_s(*runs: Run, count: int = 12) -> list[float]:
+    """The median of each. They take turns, so that a busy spell of the machine falls on all."""
+    seconds: list[list[float]] = [[] for _ in runs]
     for epoch in itertools.islice(_EPOCHS, count):
-        began = time.perf_counter()
-        run(epoch)
-        seconds.append(time.perf_counter() - began)
-    return statistics.median(seconds)
+        for run, times in zip(runs, seconds, strict=True):
+            began = time.perf_counter()
+            run(epoch)
+            times.append(time.perf_counter() - began)
+    return list(map(statistics.median, seconds))
 
 
 def loosest(runs: dict[float, Run], tightest: Run, epochs: list[str]) -> float | None:
@@ -122,16 +123,17 @@ def main() -> None:
         tolerance = loosest({x: ours(x) for x in half_decades(6, 13)}, ours(1e-14), epochs) or 1e-14
         ladders = {name: half_decades(7, 13) for name in ("rkv98", "rkv87", "rkv65")}
         ladders["gauss_jackson8"] = [120, 90, 60, 45, 30, 20, 15, 10, 5]
-        rows = []
+        runs = {}
         for name, ladder in ladders.items():
             if setting := loosest({x: theirs(name, x) for x in ladder}, theirs("rkv98", 1e-14), epochs):
-                rows.append([f"satkit, {name}", float(setting), 1e3 * fresh_s(theirs(name, setting))])
-        their_ms = min(row[2] for row in rows)
-        rows.append(["symorb", tolerance, 1e3 * fresh_s(ours(tolerance))])
+                runs[f"satkit, {name}", float(setting)] = theirs(name, setting)
+        runs["symorb", tolerance] = ours(tolerance)
+        rows = [[*key, 1e3 * seconds] for key, seconds in zip(runs, fresh_s(*runs.values(), count=24), strict=True)]
+        their_ms = min(row[2] for row in rows[:-1])
         header = ["Tool", "Setting", "Time, ms", "Ratio"]
         table("A day of the full model at fresh epochs", header, [[*row, their_ms / row[2]] for row in rows])
         parts = [ours(tolerance, count + 1) for count in range(len(FORCES))]
-        times = ([1e3 * fresh_s(run), 1e3 * fresh_s(lambda _, run=run: run(epochs[0]))] for run in parts)
+        times = ([1e3 * fresh_s(x)[0] for x in (run, lambda _, run=run: run(epochs[0]))] for run in parts)
         table(
             "Force by force, ms",
             ["Forces", "At a new epoch", "Again"],

@@ -14,7 +14,8 @@ JOBS = {"propagate": "iss.toml", "lifetime": "cubesat_lifetime.toml", "transfer"
 
 
 def seconds(cache: str, *arguments: object) -> float:
-    began, variables = time.perf_counter(), os.environ | {"SYMORB_CACHE_DIR": cache}
+    """With the bytecode that an installation has."""
+    began, variables = time.perf_counter(), os.environ | {"SYMORB_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
     subprocess.run([sys.executable, *map(str, arguments)], env=variables, capture_output=True, check=True)
     return time.perf_counter() - began
 

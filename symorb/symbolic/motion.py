@@ -167,6 +167,13 @@ def equations_of_motion(term: Term, formulation: str) -> Module:
     )
 
 
+def pace() -> Module:
+    motion = Motion(Term(), "equinoctial")
+    rate = motion.form.time_rates(Term())[-1].xreplace({s.mu: 1})
+    summary = "The rate of the true longitude on a conic, for a mu of 1."
+    return Module(summary, (motion.steps.routine("pace", summary, motion.inputs(), {"pace": rate}),))
+
+
 def watched(term: Term) -> Term:
     """A stand-in with the same switches and states, so that models which differ only in smooth forces share guards."""
     return term if freeze(term.parts)[1] or term.mass_rate != 0 else Term()

@@ -9,7 +9,7 @@ import numpy as np
 from symorb.runtime.collocation import stepping
 from symorb.runtime.collocation import workspace as columns
 from symorb.runtime.collocation.rule import RULE
-from symorb.runtime.kernel import BoundKernel
+from symorb.runtime.kernel import BoundKernel, Kernel
 from symorb.runtime.lanes import NODES, Array
 
 _MOST_CROSSINGS_IN_A_STEP = 4096
@@ -45,7 +45,9 @@ class Problem:
         scales: Sequence[Scale],
         guards: Sequence[Guard],
         deepest_level: int,
+        pace: Kernel | None = None,
     ) -> None:
+        """`pace` has the first inputs of `rates` and no parameters. It is near a multiple of the variable's rate."""
         self.rates, self.guard = rates, guard
         self.states, self.guards = len(rates.kernel.outputs), len(guards)
         self.switches = sum(item.action == columns.SWITCH for item in guards)
@@ -70,6 +72,7 @@ class Problem:
             "deepest_level": deepest_level,
             "has_only_limits": len(guards) == 2 and all(item.starts_positive for item in guards),
         }
+        fixed["pace_kernel"] = pace.address if pace else 0
         fixed |= {"rates_kernel": rates.address, "guard_kernel": guard.address, "contraction": 1}
         for name, value in fixed.items():
             self.run[name] = value

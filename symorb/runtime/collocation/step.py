@@ -34,6 +34,7 @@ from symorb.runtime.lanes import (
     spread,
     store,
     total,
+    where,
 )
 
 FAILED = math.inf
@@ -43,6 +44,7 @@ _ROUNDING = 1e-15
 _CARRIED_SHARE = 1e-3  # of the tolerance, for what the iteration leaves
 _END_SHARE = 3e-2  # for the truncation at the end, whose estimate is itself cautious
 _INSIDE_SHARE = 10.0
+_UNPACED_SHARE = 1e-2  # for the last change of the states, if the time has not followed it
 EXACT_INSIDE = _END_SHARE / _INSIDE_SHARE  # a step with less error than this is as good inside as it must be at its end
 
 
@@ -114,6 +116,19 @@ def integrate_row(work: Work, row: int, span: float) -> float:
 
 
 @inlined
+def _follow_pace(run: Run, work: Work) -> None:
+    """Bring the rates of time up to the new states. `work.scratch` holds the pace at the old ones.
+
+    The time would else be a pass behind, and its error would outweigh all others by the inverse of the contraction.
+    """
+    call(run.pace_kernel, work.inputs, work.basis, work.rate_parameters, work.rate_fields)
+    for node in range(0, NODES, WIDTH):
+        ratio = load(work.scratch, 0, node) / load(work.basis, 0, node)
+        store(work.rates, 0, node, load(work.rates, 0, node) * where(abs(ratio - 1.0) < 0.5, ratio, 1.0))
+        store(work.scratch, 0, node, load(work.basis, 0, node))
+
+
+@inlined
 def weigh(run: Run, ledger: Pointer, span: float) -> None:
     """Errors are relative to the size of a state's vector; those of time are relative to the time per radian."""
     put(ledger, 0, WEIGHT, abs(span / get(ledger, 0, INCREMENT)))
@@ -166,6 +181,15 @@ def prepare(run: Run, work: Work, start: float, span: float) -> None:
             store(work.inputs, FIRST_STATE + row, node, get(work.ledger, row, START) + load(work.shifts, row, node))
 
 
+@inlined
+def _are_rates_finite(run: Run, work: Work) -> bool:
+    check = spread(0.0)
+    for row in range(run.states):
+        near = load(work.rates, row, 0) + load(work.rates, row, WIDTH)
+        check += near + (load(work.rates, row, HALF) + load(work.rates, row, HALF + WIDTH))
+    return math.isfinite(total(check))
+
+
 @helper
 def solve_step(run: Run, work: Work, start: float, span: float) -> float:
     """Iterate from the guess in `work.shifts`. Return the error over its limit, or FAILED.
@@ -174,23 +198,27 @@ def solve_step(run: Run, work: Work, start: float, span: float) -> float:
     """
     prepare(run, work, start, span)
     previous, is_trusted, run.is_trusted = math.inf, run.is_trusted, 0
+    knows_pace, unpaced_limit = False, run.tolerance * (_UNPACED_SHARE if run.pace_kernel else 1.0)
     for count in range(1, _MOST_PASSES + 1):
         call(run.rates_kernel, work.inputs, work.rates, work.rate_parameters, work.rate_fields)
         # The states are still those of the last pass, so the caller can look for a switch that explains a NaN.
-        check = spread(0.0)
-        for row in range(run.states):
-            near = load(work.rates, row, 0) + load(work.rates, row, WIDTH)
-            check += near + (load(work.rates, row, HALF) + load(work.rates, row, HALF + WIDTH))
-        run.not_finite = not math.isfinite(total(check))
+        run.not_finite = not _are_rates_finite(run, work)
         if run.not_finite or work.rate_fields[0]:
             return FAILED
-        for row in range(0, run.states - 1, 2):
-            _integrate(work, (row, row + 1), span)
-        if run.states & 1:
-            integrate_row(work, run.states - 1, span)
+        is_paced = run.pace_kernel != 0 and not (is_trusted and count == 1 and run.first_change < 0.3 * unpaced_limit)
+        if is_paced and not knows_pace:
+            call(run.pace_kernel, work.inputs, work.scratch, work.rate_parameters, work.rate_fields)
+        knows_pace = is_paced
+        for row in range(1, run.states + 1, 2):  # the time comes last
+            if is_paced and row + 1 >= run.states:
+                _follow_pace(run, work)
+            if row < run.states:
+                _integrate(work, (row, row + 1 if row + 1 < run.states else 0), span)
+            else:
+                integrate_row(work, 0, span)
         if not get(work.ledger, 0, INCREMENT) * span > 0.0:
             return FAILED
-        if (count <= 3 or count % 4 == 0) and not (is_trusted and count == 1 and run.level == 0):
+        if (count <= 3 or count % 4 == 0) and not (is_trusted and count == 1 and run.level == 0):  # else as before
             weigh(run, work.ledger, span)
 
         changes = spread(0.0)
@@ -198,11 +226,12 @@ def solve_step(run: Run, work: Work, start: float, span: float) -> float:
             changes = larger(changes, get(work.ledger, row, WEIGHT) * load(work.ledger, row, CHANGE))
         change = largest(changes)
         contraction = run.contraction if count == 1 else change / previous
-        # The time is a pass behind the other states, but nothing feeds on its error except time-dependent forces.
+        run.first_change = change if count == 1 else run.first_change
+        # Nothing feeds on the error of the time except time-dependent forces.
         time_settled = (
             largest(load(work.ledger, 0, CHANGE)) * get(work.ledger, 0, WEIGHT) * _CARRIED_SHARE <= run.tolerance
         )
-        if change <= run.tolerance and time_settled:
+        if change <= (run.tolerance if is_paced else unpaced_limit) and time_settled:
             at_rounding = change <= _ROUNDING or (count > 2 and contraction > 0.7)
             if at_rounding or change * contraction <= _CARRIED_SHARE * run.tolerance:
                 if not at_rounding:
