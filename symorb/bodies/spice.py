@@ -26,6 +26,7 @@ _TDB_WAVES = np.transpose(
         (5, 52.9691, 0.4444),
     ]
 )
+_FEW_POINTS = 100
 _READING = threading.Lock()  # jplephem's segments share one open file
 
 
@@ -40,8 +41,21 @@ def _in_tdb(days: Array) -> tuple[Array, Array]:
     return (whole := np.floor(days)), days - whole + tdb_ahead_days(days)
 
 
+def _summed(coefficients: Array, whole: Array, fraction: Array, days: float) -> Array:
+    """A segment's Chebyshev series. For a few points, jplephem's loop over the terms takes three times as long."""
+    record = np.minimum(np.maximum((whole + fraction) // days, 0), coefficients.shape[1] - 1)
+    powers = np.empty((len(whole), coefficients.shape[2]), complex)
+    x = ((whole - record * days) + fraction) * (2 / days) - 1
+    powers[:, 0], powers[:, 1:] = 1, (x + 1j * np.sqrt(np.maximum((1 - x) * (1 + x), 0)))[:, None]
+    return (coefficients[:, record.astype(int)] * powers.cumprod(axis=1).real).sum(axis=2).T
+
+
 def _read(segment: Any, whole: Array, fraction: Array) -> Array:
     with _READING:
+        if hasattr(segment, "start_second") and segment.data_type == 2 and len(whole) < _FEW_POINTS:
+            first_day, days, coefficients = segment.load_array()
+            if first_day % 0.5 == days % 0.5 == 0:  # so that the dates are exact
+                return _summed(coefficients, whole - (first_day - J2000_JD), fraction, days)
         return segment.compute(J2000_JD + whole, fraction, *[False] * (not hasattr(segment, "start_second")))[:3].T
 
 

@@ -18,3 +18,11 @@ def test_it_is_the_fortran_to_its_single_precision(values_of_ap):
     exact = pymsis.calculate(times, *place, flux, mean_flux, ap.T, version=0, geomagnetic_activity=mode)[:, 0]
     found = msis.density_kg_m3(0, seconds / 86400, *place, np.vstack([flux, mean_flux, ap[:values_of_ap]]))
     assert abs(found / exact - 1).max() < 1e-4
+
+
+@pytest.mark.parametrize("values_of_ap", [1, 7])
+def test_the_greatest_storms_leave_a_density_everywhere(values_of_ap):
+    random, count = np.random.default_rng(values_of_ap), 200_000
+    place = random.uniform(-180, 180, count), random.uniform(-90, 90, count), random.uniform(73, 330, count)
+    weather = np.vstack([np.tile(random.uniform(65, 260, count), (2, 1)), np.full((values_of_ap, count), 400.0)])
+    assert (msis.density_kg_m3(0, random.uniform(0, 365, count), *place, weather) > 0).all()

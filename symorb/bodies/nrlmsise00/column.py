@@ -154,7 +154,9 @@ def density_kg_m3(at: Conditions, height_km: Lanes, is_high: bool) -> Lanes:
     }
 
     def mixed_at_base(gas: _Gas, turbopause: _Level) -> Lanes:
-        return at_base[gas] + gas.thermal_diffusion * turbopause.cooling - (gas.mass - mean_mass) * turbopause.depth
+        # In a great storm the temperature there can be negative, and have no log.
+        separation = gas.thermal_diffusion * turbopause.cooling if gas.thermal_diffusion else 0.0
+        return at_base[gas] + separation - (gas.mass - mean_mass) * turbopause.depth
 
     def fading(gas: _Gas, first: int, scales: Any, middle: int, *widths: int) -> Lanes:
         middle_km, width_km = pdm[gas.constants][first : first + 2]

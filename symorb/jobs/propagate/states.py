@@ -10,7 +10,7 @@ from symorb.bodies.constants import DAY_S
 from symorb.bodies.time import Epoch
 from symorb.jobs.osculating.dynamics import dynamics_for
 from symorb.jobs.osculating.flight import fly
-from symorb.jobs.osculating.plain import final_rows, is_plain
+from symorb.jobs.osculating.plain import final_row, final_rows, is_plain
 from symorb.jobs.osculating.surfaces import has_other_surfaces, other_surfaces
 from symorb.jobs.propagate.propagation import DEFAULT_TOLERANCE
 from symorb.jobs.start import refuse_inside
@@ -53,6 +53,10 @@ def final_states(
     is_done, plain_rows = is_direct.copy(), rows[is_direct]
     is_done[is_direct], rows[is_direct] = final_rows(dynamics, plain_rows, orders[is_direct]), plain_rows
     for n in np.flatnonzero(~is_done):
+        row = dynamics.first_row(first[n])
+        if is_direct[n] and (final := final_row(dynamics, row, orders[n, END], tolerance)) is not None:
+            rows[n] = final
+            continue
         watched = dynamics_for(resolved, other_surfaces(first[n], resolved), None)
         flight = fly(watched, watched.first_row(first[n]), orders[n, END], tolerance)
         rows[n] = flight.final if flight.stop is None else np.nan

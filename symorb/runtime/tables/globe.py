@@ -156,7 +156,7 @@ class GlobeTable(TiledTable):
         self._derivatives = list(itertools.combinations_with_replacement(range(4), order))
         self._layouts = [globe.layout(by.count(1) % 2 == 1) for by in self._derivatives]
         size = sum(len(layout[0]) for layout in self._layouts)
-        super().__init__(globe_series, levels.series, (), size, 0, slots, width, BANDS, 1, largest_batch, decimals)
+        super().__init__(globe_series, levels.series, (), size, 0, slots, width, BANDS, 2, largest_batch, decimals)
         self.data[RESULTS] = len(self._derivatives)
         self.data[SHAPE : SHAPE + 4] = [axis.terms for axis in globe.axes]
 
