@@ -183,7 +183,7 @@ def for_body(orbit: Orbit, body: Body) -> Orbit:
     has_new_mu = "mu_km3_s2" not in orbit.body.model_fields_set and dict(body) == dict(orbit.body) | {
         "mu_km3_s2": body.mu_km3_s2
     }
-    if table and (not is_from_file if has_new_mu else not has_body):
+    if table and (not (is_from_file or table.r_km) if has_new_mu else not has_body):
         return replace(orbit_of(table, body), name=orbit.name)
     return replace(orbit, body=body)
 
