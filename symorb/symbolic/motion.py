@@ -167,11 +167,11 @@ def equations_of_motion(term: Term, formulation: str) -> Module:
     )
 
 
-def pace() -> Module:
+def keplerian_rate() -> Module:
     motion = Motion(Term(), "equinoctial")
     rate = motion.form.time_rates(Term())[-1].xreplace({s.mu: 1})
     summary = "The rate of the true longitude on a conic, for a mu of 1."
-    return Module(summary, (motion.steps.routine("pace", summary, motion.inputs(), {"pace": rate}),))
+    return Module(summary, (motion.steps.routine("angle_rate", summary, motion.inputs(), {"dL_dt": rate}),))
 
 
 def watched(term: Term) -> Term:

@@ -17,7 +17,7 @@ def _zonal(frame: BodyFrame, degree: int) -> Term:
 
 
 def built_in() -> dict[str, Recipe]:
-    recipes = {"conversions": Recipe(conversions.conversions), "pace": Recipe(motion.pace)}
+    recipes = {"conversions": Recipe(conversions.conversions), "keplerian_rate": Recipe(motion.keplerian_rate)}
     recipes |= {f"gauss_{name}": Recipe(exports.gauss_module, (item,)) for name, item in elements.BUILT_IN.items()}
     for orientation, frame in (("uniform", BodyFrame("uniform")), ("iers", BodyFrame("iers"))):
         recipes[f"ground_{orientation}"] = Recipe(conversions.ground, (frame,))

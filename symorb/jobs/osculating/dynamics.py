@@ -104,9 +104,9 @@ class Dynamics:
         scales += [Scale(1)] * self.has_mass
         scales += [scale._replace(tolerance_factor=_VARIATION_TOLERANCE_FACTOR) for scale in scales] * self.columns
         deepest_level = 46 if form == CARTESIAN else 36
-        pace = None if form == CARTESIAN else load(motion.pace).pace
+        angle_rate = None if form == CARTESIAN else load(motion.keplerian_rate).angle_rate
         rates = self.bind(equations.rates, form.turn)
-        return Problem(rates, self.bind(guard, form.turn), scales, guards, deepest_level, pace)
+        return Problem(rates, self.bind(guard, form.turn), scales, guards, deepest_level, angle_rate)
 
     def enter(self, row: Array, allow_elements: bool = True) -> tuple[Form, Array, float]:
         """The formulation that suits a row, the row as its point, and the angle at which to cut revolutions."""

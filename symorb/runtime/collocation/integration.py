@@ -45,9 +45,9 @@ class Problem:
         scales: Sequence[Scale],
         guards: Sequence[Guard],
         deepest_level: int,
-        pace: Kernel | None = None,
+        angle_rate: Kernel | None = None,
     ) -> None:
-        """`pace` has the first inputs of `rates` and no parameters. It is near a multiple of the variable's rate."""
+        """`angle_rate` has the first inputs of `rates` and no parameters. It is near a multiple of the variable's rate."""
         self.rates, self.guard = rates, guard
         self.states, self.guards = len(rates.kernel.outputs), len(guards)
         self.switches = sum(item.action == columns.SWITCH for item in guards)
@@ -72,7 +72,7 @@ class Problem:
             "deepest_level": deepest_level,
             "has_only_limits": len(guards) == 2 and all(item.starts_positive for item in guards),
         }
-        fixed["pace_kernel"] = pace.address if pace else 0
+        fixed["angle_rate_kernel"] = angle_rate.address if angle_rate else 0
         fixed |= {"rates_kernel": rates.address, "guard_kernel": guard.address, "contraction": 1}
         for name, value in fixed.items():
             self.run[name] = value

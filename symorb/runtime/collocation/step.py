@@ -44,7 +44,7 @@ _ROUNDING = 1e-15
 _CARRIED_SHARE = 1e-3  # of the tolerance, for what the iteration leaves
 _END_SHARE = 3e-2  # for the truncation at the end, whose estimate is itself cautious
 _INSIDE_SHARE = 10.0
-_UNPACED_SHARE = 1e-2  # for the last change of the states, if the time has not followed it
+_LAGGING_SHARE = 1e-2  # for the last change of the states, if the time has not followed it
 EXACT_INSIDE = _END_SHARE / _INSIDE_SHARE  # a step with less error than this is as good inside as it must be at its end
 
 
@@ -116,12 +116,12 @@ def integrate_row(work: Work, row: int, span: float) -> float:
 
 
 @inlined
-def _follow_pace(run: Run, work: Work) -> None:
-    """Bring the rates of time up to the new states. `work.scratch` holds the pace at the old ones.
+def _correct_time_rates(run: Run, work: Work) -> None:
+    """Bring the rates of time up to the new states. `work.scratch` holds the angle rate at the old ones.
 
     The time would else be a pass behind, and its error would outweigh all others by the inverse of the contraction.
     """
-    call(run.pace_kernel, work.inputs, work.basis, work.rate_parameters, work.rate_fields)
+    call(run.angle_rate_kernel, work.inputs, work.basis, work.rate_parameters, work.rate_fields)
     for node in range(0, NODES, WIDTH):
         ratio = load(work.scratch, 0, node) / load(work.basis, 0, node)
         store(work.rates, 0, node, load(work.rates, 0, node) * where(abs(ratio - 1.0) < 0.5, ratio, 1.0))
@@ -198,20 +198,22 @@ def solve_step(run: Run, work: Work, start: float, span: float) -> float:
     """
     prepare(run, work, start, span)
     previous, is_trusted, run.is_trusted = math.inf, run.is_trusted, 0
-    knows_pace, unpaced_limit = False, run.tolerance * (_UNPACED_SHARE if run.pace_kernel else 1.0)
+    knows_angle_rate, lagging_limit = False, run.tolerance * (_LAGGING_SHARE if run.angle_rate_kernel else 1.0)
     for count in range(1, _MOST_PASSES + 1):
         call(run.rates_kernel, work.inputs, work.rates, work.rate_parameters, work.rate_fields)
         # The states are still those of the last pass, so the caller can look for a switch that explains a NaN.
         run.not_finite = not _are_rates_finite(run, work)
         if run.not_finite or work.rate_fields[0]:
             return FAILED
-        is_paced = run.pace_kernel != 0 and not (is_trusted and count == 1 and run.first_change < 0.3 * unpaced_limit)
-        if is_paced and not knows_pace:
-            call(run.pace_kernel, work.inputs, work.scratch, work.rate_parameters, work.rate_fields)
-        knows_pace = is_paced
+        corrects_time = run.angle_rate_kernel != 0 and not (
+            is_trusted and count == 1 and run.first_change < 0.3 * lagging_limit
+        )
+        if corrects_time and not knows_angle_rate:
+            call(run.angle_rate_kernel, work.inputs, work.scratch, work.rate_parameters, work.rate_fields)
+        knows_angle_rate = corrects_time
         for row in range(1, run.states + 1, 2):  # the time comes last
-            if is_paced and row + 1 >= run.states:
-                _follow_pace(run, work)
+            if corrects_time and row + 1 >= run.states:
+                _correct_time_rates(run, work)
             if row < run.states:
                 _integrate(work, (row, row + 1 if row + 1 < run.states else 0), span)
             else:
@@ -231,7 +233,7 @@ def solve_step(run: Run, work: Work, start: float, span: float) -> float:
         time_settled = (
             largest(load(work.ledger, 0, CHANGE)) * get(work.ledger, 0, WEIGHT) * _CARRIED_SHARE <= run.tolerance
         )
-        if change <= (run.tolerance if is_paced else unpaced_limit) and time_settled:
+        if change <= (run.tolerance if corrects_time else lagging_limit) and time_settled:
             at_rounding = change <= _ROUNDING or (count > 2 and contraction > 0.7)
             if at_rounding or change * contraction <= _CARRIED_SHARE * run.tolerance:
                 if not at_rounding:

@@ -26,7 +26,9 @@ RECORD, STOP, SWITCH, NOTHING = range(4)
 # Rows of `mesh`, which has a column for each slot.
 BLOCKED_UNTIL, PATIENCE, LAST_VISIT, DEPTH, MARGIN, LAST_MARGIN, ORDER = range(7)
 
-_COUNTS = "states switches guards rates_kernel guard_kernel pace_kernel deepest_level pause_at_switch has_only_limits"
+_COUNTS = (
+    "states switches guards rates_kernel guard_kernel angle_rate_kernel deepest_level pause_at_switch has_only_limits"
+)
 _PROGRESS = "revolution level streak steps rejections step_limit sampled crossed fired rapid_switches misses"
 _FLAGS = "started not_finite is_trusted"
 _FLOATS = "direction tolerance end_time anchor phase contraction first_change nodes_start nodes_span"
