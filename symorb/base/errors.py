@@ -55,3 +55,8 @@ def unknown(kind: str, name: object, valid: Iterable[str], meanings: Mapping[str
     if bool(nearest) < len(choices) <= (20 if nearest else 60):
         message += f" (valid: {', '.join(choices)})"
     return message
+
+
+def printable(text: str) -> str:
+    """A user's text cannot move the cursor or break the line."""
+    return "".join(c if c.isprintable() else " " for c in text)

@@ -2,13 +2,7 @@
 message.
 """
 
-import ast
-import contextlib
-import functools
-import inspect
-import itertools
 import re
-import textwrap
 import typing
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -18,6 +12,7 @@ from pydantic import ConfigDict, Field
 
 from symorb.base import quantities
 from symorb.base.errors import InputError, quoted, unknown
+from symorb.base.help import Described, meanings_of, own_names, summary_of
 
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
@@ -69,21 +64,8 @@ class OfTheEarth(float):
     """A default that holds only about the Earth. A function can tell it from the same number given on purpose."""
 
 
-@functools.cache
-def meanings_of(kind: type[pydantic.BaseModel]) -> dict[str, str]:
-    """The text under each key in the class's source. pydantic would read it at every import, which is slow."""
-    found = {name: field.description or "" for name, field in kind.model_fields.items()}
-    for owner in reversed(kind.__mro__[: kind.__mro__.index(Settings)]):
-        with contextlib.suppress(OSError, TypeError, SyntaxError):
-            body = ast.parse(textwrap.dedent(inspect.getsource(owner))).body[0].body  # type: ignore[attr-defined]
-            for key, text in itertools.pairwise(body):
-                match key, text:
-                    case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(meaning))) if name in found:
-                        found[name] = inspect.cleandoc(meaning)
-    return found
-
-
 def _add_meanings(schema: dict[str, Any], kind: Any) -> None:
+    schema["description"] = summary_of(kind)
     for name, about in schema["properties"].items():
         about["description"] = meanings_of(kind)[name]
 
@@ -114,6 +96,7 @@ class Settings(pydantic.BaseModel):
             keys = ", ".join(type(self).model_fields) or "none"
             raise InputError(f"{type(self).__name__} takes its values by name; its keys are {keys}")
         values = {key: value for key, value in values.items() if not isinstance(value, OfTheEarth)}
+        self._respell(values)
         for key, value in values.items():
             if key not in self._spellings:
                 meanings = meanings_of(type(self))
@@ -126,6 +109,16 @@ class Settings(pydantic.BaseModel):
         except pydantic.ValidationError as error:
             raise self._explained(error.errors()[0]) from None
         self._check()
+
+    def __dir__(self) -> list[str]:
+        return own_names(super().__dir__())
+
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        """Only the keys that were given."""
+        return [(key, value) for key, value in self if key in self.model_fields_set and value is not None]
+
+    def _respell(self, values: dict[str, Any]) -> None:
+        """Change other ways to give a value into the one that is checked."""
 
     def _check(self) -> None:
         """Raise InputError if the values do not fit together."""
@@ -149,6 +142,9 @@ class Settings(pydantic.BaseModel):
 
     def _given(self, *keys: str) -> list[str]:
         return given_keys(self, *keys)
+
+
+Settings.__class__ = Described  # type: ignore[method-assign]  # afterwards, so that editors still know it as pydantic's
 
 
 def given_keys(table: Settings, *keys: str) -> list[str]:

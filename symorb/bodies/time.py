@@ -1,5 +1,7 @@
 """Instants, and the time scales that they are given in."""
 
+from __future__ import annotations
+
 import datetime as dt
 import math
 import re
@@ -65,10 +67,14 @@ class Epoch:
     """An instant. Add seconds or a timedelta; subtract another for the seconds between. `str` gives UTC."""
 
     _days: int  # of TT from J2000
-    _seconds: float
+    _seconds: float = math.nan
+
+    def __post_init__(self) -> None:
+        if self._seconds is math.nan:
+            raise InputError(f"make an Epoch with Epoch.parse({quoted(self._days)})")
 
     @classmethod
-    def parse(cls, when: "Epoch | dt.date | str", scale: str = "UTC") -> "Epoch":
+    def parse(cls, when: Epoch | dt.date | str, scale: str = "UTC") -> Epoch:
         """From text, which may end in the name of its time scale; or a date of datetime, numpy, pandas or astropy."""
         if isinstance(when, Epoch):
             return when
@@ -88,7 +94,7 @@ class Epoch:
         return cls._from_calendar(_calendar(text), time_scale(scale), text)
 
     @classmethod
-    def _from_calendar(cls, fields: tuple[int, int, int, int, int, float], scale: str, text: str) -> "Epoch":
+    def _from_calendar(cls, fields: tuple[int, int, int, int, int, float], scale: str, text: str) -> Epoch:
         iers.load_leap_seconds()
         day, fraction, status = erfa.ufunc.dtf2d(scale.encode(), *fields)
         if status not in (0, 1):
@@ -100,22 +106,22 @@ class Epoch:
             instant = reading._plus(0, -_ahead_of_tt_s(scale, instant._days + instant._seconds / DAY_S))
         return instant
 
-    def _plus(self, days: float, seconds: float) -> "Epoch":
+    def _plus(self, days: float, seconds: float) -> Epoch:
         whole, rest = divmod(seconds, DAY_S)
         more, rest = divmod(self._seconds + rest + days % 1 * DAY_S, DAY_S)
         return Epoch(self._days + math.floor(days) + int(whole + more), float(rest))
 
-    def __add__(self, seconds: "float | dt.timedelta") -> "Epoch":
+    def __add__(self, seconds: float | dt.timedelta) -> Epoch:
         return self._plus(0, seconds if isinstance(seconds, float) else _span_s(seconds))
 
     __radd__ = __add__
     __array_ufunc__ = None  # so that numpy and astropy leave a sum with an Epoch to it
 
     @overload
-    def __sub__(self, other: "Epoch | dt.date") -> float: ...
+    def __sub__(self, other: Epoch | dt.date) -> float: ...
 
     @overload
-    def __sub__(self, other: "float | dt.timedelta") -> "Epoch": ...
+    def __sub__(self, other: float | dt.timedelta) -> Epoch: ...
 
     def __sub__(self, other: Any) -> Any:
         if not isinstance(other, Epoch):
@@ -132,6 +138,7 @@ class Epoch:
         return float(day), float(fraction)
 
     def isoformat(self, scale: str = "UTC", digits: int = 6) -> str:
+        """As 2024-03-01T12:00:00 in a time scale, with so many digits of the second."""
         year, month, day, clock, _ = erfa.ufunc.d2dtf(time_scale(scale).encode(), digits, *self.julian(scale))
         if year <= 1972 and time_scale(scale) == "UTC" and (text := _on_a_stepped_day(*self.julian(scale), digits)):
             return text

@@ -6,8 +6,8 @@ import os
 import sys
 from collections.abc import Sequence
 
-from symorb.base.errors import InputError, SymorbError
-from symorb.cli.console import attended, keep_output_clean, printable
+from symorb.base.errors import InputError, SymorbError, printable
+from symorb.cli.console import attended, keep_output_clean
 from symorb.runtime import ahead
 
 _SHARES = {  # of the compiling, for another core

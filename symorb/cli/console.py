@@ -59,11 +59,6 @@ class _Bar:
 _BARS: list[_Bar] = []
 
 
-def printable(text: str) -> str:
-    """A user's text cannot move the cursor or break the line."""
-    return "".join(c if c.isprintable() else " " for c in text)
-
-
 def show(text: str) -> None:
     """Print a result, clear of the progress bar."""
     for bar in _BARS:

@@ -8,8 +8,8 @@ import typer
 from typer import Argument, Option
 
 import symorb
-from symorb.base.errors import InputError, unknown
-from symorb.cli.console import printable, show
+from symorb.base.errors import InputError, printable, unknown
+from symorb.cli.console import show
 from symorb.cli.options import ScenarioFile
 
 _PARTS = ("equations", "averaged", "hamiltonian", "control", "costates")

@@ -10,11 +10,11 @@ from typer import Option
 
 import symorb
 from symorb.base.errors import InputError, quoted
-from symorb.cli import summaries
 from symorb.cli.options import (
     AnyInput,
     Area,
     Cd,
+    Dates,
     Json,
     Mass,
     Object,
@@ -56,6 +56,7 @@ def propagate(
     burns: Annotated[
         Path | None, Option(metavar="FILE", help="Write the manoeuvres and the arcs of thrust as .csv.")
     ] = None,
+    dates: Dates = False,
 ) -> None:
     """Propagate an orbit.
 
@@ -71,7 +72,7 @@ def propagate(
     }
     changed = changes(assignments, options | spacecraft_options(name, mass_kg, area_m2, cd))
     scenario = read_scenario(file, changed, plot, (out, _suffixes(symorb.Trajectory)), (passes, _CSV), (burns, _CSV))
-    deliver(trajectory := scenario.propagate(), summaries.propagate, as_json, out, plot)
+    deliver(trajectory := scenario.propagate(), as_json, out, plot, dates)
     if passes:
         write_columns(passes, trajectory.passes())
     if burns:
@@ -91,6 +92,7 @@ def lifetime(
     out: Annotated[Path | None, Option(metavar="FILE", help="Write the mean elements against time as .csv.")] = None,
     plot: Plot = None,
     assignments: Set = None,
+    dates: Dates = False,
 ) -> None:
     """Find the date of re-entry, and check the 5- and 25-year rules.
 
@@ -100,7 +102,7 @@ def lifetime(
     changed = changes(
         assignments, {"lifetime.horizon_years": horizon_years} | spacecraft_options(name, mass_kg, area_m2, cd)
     )
-    deliver(read_scenario(file, changed, plot, (out, _CSV)).lifetime(), summaries.lifetime, as_json, out, plot)
+    deliver(read_scenario(file, changed, plot, (out, _CSV)).lifetime(), as_json, out, plot, dates)
 
 
 def fit(
@@ -128,6 +130,7 @@ def fit(
     residuals: Annotated[Path | None, Option(metavar="FILE", help="Write the residuals as .csv.")] = None,
     plot: Plot = None,
     assignments: Set = None,
+    dates: Dates = False,
 ) -> None:
     """Fit an orbit and the parameters of its forces to observations.
 
@@ -142,7 +145,7 @@ def fit(
     if RawScenario.read(file).needs_forces:
         changed = {"fit": {}} | changed  # which marks the file as observations
     result = read_scenario(file, changed, plot, (out, _suffixes(symorb.Fit)), (residuals, _CSV)).fit()
-    deliver(result, summaries.fit, as_json, out, plot)
+    deliver(result, as_json, out, plot, dates)
     if residuals:
         result.write(residuals)
 
@@ -171,6 +174,7 @@ def transfer(
     ] = None,
     plot: Plot = None,
     assignments: Set = None,
+    dates: Dates = False,
 ) -> None:
     """Solve a low-thrust transfer, and fly it in the full equations.
 
@@ -186,7 +190,7 @@ def transfer(
         file, changed, plot, (out, _CSV if curve else _suffixes(symorb.Transfer)), (flown, _CSV), (arcs, _CSV)
     )
     result = scenario.transfer_curve() if curve else scenario.transfer()
-    deliver(result, summaries.curve if curve else summaries.transfer, as_json, out, plot)
+    deliver(result, as_json, out, plot, dates and not curve)
     if flown:
         write_columns(flown, result.flown_table())
     if arcs:
@@ -294,7 +298,7 @@ def sweep(
     }
     keys |= {"job": job, "draws": draws, "seed": seed}
     result = run(raw, {key: value for key, value in keys.items() if value not in (None, [])}, workers, cluster, out)
-    deliver(result, summaries.sweep, as_json)
+    deliver(result, as_json)
     if (summary := result.summary())["failed"] == summary["members"]:
         raise typer.Exit(1)
     if plot:

@@ -4,7 +4,6 @@ import json
 import logging
 import os
 import tomllib
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +11,6 @@ from typer import Argument, Option
 
 import symorb
 from symorb.base.errors import InputError, quoted
-from symorb.cli import summaries
 from symorb.cli.console import show
 
 AnyInput = Annotated[
@@ -26,6 +24,7 @@ AnyInput = Annotated[
 ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A TOML scenario.", show_default=False)]
 Json = Annotated[bool, Option("--json", help="Print the summary as JSON.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the result as .png, .pdf or .svg.")]
+Dates = Annotated[bool, Option("--dates", help="Give the time of --plot as dates.")]
 Object = Annotated[str | None, Option("--object", metavar="NAME", help="The name or number to take from a catalogue.")]
 Mass = Annotated[float | None, Option(help="The mass of the spacecraft.")]
 Area = Annotated[float | None, Option(help="Its mean cross-section for drag.")]
@@ -104,14 +103,12 @@ def read_scenario(
     return scenario
 
 
-def deliver(
-    result: Any, rows: Callable[[Any], summaries.Rows], as_json: bool, out: Path | None = None, plot: Path | None = None
-) -> None:
-    summary = result.summary()
+def deliver(result: Any, as_json: bool, out: Path | None = None, plot: Path | None = None, dates: bool = False) -> None:
+    text = json.dumps(result.summary(), indent=2) if as_json else str(result)
     try:
         if out:
             result.write(out)
         if plot:
-            result.plot(plot)
+            result.plot(plot, **{"dates": True} if dates else {})
     finally:
-        show(json.dumps(summary, indent=2) if as_json else summaries.laid_out(summary, rows(summary)))
+        show(text)

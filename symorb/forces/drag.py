@@ -72,7 +72,7 @@ class Drag(Force):
     three_hourly_ap: bool | None = None
     """For the weather: follow the three-hourly ap, and not the daily Ap."""
 
-    def __init__(self, /, **values: Any) -> None:
+    def _respell(self, values: dict[str, Any]) -> None:
         longer_names = {
             "us76": "ussa1976",
             "usstandard1976": "ussa1976",
@@ -85,7 +85,6 @@ class Drag(Force):
             values["atmosphere"] = longer_names.get(plain_name(name), name)
         if values.get("three_hourly_ap") is False:  # it then goes with any other key
             del values["three_hourly_ap"]
-        super().__init__(**values)
 
     def _check(self) -> None:
         own_keys = _ATMOSPHERE_KEYS.get(self.atmosphere, ())

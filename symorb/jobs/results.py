@@ -1,19 +1,24 @@
 """What every job's result can do: summarise itself, write a file and draw a plot."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 import os
 import stat
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from symorb.base.errors import InputError
-from symorb.io import plots, tables
+from symorb.io import plots, summaries, tables
 from symorb.runtime.lanes import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_OUTPUT_ROWS = 2_000_000
 Columns = dict[str, Array]
@@ -61,7 +66,16 @@ def as_rows(columns: Columns) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
+def figure_or_file(path: str | Path | None, draw: Callable[[], plots.Sheet]) -> Figure | None:
+    if path is None:
+        return draw().figure
+    checked = output_path(path, plots.SUFFIXES)
+    draw().save(checked)
+    return None
+
+
 class Result:
+    _rows: ClassVar[Callable[[summaries.Summary], summaries.Rows]] = summaries.any_result
     _suffixes: ClassVar[tuple[str, ...]] = (".csv",)
     _kept_in_a_pickle: ClassVar[tuple[str, ...]] = ()  # cached properties that would need files or kernels later
 
@@ -84,10 +98,19 @@ class Result:
         else:
             tables.write_columns(path, self.table())
 
-    def plot(self, path: str | Path) -> None:
-        """As PNG, PDF or SVG."""
-        path = output_path(path, plots.SUFFIXES)
-        self._draw().save(path)
+    def plot(self, path: str | Path | None = None) -> Figure | None:
+        """Draw it into a .png, .pdf or .svg file; or with no path, return the matplotlib figure."""
+        return figure_or_file(path, self._draw)
+
+    def __str__(self) -> str:
+        """What the command prints."""
+        return summaries.as_text(self._lines())
+
+    def _repr_html_(self) -> str:
+        return summaries.as_html(type(self).__name__, self._lines())
+
+    def _lines(self) -> list[tuple[str, str]]:
+        return summaries.lines_of(summary := self.summary(), type(self)._rows(summary))
 
     def __repr__(self) -> str:
         scalars = {key: value for key, value in self.summary().items() if isinstance(value, str | float)}
@@ -100,6 +123,20 @@ class Result:
         raise NotImplementedError
 
     def _write_message(self, path: Path) -> None:
+        raise NotImplementedError
+
+
+class DatedResult(Result):
+    """One whose times count from an epoch."""
+
+    def plot(self, path: str | Path | None = None, *, dates: bool = False) -> Figure | None:
+        """Draw it into a .png, .pdf or .svg file; or with no path, return the matplotlib figure.
+
+        With `dates`, time is given as dates in UTC, and not from the epoch.
+        """
+        return figure_or_file(path, lambda: self._draw(dates))
+
+    def _draw(self, with_dates: bool = False) -> plots.Sheet:
         raise NotImplementedError
 
 

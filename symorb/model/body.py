@@ -45,10 +45,12 @@ class Body(Settings):
     kernels: tuple[str | Path, ...] = ()
     """SPICE files, SPK and PCK, whose places of the bodies and whose orientation replace the built-in ones."""
 
-    def __init__(self, /, **values: Any) -> None:
+    def _respell(self, values: dict[str, Any]) -> None:
         if isinstance(values.get("kernels"), str | Path):
             values["kernels"] = [values["kernels"]]
-        super().__init__(**values)
+
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        return list((({"name": self.name} if self.name else {}) | dict(super().__repr_args__())).items())
 
     def _check(self) -> None:
         is_earths = abs(self.mu_km3_s2 / constants.MU_KM3_S2 - 1) < _SAME_BODY

@@ -1,5 +1,7 @@
 """A model: the central body, the spacecraft and the forces on it."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -49,6 +51,7 @@ class Model:
 
     @property
     def forces(self) -> tuple[Force, ...]:
+        """As they were given."""
         return self._forces
 
     @property
@@ -60,6 +63,7 @@ class Model:
 
     @property
     def spacecraft(self) -> Spacecraft:
+        """As it was given."""
         return self._spacecraft
 
     def __repr__(self) -> str:
@@ -132,7 +136,7 @@ class Model:
 
     def extremals(
         self, method: str = "optimal", elements: ElementSet | str = "equinoctial", *, shadow: str = "none"
-    ) -> "Extremals":
+    ) -> Extremals:
         """The Hamiltonian, the best control and the costate equations of a method of transfer under these forces.
 
         `elements` and `shadow` are for "optimal", which is given before averaging; the textbook's are averaged.

@@ -1,5 +1,7 @@
 """An orbit: a state at an epoch, in ICRF axes about a body, made from whatever the user has."""
 
+from __future__ import annotations
+
 import datetime as dt
 import functools
 from collections.abc import Iterable, Sequence
@@ -37,7 +39,7 @@ class Origin:
     manoeuvres: tuple[dict[str, Any], ...] = ()  # that its file plans, by the keys of [[manoeuvre]]
 
     @functools.cached_property
-    def moved(self) -> "Origin":
+    def moved(self) -> Origin:
         return self if self.table is None else replace(self, table=None)
 
 
@@ -70,8 +72,17 @@ class Orbit:
         frame: str = "gcrf",
         mean: bool = False,
         body: Body | str | None = None,
-    ) -> "Orbit":
-        """From a_km and e, or from two altitudes. With no body given, the elements are about the model's."""
+    ) -> Orbit:
+        """From a_km and e, or from the altitudes of perigee and apogee above the equatorial radius.
+
+        Args:
+            raan_deg: The right ascension of the ascending node.
+            argp_deg: The argument of perigee.
+            epoch: A date or its text, in UTC unless it names a scale; J2000 if left out.
+            frame: The axes of the angles, such as "equator" or "ecliptic".
+            mean: Whether they are mean elements, and not osculating ones.
+            body: The central one. If left out, the elements are about the model's.
+        """
         keys = {key: value for key, value in locals().items() if key not in ("cls", "body")}
         return orbit_of(OrbitTable(**keys), as_body(body) if body else None)
 
@@ -86,31 +97,39 @@ class Orbit:
         covariance: Sequence[Sequence[float]] | Array | None = None,
         covariance_frame: str | None = None,
         body: Body | str | None = None,
-    ) -> "Orbit":
+    ) -> Orbit:
+        """From a position and a velocity in `frame`. The other arguments are as for `from_elements`.
+
+        Args:
+            covariance: 6 by 6, in km and km/s.
+            covariance_frame: Its axes, such as "rtn"; those of `frame` if left out.
+        """
         keys = {key: value for key, value in locals().items() if key not in ("cls", "body")}
         return orbit_of(OrbitTable(**keys), as_body(body) if body else None)
 
     @classmethod
-    def from_body(cls, name: str, *, epoch: When, body: Body | str = "sun") -> "Orbit":
+    def from_body(cls, name: str, *, epoch: When, body: Body | str = "sun") -> Orbit:
         """The state of a planet or the Moon about `body`, as for a departure from it."""
         return orbit_of(OrbitTable(centre=name, epoch=epoch), as_body(body))
 
     @classmethod
-    def from_tle(cls, *lines: str) -> "Orbit":
+    def from_tle(cls, *lines: str) -> Orbit:
         """The state that SGP4 gives at the epoch of a set of two or three lines."""
         return orbit_of(OrbitTable(tle="\n".join(map(str, lines))), None)
 
     @classmethod
-    def from_file(cls, path: str | Path, *, object: str | int | None = None, epoch: When | None = None) -> "Orbit":
+    def from_file(cls, path: str | Path, *, object: str | int | None = None, epoch: When | None = None) -> Orbit:
         """From any orbit file, about its centre. `object` chooses by name or number, `epoch` in an ephemeris."""
         return orbit_of(OrbitTable(file=path, object=object, epoch=epoch), None)
 
     @property
     def r_km(self) -> Array:
+        """The position."""
         return self._state[:3].copy()
 
     @property
     def v_km_s(self) -> Array:
+        """The velocity."""
         return self._state[3:].copy()
 
     def vectors(self, frame: str) -> tuple[Array, Array]:
@@ -125,7 +144,7 @@ class Orbit:
         state = self._state if frame == "icrf" else np.concatenate(self.vectors(frame))
         return {name: float(values[0]) for name, values in keplerian(state[None], self.body).items()}
 
-    def about(self, body: Body | str) -> "Orbit":
+    def about(self, body: Body | str) -> Orbit:
         """The same state with another body as its centre."""
         if is_same_body(body := as_body(body), self.body):
             return replace(self, body=body, _origin=replace(self._origin, table=None))

@@ -1,5 +1,7 @@
 """A scenario: an orbit, a model and the settings of the jobs, from a file or from plain tables."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -26,10 +28,12 @@ class Scenario:
     """Everything that a job needs. Make one with `from_file` or `from_dict`; every table is checked at once."""
 
     def __init__(self, checked: CheckedScenario) -> None:
+        if not isinstance(checked, CheckedScenario):
+            raise InputError("make a Scenario with Scenario.from_file(path) or Scenario.from_dict(tables)")
         self._checked = checked
 
     @classmethod
-    def from_file(cls, path: str | Path, changes: Mapping[str, Any] | None = None) -> "Scenario":
+    def from_file(cls, path: str | Path, changes: Mapping[str, Any] | None = None) -> Scenario:
         """From a TOML scenario, or from an orbit file, which gets sensible forces.
 
         `changes` are as for `changed`. Paths in a scenario count from its folder.
@@ -37,16 +41,17 @@ class Scenario:
         return cls(CheckedScenario(RawScenario.read(Path(path)).changed(changes or {})))
 
     @classmethod
-    def from_dict(cls, tables: Mapping[str, Any]) -> "Scenario":
+    def from_dict(cls, tables: Mapping[str, Any]) -> Scenario:
         """From the tables of a scenario file, as `tomllib` would give them. A force may also be an object."""
         return cls(CheckedScenario(RawScenario(copy.deepcopy(with_plain_forces(tables)), Path.cwd())))
 
-    def changed(self, changes: Mapping[str, Any]) -> "Scenario":
+    def changed(self, changes: Mapping[str, Any]) -> Scenario:
         """A copy with other values, by dotted key: "orbit.a_km", "force.2.parameters.k". None removes a key."""
         return Scenario(CheckedScenario(self._checked.raw.changed(changes), self._checked))
 
     @property
     def orbit(self) -> Orbit:
+        """At the start."""
         return self._checked.given_orbit
 
     @property
@@ -54,12 +59,13 @@ class Scenario:
         """With [fit] and no [orbit], this and the orbit are the fitted ones."""
         return self._checked.starting_model
 
-    def fit(self) -> "Fit":
+    def fit(self) -> Fit:
         """An orbit file with no scenario is fitted with sensible forces, and their cd and cr."""
         checked = self._checked
         return self.changed({"fit": {}}).fit() if checked.raw.needs_forces and checked.orbit else checked.fit
 
     def propagate(self) -> Trajectory:
+        """Run [propagate], with any events and manoeuvres."""
         return self._checked.run("propagate", propagation.run, self._checked.events, self._checked.manoeuvres)
 
     def lifetime(self) -> lifetime.Lifetime:
@@ -75,12 +81,13 @@ class Scenario:
             raise self._checked.raw.source.refusal(InputError(fault), "")
         return self._checked.run("lifetime", lifetime.run)
 
-    def transfer(self) -> "Transfer":
+    def transfer(self) -> Transfer:
+        """Run [transfer]."""
         from symorb.jobs.transfers import transfer
 
         return self._checked.run("transfer", transfer.run)
 
-    def transfer_curve(self, durations_days: Sequence[float] | None = None) -> "TransferCurve":
+    def transfer_curve(self, durations_days: Sequence[float] | None = None) -> TransferCurve:
         """The least propellant for several durations; from the least time to three times it if none are given."""
         from symorb.jobs.transfers import transfer
 
@@ -110,7 +117,7 @@ class Scenario:
         )
         return list(written(export, path.parent, language))
 
-    def verify(self) -> list[tuple[str, "Comparison"]]:
+    def verify(self) -> list[tuple[str, Comparison]]:
         """Each [[check]] by its name, with how its formula compares."""
         from symorb.jobs.derive.checks import compared, label_of
 

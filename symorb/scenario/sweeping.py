@@ -1,5 +1,7 @@
 """Run a job for every member of a sweep."""
 
+from __future__ import annotations
+
 import contextlib
 import inspect
 from collections.abc import Mapping, Sequence

@@ -5,6 +5,8 @@ arc with symbolic ends, or under the sign of a + b cos + c sin. Over a revolutio
 polynomials one of exp(b cos + c sin). `sympy.integrate` is never called; it would hang.
 """
 
+from __future__ import annotations
+
 import contextlib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any

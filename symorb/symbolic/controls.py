@@ -1,5 +1,7 @@
 """The kinds of control, and how each maximises a Hamiltonian."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field

@@ -1,5 +1,7 @@
 """Sets of orbital elements. Each is defined by the conic and the orientation that its variables stand for."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from sympy import Expr, ImmutableMatrix, Symbol, cos, sin, sqrt
@@ -51,6 +53,7 @@ class ElementSet:
 
     @property
     def slow(self) -> tuple[Symbol, ...]:
+        """All variables but `fast`."""
         return tuple(variable for variable in self.variables if variable != self.fast)
 
     def _parts(self) -> dict[str, Expr]:

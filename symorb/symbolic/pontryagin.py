@@ -1,5 +1,7 @@
 """Pontryagin's maximum principle: from a controlled system and a cost to the control and the costate equations."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -32,10 +34,12 @@ class Extremals:
 
     @property
     def hamiltonian(self) -> Expr:
+        """The costates times the rates, less the cost."""
         return self._hamiltonians["H"]
 
     @property
     def maximised_hamiltonian(self) -> Expr:
+        """The same, with the best control put in."""
         return self._hamiltonians["H_max"]
 
     def __repr__(self) -> str:

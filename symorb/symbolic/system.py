@@ -1,8 +1,10 @@
 """Named expressions and differential equations, as users see them: mappings that print like a book."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Self
 
 import sympy
 from sympy import Expr, Symbol
@@ -35,10 +37,12 @@ class Formulas(Mapping[Symbol, Expr]):
 
     @property
     def free_symbols(self) -> set[Symbol]:
+        """All that it holds, on either side."""
         tables = (self.abbreviated, self.abbreviations)
         return set().union(*tables, *(value.free_symbols for table in tables for value in table.values()))
 
     def symbol(self, name: Symbol | str) -> Symbol:
+        """The one on the left that has this name."""
         for symbol in self.abbreviated:
             if symbol.name == str(name):
                 return symbol
@@ -53,6 +57,32 @@ class Formulas(Mapping[Symbol, Expr]):
     def __len__(self) -> int:
         return len(self.abbreviated)
 
+    def subs(self, values: Mapping[Any, Any] | None = None, /, **by_name: Any) -> Self:
+        """A copy with numbers or expressions for symbols, given by symbol or by name, in km, s, kg and radians.
+
+        With no values it takes `parameters`, the model's own numbers. A variable is replaced only on the right.
+        """
+        given = {str(key): as_expression(value) for key, value in {**(values or {}), **by_name}.items()}
+        known = {symbol.name: symbol for symbol in (*self.parameters, *self.free_symbols)}
+        if strangers := [name for name in given if name not in known]:
+            raise InputError(unknown("symbol", strangers[0], sorted(known)))
+        chosen = {x: as_expression(value) for x, value in self.parameters.items() if values is None and not by_name}
+        for name, value in given.items():
+            chosen[known[name]] = value.xreplace({x: known.get(x.name, x) for x in value.free_symbols})
+
+        def replaced(formula: Expr) -> Expr:  # the variable of an integral is not free
+            is_bound = formula.has(sympy.Integral)
+            return as_expression(formula.subs(chosen, simultaneous=True) if is_bound else formula.xreplace(chosen))
+
+        kept: dict[Symbol, Expr] = {}
+        for symbol, formula in self.abbreviations.items():
+            if symbol not in chosen:
+                (chosen if (value := replaced(formula)).is_number else kept)[symbol] = value
+        result = copy.copy(self)
+        Formulas.__init__(result, {x: replaced(formula) for x, formula in self.abbreviated.items()}, kept, self.notes)
+        result.parameters = {x: value for x, value in self.parameters.items() if x not in chosen}
+        return result
+
     def _left_side(self, symbol: Symbol, latex: bool) -> str:
         return as_latex(symbol) if latex else as_text(symbol)
 
@@ -63,6 +93,7 @@ class Formulas(Mapping[Symbol, Expr]):
         return "\n".join([*lines, *(f"({note})" for note in self.notes)])
 
     def latex(self) -> str:
+        """As an aligned block."""
         rows = [f"{self._left_side(symbol, True)} &= {as_latex(value)}" for symbol, value in self.abbreviated.items()]
         rows += [f"{as_latex(symbol)} &= {as_latex(value)}" for symbol, value in self.abbreviations.items()]
         return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
@@ -88,7 +119,7 @@ class System(Formulas):
         super().__init__(rates, abbreviations, notes)
         self.independent = independent
 
-    def with_independent(self, variable: Symbol | str) -> "System":
+    def with_independent(self, variable: Symbol | str) -> System:
         """The same motion with one of the variables as independent, and the old independent as a variable."""
         if str(variable) == self.independent.name:
             return self

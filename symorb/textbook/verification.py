@@ -1,5 +1,7 @@
 """Every result of the book, against the automatic derivation."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 
 from symorb.base import progress

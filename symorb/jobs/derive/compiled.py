@@ -1,5 +1,7 @@
 """A user's own formulas through the code generator."""
 
+from __future__ import annotations
+
 import ctypes
 import functools
 import operator
@@ -137,7 +139,7 @@ class _Compiled(functools.partial[Any]):
     _arguments: tuple[Any, ...]
     _formulas: _Formulas
 
-    def __new__(cls, *arguments: Any) -> "_Compiled":
+    def __new__(cls, *arguments: Any) -> _Compiled:
         self = super().__new__(cls, (formulas := _Formulas(*arguments)).quick_call())
         self.__dict__.update(
             _arguments=arguments, _formulas=formulas, variables=formulas.variables, parameters=formulas.parameters

@@ -1,5 +1,7 @@
 """The book's design formulas as functions. `sigma_m2_kg` is the ballistic coefficient cd * area / (2 * mass)."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -77,6 +79,7 @@ def _drift_deg_day(a_km: float, e: float, i_deg: float, j2: float, body: Body) -
 def node_drift_deg_day(
     *, a_km: float, e: float = 0.0, i_deg: float, j2: float = constants.J2, body: Body = EARTH
 ) -> float:
+    """The mean rate of the ascending node under J2."""
     return float(_drift_deg_day(a_km, e, i_deg, j2, body)[0])
 
 
@@ -84,6 +87,7 @@ def node_drift_deg_day(
 def perigee_drift_deg_day(
     *, a_km: float, e: float = 0.0, i_deg: float, j2: float = constants.J2, body: Body = EARTH
 ) -> float:
+    """The mean rate of the argument of perigee under J2."""
     return float(_drift_deg_day(a_km, e, i_deg, j2, body)[1])
 
 

@@ -1,5 +1,7 @@
 """Formulas as source files that stand alone."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path

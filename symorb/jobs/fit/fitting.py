@@ -1,5 +1,7 @@
 """Fit an orbit and the parameters of a model to observations."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -40,10 +42,22 @@ def fit(
     tolerance: float | None = None,
     orbit: Orbit | None = None,
 ) -> Fit:
-    """The state and the `parameters` that best explain the observations, by least squares. No first guess is needed.
+    """Find the state and the parameters that best explain observations, with no first guess. Return the `Fit`.
 
-    `observations` are a file, or columns by name as in a CSV. The other arguments are the keys of [fit]. An `orbit`
-    with a covariance is a prior of the state.
+    Args:
+        observations: An ephemeris, a CSV or a history of element sets; or columns by name, as in a CSV.
+        parameters: The names of those to fit, such as "cd".
+        object: The name or number to take from a file of several.
+        start: Where the window begins; the first observation if left out.
+        duration_days: Its length; negative for the last so many days.
+        piece_days: For a parameter that changes with time, how long each of its values lasts.
+        priors: For a parameter, a sigma about the model's value; or a value and a sigma.
+        sigma_m: The noise of a position; or radial, transverse and normal.
+        outlier_sigmas: Observations further from the fit are rejected.
+        frame: Of a table of positions that names none.
+        epoch: From which a table's `t_s` or `t_days` counts.
+        tolerance: The relative error allowed in a step.
+        orbit: A first guess; with a covariance, a prior of the state.
     """
     keys = {key: x for key, x in locals().items() if key not in ("observations", "model", "orbit") and x is not None}
     settings = FitTable(**keys | {"parameters": [parameters] if isinstance(parameters, str | Symbol) else parameters})

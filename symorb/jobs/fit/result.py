@@ -1,5 +1,7 @@
 """The result of a fit."""
 
+from __future__ import annotations
+
 import functools
 import math
 from dataclasses import replace
@@ -10,13 +12,14 @@ import numpy as np
 
 from symorb.bodies.constants import DAY_S, KM_PER_M
 from symorb.bodies.time import utc_dates
-from symorb.io import plots
+from symorb.io import plots, summaries
 from symorb.io.orbits import ccsds_writing
+from symorb.jobs.fit import drawing
 from symorb.jobs.fit.outcome import FitOutcome
 from symorb.jobs.fit.parameters import in_force
 from symorb.jobs.lifetime import lifetime
 from symorb.jobs.output import message_about, spacecraft_for_message
-from symorb.jobs.results import STATE_COLUMNS, Columns, Result
+from symorb.jobs.results import STATE_COLUMNS, Columns, DatedResult
 from symorb.jobs.start import resolved_for
 from symorb.model.model import Model, resolve, retuned
 from symorb.model.orbit import Orbit, origin_of, with_assumptions
@@ -32,9 +35,10 @@ _FITTED_DAYS, _LEAST_DRAG_SPREADS = (1.0, 5.0), (0.2, 0.1)
 _MOST_NAMED = 3
 
 
-class Fit(Result):
+class Fit(DatedResult):
     """The result of `fit`. Its orbit and its model are those at the last observation, ready for any other job."""
 
+    _rows = summaries.fit
     _suffixes = (".csv", ".opm", ".opm.xml")
     _kept_in_a_pickle = ("_notes", "_forces", "model")
 
@@ -153,6 +157,7 @@ class Fit(Result):
 
     @property
     def notes(self) -> list[str]:
+        """What was assumed, and what else a reader should know."""
         return list(self._notes)
 
     @functools.cached_property
@@ -229,10 +234,10 @@ class Fit(Result):
         known = {key: value for key, value in spacecraft.items() if value >= 0}
         ccsds_writing.write_opm(path, message_about(self.orbit, spacecraft=known, notes=notes))
 
-    def _draw(self) -> plots.Sheet:
+    def _draw(self, with_dates: bool = False) -> plots.Sheet:
         table, outcome = self.table(), self._outcome
         names = [*["a_m"] * ("a_m" in table), *(f"{axis}_m" for axis in AXES)]
         title = f"{self._seen.name or 'Fit'}: from {str(self._seen.epoch)[:16]}Z, rms {float(f'{self.rms_m:.3g}'):g} m"
-        sheet = plots.Sheet(title, panels=len(names), columns=1)
-        sheet.residuals(table, names, [x.time_s / DAY_S for x in outcome.manoeuvres])
+        sheet = plots.Sheet(title, len(names), 1, table["t_s"][-1], self._seen.epoch if with_dates else None)
+        drawing.residuals(sheet, table, names, [x.time_s for x in outcome.manoeuvres])
         return sheet

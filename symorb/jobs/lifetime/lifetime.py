@@ -1,5 +1,7 @@
 """How long an orbit lasts, and whether that meets the rules for disposal."""
 
+from __future__ import annotations
+
 import functools
 import math
 from dataclasses import dataclass, replace
@@ -13,11 +15,12 @@ from symorb.base.settings import OfTheEarth, Settings
 from symorb.bodies import atmospheres
 from symorb.bodies.constants import DAY_S, YEAR_DAYS
 from symorb.bodies.time import utc_dates, utc_days
-from symorb.io import plots
+from symorb.io import plots, summaries
 from symorb.jobs.derive import design
+from symorb.jobs.lifetime import drawing
 from symorb.jobs.mean.mean_elements import averaging_for, converted, days_per_interval, first_row
 from symorb.jobs.mean.mean_flight import DEFAULT_TOLERANCE, MeanFlight
-from symorb.jobs.results import Columns, Result
+from symorb.jobs.results import Columns, DatedResult
 from symorb.jobs.start import Tolerance, initial_notes, refuse_inside, resolved_for, under
 from symorb.model.body import require_radius
 from symorb.model.elements import keplerian
@@ -75,14 +78,23 @@ class _Case:
         flight, end_s = self.flown()
         return end_s / DAY_S if flight.has_landed else None
 
+    def table(self, end_s: float) -> Columns:
+        flight, _ = self.flown(end_s * np.sin(np.linspace(0, math.pi / 2, 1001)[:-1]))
+        rows, mean_rows = np.vstack(flight.samples), np.vstack(flight.mean_samples)
+        elements = keplerian(np.where(np.isfinite(mean_rows), mean_rows, rows)[:, 1:7], self.resolved.body)
+        del elements["true_anomaly_deg"]
+        times_s = rows[:, 0]
+        return {"t_s": times_s, "t_days": times_s / DAY_S, **elements, "date": utc_dates(self.orbit.epoch, times_s)}
+
 
 def _date_after(orbit: Orbit, days: float | None) -> str | None:
     return None if days is None else (orbit.epoch + days * DAY_S).isoformat(digits=0) + "Z"
 
 
-class Lifetime(Result):
+class Lifetime(DatedResult):
     """The result of `lifetime`. A lifetime of None means that the orbit outlasts the horizon."""
 
+    _rows = summaries.lifetime
     _kept_in_a_pickle = ("_notes", "range_days", "textbook_estimate_days")
 
     def __init__(self, orbit: Orbit, resolved: ResolvedModel, settings: LifetimeTable) -> None:
@@ -100,6 +112,7 @@ class Lifetime(Result):
 
     @property
     def lifetime_days(self) -> float | None:
+        """From the epoch, in the nominal run."""
         return self._end_s / DAY_S if self._has_landed else None
 
     @property
@@ -107,25 +120,23 @@ class Lifetime(Result):
         """In UTC."""
         return _date_after(self._orbit, self.lifetime_days)
 
+    def _extreme_case(self, sign: int) -> _Case | None:
+        """With more drag for a sign of 1, and less for -1. None if that changes nothing."""
+        settings, spacecraft = self._settings, self._resolved.spacecraft
+        if not self._has_air or settings.cd_spread == settings.solar_spread == 0:
+            return None
+        spacecraft = spacecraft.model_copy(update={"cd": spacecraft.cd * (1 + sign * settings.cd_spread)})
+        days = _RANGE_DAYS_PER_INTERVAL[self._nominal.days_per_interval] if self._end_s > 60 * DAY_S else 1
+        resolved = replace(self._resolved, spacecraft=spacecraft)
+        return _Case(self._orbit, resolved, settings, days, 1 + sign * settings.solar_spread)
+
     @functools.cached_property
     def range_days(self) -> dict[str, float | None]:
         """The shortest ("low"), the nominal and the longest ("high") lifetime."""
-        settings = self._settings
         lifetimes: list[float | None] = []
         for sign in (1, -1):
-            if (
-                not self._has_air
-                or settings.cd_spread == settings.solar_spread == 0
-                or (sign < 0 and None in (self.lifetime_days, *lifetimes))
-            ):
-                lifetimes.append(self.lifetime_days)
-                continue
-            spacecraft = self._resolved.spacecraft.model_copy(
-                update={"cd": self._resolved.spacecraft.cd * (1 + sign * settings.cd_spread)}
-            )
-            resolved = replace(self._resolved, spacecraft=spacecraft)
-            days = _RANGE_DAYS_PER_INTERVAL[self._nominal.days_per_interval] if self._end_s > 60 * DAY_S else 1
-            lifetimes.append(_Case(self._orbit, resolved, settings, days, 1 + sign * settings.solar_spread).days())
+            case = None if sign < 0 and None in (self.lifetime_days, *lifetimes) else self._extreme_case(sign)
+            lifetimes.append(case.days() if case else self.lifetime_days)
         # Under the Sun and the Moon more drag can mean a longer life.
         ordered = sorted([*lifetimes, self.lifetime_days], key=lambda days: math.inf if days is None else days)
         return {"low": ordered[0], "nominal": self.lifetime_days, "high": ordered[-1]}
@@ -167,6 +178,7 @@ class Lifetime(Result):
 
     @property
     def notes(self) -> list[str]:
+        """What was assumed, and what else a reader should know."""
         return list(self._notes)
 
     @functools.cached_property
@@ -182,16 +194,7 @@ class Lifetime(Result):
 
     def table(self) -> Columns:
         """Mean elements against time, up to just before the end."""
-        flight, _ = self._nominal.flown(self._end_s * np.sin(np.linspace(0, math.pi / 2, 1001)[:-1]))
-        rows, mean_rows = np.vstack(flight.samples), np.vstack(flight.mean_samples)
-        elements = keplerian(np.where(np.isfinite(mean_rows), mean_rows, rows)[:, 1:7], self._resolved.body)
-        del elements["true_anomaly_deg"]
-        return {
-            "t_s": rows[:, 0],
-            "t_days": rows[:, 0] / DAY_S,
-            **elements,
-            "date": utc_dates(self._orbit.epoch, rows[:, 0]),
-        }
+        return self._nominal.table(self._end_s)
 
     @property
     def _ending(self) -> str:
@@ -214,15 +217,22 @@ class Lifetime(Result):
         summary |= {"ends_in": self._ending} if self._ending != "re-entry" else {}
         return summary | ({"name": self._orbit.name} if self._orbit.name else {})
 
-    def _draw(self) -> plots.Sheet:
+    def _draw(self, with_dates: bool = False) -> plots.Sheet:
         ending = (
             f"{self._ending} on {str(self.reentry_epoch)[:10]}"
             if self.lifetime_days
             else f"no {self._ending} within the horizon"
         )
-        sheet, columns = plots.Sheet(f"{self._orbit.name or 'Orbit'}: {ending}", panels=1), self.table()
-        labels = {"apogee_altitude_km": "apogee", "perigee_altitude_km": "perigee"}
-        sheet.lines(columns, labels, "mean altitude (km)")
+        tables = {"nominal": self.table()}
+        for name, sign in (("low", 1), ("high", -1)):
+            if self.range_days[name] != self.lifetime_days and (case := self._extreme_case(sign)):
+                tables[name] = case.table(case.flown()[1])
+        last_s, epoch = max(x["t_s"][-1] for x in tables.values()), self._orbit.epoch if with_dates else None
+        sheet = plots.Sheet(f"{self._orbit.name or 'Orbit'}: {ending}", 2, 1, last_s, epoch)
+        sheet.figure.set_figwidth(8.5)
+        sheet.grid.set_height_ratios([5, 1])
+        drawing.decay(sheet, tables, self._settings.reentry_altitude_km, DISPOSAL_RULES_YEARS)
+        drawing.against_rules(sheet, self.range_days, self._settings.horizon_years, DISPOSAL_RULES_YEARS)
         return sheet
 
 
@@ -236,7 +246,15 @@ def lifetime(
     solar_spread: float = 0.3,
     tolerance: float | None = None,
 ) -> Lifetime:
-    """Propagate mean elements until re-entry or impact. The range is found when it is first asked for."""
+    """Propagate mean elements until re-entry or impact, and return the `Lifetime`.
+
+    Args:
+        reentry_altitude_km: The geodetic height at which the orbit ends. About another body, 0 if left out.
+        horizon_years: How far to look.
+        cd_spread: The range takes the drag coefficient this share higher and lower.
+        solar_spread: Likewise for forecast solar activity. The range is found when it is first asked for.
+        tolerance: The relative error allowed in a step; 1e-8 if left out.
+    """
     keys = {key: value for key, value in locals().items() if key not in ("orbit", "model")}
     return run(*resolved_for(orbit, model), LifetimeTable(**keys))
 

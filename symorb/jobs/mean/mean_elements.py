@@ -4,6 +4,8 @@ Mean elements are averages over time of a, f, g, h, k and the mean longitude. Th
 true longitude, whose equations are simpler; users never see it. Rows are those of `Dynamics`.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -127,7 +129,7 @@ class Averaging:
             )
         return self._problems[turn, resonance]
 
-    def chart(self, row: Array) -> "Chart":
+    def chart(self, row: Array) -> Chart:
         """The axes and the resonance that suit a row."""
         _, x, y, _, vx, vy = row[:6].tolist()
         chart = Chart(self, 1.0 if x * vy >= y * vx else -1.0, Resonance())

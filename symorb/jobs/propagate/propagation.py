@@ -1,5 +1,7 @@
 """Propagate an orbit under a model."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -78,7 +80,19 @@ def propagate(
     output_frame: str = "icrf",
     manoeuvres: Iterable[Manoeuvre] = (),
 ) -> Trajectory:
-    """Fly an orbit under a model, forward or backward. An event may be given by the name of its type."""
+    """Fly an orbit under a model, and return the `Trajectory`.
+
+    Args:
+        duration_days: Negative for the past.
+        tolerance: The relative error allowed in a step; 1e-12 if left out, or 1e-8 if averaged.
+        averaged: Advance mean elements, in steps of days.
+        events: Each an `Event`, or the name of its type, such as "perigee".
+        transition_matrix: Also find the derivatives of the final state by the initial one.
+        sensitivities: The names of parameters by which to differentiate the final state.
+        output_step_s: Between the rows of `table` and `write`.
+        output_frame: Of those rows, such as "itrf" or "equator".
+        manoeuvres: Changes of velocity on the way.
+    """
     settings = PropagateTable(
         duration_days=duration_days,
         tolerance=tolerance,

@@ -1,5 +1,7 @@
 """From arrays of states to arrays of states, with nothing else made on the way."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

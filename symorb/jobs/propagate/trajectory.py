@@ -1,5 +1,7 @@
 """The result of a propagation. It keeps no steps: states are found by flying again, which gives the same steps."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 import math
@@ -14,7 +16,7 @@ from symorb.base.errors import InputError
 from symorb.bodies import frames
 from symorb.bodies.constants import DAY_S
 from symorb.bodies.time import Epoch, seconds_from
-from symorb.io import plots
+from symorb.io import plots, summaries
 from symorb.io.orbits import ccsds_writing
 from symorb.jobs.output import (
     ephemeris_step_s,
@@ -27,14 +29,13 @@ from symorb.jobs.output import (
 from symorb.jobs.propagate import burns
 from symorb.jobs.propagate.outcome import Outcome
 from symorb.jobs.propagate.passes import passes_of
-from symorb.jobs.results import OEM_SUFFIXES, STATE_COLUMNS, Columns, Result, as_rows
-from symorb.jobs.start import NOT_FLOWN, initial_notes, under
+from symorb.jobs.results import OEM_SUFFIXES, STATE_COLUMNS, Columns, DatedResult, as_rows
+from symorb.jobs.start import NOT_FLOWN, initial_notes
 from symorb.model.elements import time_scale_s
 from symorb.model.orbit import Orbit, moved
 from symorb.model.resolution import ResolvedModel
 from symorb.runtime.lanes import Array
 
-_REVOLUTIONS_DRAWN = 16
 _MOST_BURNS_LISTED = 2000
 
 
@@ -49,9 +50,10 @@ class Occurrence:
     v_km_s: Array
 
 
-class Trajectory(Result):
+class Trajectory(DatedResult):
     """The result of `propagate`. Vectors are in ICRF axes about the central body; times count from the first epoch."""
 
+    _rows = summaries.propagate
     _suffixes = (".csv", ".opm", ".opm.xml", *OEM_SUFFIXES)
 
     _kept_in_a_pickle = ("_notes", "_forces", "_burns")
@@ -72,6 +74,7 @@ class Trajectory(Result):
 
     @property
     def duration_days(self) -> float:
+        """Until it stopped."""
         return float(self._outcome.final[0]) / DAY_S
 
     @property
@@ -94,6 +97,7 @@ class Trajectory(Result):
 
     @property
     def mass_kg(self) -> float | None:
+        """At the end."""
         return float(self._outcome.final[7]) if len(self._outcome.final) > 7 else self._resolved.spacecraft.mass_kg
 
     @property
@@ -127,6 +131,7 @@ class Trajectory(Result):
 
     @functools.cached_property
     def events(self) -> list[Occurrence]:
+        """In order. Each has a `name`, `t_s`, `epoch`, `r_km` and `v_km_s`."""
         epoch = self._initial.epoch
         return [
             Occurrence(name, float(row[0]), epoch + row[0], row[1:4], row[4:7]) for name, row in self._outcome.events
@@ -236,24 +241,10 @@ class Trajectory(Result):
         segments = [(rows[:, 0], self._in_frame(self._frame, rows)[:, 1:7]) for rows in kept[:: 1 if end_s > 0 else -1]]
         ccsds_writing.write_oem(path, message_about(self._initial, self._frame), *segments)
 
-    def _draw(self) -> plots.Sheet:
-        end_s, is_averaged = self._outcome.final[0], self._outcome.mean is not None
-        columns = self._columns(np.linspace(0, end_s, 6000), self._frame)
-        if is_averaged:
-            columns |= {name: columns[f"mean_{name}"] for name in plots.ELEMENTS}
-        title = (
-            f"{self._initial.name or 'Orbit'}: "
-            f"{'mean' if is_averaged else 'osculating'} elements from {str(self._initial.epoch)[:19]} UTC"
-        )
-        sheet = plots.Sheet(title, panels=9)
-        sheet.curves(columns, plots.ELEMENTS)
-        shown_s = math.copysign(min(abs(end_s), _REVOLUTIONS_DRAWN * self._time_scale_s), end_s)
-        path = self._outcome.rows(np.linspace(0, shown_s, 4000))
-        latitude, longitude, _ = under(self._resolved, path).T
-        part = "" if shown_s == end_s else f", first {abs(shown_s) / DAY_S:.3g} days"
-        sheet.ground_track(np.degrees(longitude), np.degrees(latitude), f"ground track{part}")
-        sheet.space(path[:, 1:4], self._initial.body.radius_km, frames.inertial_name(self._initial.body.name) + part)
-        return sheet
+    def _draw(self, with_dates: bool = False) -> plots.Sheet:
+        from symorb.jobs.propagate.drawing import drawn
+
+        return drawn(self._initial, self._resolved, self._outcome, self._frame, with_dates)
 
 
 def final_row(trajectory: Trajectory) -> Array:

@@ -1,18 +1,24 @@
 """The result of a sweep: a row for each member."""
 
+from __future__ import annotations
+
 import math
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from symorb.base.errors import InputError, SolverError, unknown
 from symorb.bodies.time import Epoch
-from symorb.io import plots
-from symorb.jobs.results import Columns, Result, output_path
+from symorb.io import plots, summaries
+from symorb.io.plots.grids import over_a_grid
+from symorb.jobs.results import Columns, Result, figure_or_file
 from symorb.jobs.sweeps.members import Members
 from symorb.jobs.sweeps.runner import NOTES, Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MAIN_COLUMN = {"propagate": "a_km", "lifetime": "lifetime_days", "transfer": "delta_v_km_s", "fit": "rms_m"}
 _MOST_CURVES = 6
@@ -66,6 +72,8 @@ class Gathered:
 class Sweep(Result):
     """In the table a missing number is NaN and a missing text is empty; `error` holds the reason of a failure."""
 
+    _rows = summaries.sweep
+
     def __init__(self, job: str, members: Members, gathered: Gathered) -> None:
         self._job, self._members = job, members
         self._results, self._first_seen, self._notes = gathered.results, gathered.first_seen, gathered.notes
@@ -114,10 +122,12 @@ class Sweep(Result):
             ],
         }
 
-    def plot(self, path: str | Path, column: str | None = None) -> None:
-        """A curve for a grid of one key, curves or a heat map for two, and otherwise a histogram."""
-        path = output_path(path, plots.SUFFIXES)
-        self._draw(column).save(path)
+    def plot(self, path: str | Path | None = None, column: str | None = None) -> Figure | None:
+        """Draw a column into a .png, .pdf or .svg file; or with no path, return the matplotlib figure.
+
+        It is a curve for a grid of one key, curves or a heat map for two, and otherwise a histogram.
+        """
+        return figure_or_file(path, lambda: self._draw(column))
 
     def _draw(self, column: str | None = None) -> plots.Sheet:
         name = column or _MAIN_COLUMN[self._job]
@@ -133,7 +143,7 @@ class Sweep(Result):
             if len(given) > 1
         }
         if self._members.is_grid_alone and 1 <= len(axes) <= 2:
-            sheet.over_a_grid(axes, values.reshape([len(given) for given in axes.values()]), name, _MOST_CURVES)
+            over_a_grid(sheet, axes, values.reshape([len(given) for given in axes.values()]), name, _MOST_CURVES)
         else:
             sheet.panel(name, "members").hist(
                 values[np.isfinite(values)], bins=min(max(math.isqrt(len(values)), 5), 60)

@@ -1,5 +1,7 @@
 """Integrate a user's own differential equations."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -172,6 +174,7 @@ class Solution(Result):
 
     @property
     def notes(self) -> list[str]:
+        """What else a reader should know."""
         return list(self._case.notes)
 
     def states(self, times: Sequence[float] | Array) -> Array:
@@ -205,7 +208,7 @@ class Solution(Result):
         return f"<Solution {', '.join(f'{name}={value:.9g}' for name, value in self.final.items())}>"
 
     def _draw(self) -> plots.Sheet:
-        return plots.sheet_of_columns("Solution", self.table())
+        return plots.sheet_of_columns("Solution", self.table(), {})
 
 
 def integrate(

@@ -1,5 +1,7 @@
 """Solve the boundary-value problem of a user's own extremals."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -73,6 +75,7 @@ class Optimum(Result):
 
     @property
     def duration(self) -> float:
+        """As it was given, or as it was found."""
         return self._rivals[0]["duration"]
 
     @property
@@ -82,6 +85,7 @@ class Optimum(Result):
 
     @property
     def notes(self) -> list[str]:
+        """What was assumed, and what else a reader should know."""
         return list(self._notes)
 
     def _table_at(self, times: Array) -> Columns:
@@ -129,7 +133,9 @@ class Optimum(Result):
         return {"cost": self.cost, "duration": self.duration} | self._figures | search
 
     def _draw(self) -> plots.Sheet:
-        return plots.sheet_of_columns(f"Cost {self.cost:.7g} in a time of {self.duration:.7g}", self.table())
+        table, title = self.table(), f"Cost {self.cost:.7g} in a time of {self.duration:.7g}"
+        # The Hamiltonian is often zero; its scale is that of the cost's rate.
+        return plots.sheet_of_columns(title, table, {list(table)[-2]: 1e-2 * abs(self.cost) / self.duration})
 
 
 def _fixed_ends(end: Mapping[str, Any], costates: Collection[str]) -> dict[str, Expr]:

@@ -1,5 +1,7 @@
 """The equilibria of two of a system's variables, and the flow between them."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Callable, Mapping
 from typing import Any

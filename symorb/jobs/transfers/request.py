@@ -84,6 +84,7 @@ class Target(Shape):
 
     @property
     def moves(self) -> bool:
+        """Whether its place or its elements change with time."""
         return bool(self.drifts or self.body or self.file)
 
 

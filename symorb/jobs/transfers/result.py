@@ -1,5 +1,7 @@
 """The results of `transfer` and `transfer_curve`."""
 
+from __future__ import annotations
+
 import copy
 import functools
 import math
@@ -12,11 +14,11 @@ import numpy as np
 from symorb.base.errors import SolverError
 from symorb.bodies.constants import DAY_S
 from symorb.bodies.time import utc_dates
-from symorb.io import plots
+from symorb.io import plots, summaries
 from symorb.io.orbits import ccsds_writing
 from symorb.io.plans import DIRECTION_COLUMNS
 from symorb.jobs.output import ephemeris_step_s, ground_columns, message_about, output_times, state_columns
-from symorb.jobs.results import OEM_SUFFIXES, STATE_COLUMNS, Columns, Result
+from symorb.jobs.results import OEM_SUFFIXES, STATE_COLUMNS, Columns, DatedResult, Result
 from symorb.jobs.start import initial_notes
 from symorb.jobs.transfers.flying import Flown
 from symorb.jobs.transfers.plan import Plan
@@ -59,11 +61,12 @@ def _miss(reached: dict[str, float], aim: dict[str, float], mu: float) -> dict[s
     return {"a_km": reached["a"] - wanted["a"], "e": float(shape), "plane_deg": math.degrees(plane)}
 
 
-class Transfer(Result):
+class Transfer(DatedResult):
     """The result of `transfer`: the averaged plan, and its flight through the full equations, made when first asked
     for.
     """
 
+    _rows = summaries.transfer
     _suffixes = (".csv", *OEM_SUFFIXES)
 
     def __init__(self, request: Request, plan: Plan) -> None:
@@ -79,10 +82,12 @@ class Transfer(Result):
 
     @property
     def delta_v_km_s(self) -> float:
+        """The velocity that the plan spends."""
         return self._plan.delta_v_km_s
 
     @property
     def duration_days(self) -> float:
+        """The plan's time of flight."""
         return self._plan.duration_s / DAY_S
 
     @property
@@ -95,11 +100,13 @@ class Transfer(Result):
 
     @property
     def min_perigee_altitude_km(self) -> float:
+        """The lowest on the way."""
         known = self._plan.min_perigee_altitude_km
         return float(self._planned["perigee_altitude_km"].min()) if known is None else known
 
     @functools.cached_property
     def revolutions(self) -> float:
+        """How many the plan makes."""
         if self._plan.revolutions is not None:
             return self._plan.revolutions
         rates = 1 / period_s(abs(self._planned["a_km"]), self._request.values["mu"])
@@ -157,6 +164,7 @@ class Transfer(Result):
 
     @property
     def notes(self) -> list[str]:
+        """What was assumed, and what else a reader should know."""
         return list(self._notes)
 
     @functools.cached_property
@@ -279,42 +287,30 @@ class Transfer(Result):
         }
         return {key: value for key, value in summary.items() if value is not None}
 
-    def _draw(self) -> plots.Sheet:
-        columns = self._planned | self._steering
-        title = (
-            f"{self._request.settings.method} transfer: {self.delta_v_km_s:.5g} km/s in {self.duration_days:.5g} days"
+    def _draw(self, with_dates: bool = False) -> plots.Sheet:
+        from symorb.jobs.transfers import drawing
+
+        request, columns = self._request, self._planned | self._steering
+        title = f"{request.settings.method} transfer: {self.delta_v_km_s:.5g} km/s in {self.duration_days:.5g} days"
+        sheet = plots.Sheet(title, 12, 4, self._plan.duration_s, request.orbit.epoch if with_dates else None)
+        count = int(min(max(self.revolutions * 90, 3000), 90_000))
+        rows, readings = self._flown.sampled(times_s := np.linspace(0, self._flown.row[0], count))
+        is_thrusting = np.searchsorted(self._flown.burn_arcs().ravel(), times_s[:-1], "right") % 2 == 1
+        drawing.path(
+            sheet, rows, np.append(is_thrusting, is_thrusting[-1]), request.full.body.radius_km, self.revolutions
         )
-        sheet = plots.Sheet(title, panels=9)
-        sheet.curves(
-            columns, ["a_km", "e", "i_deg", "perigee_altitude_km", "mass_kg" if self.propellant_kg else "delta_v_km_s"]
-        )
-        if "xi_deg" in columns:
-            sheet.lines(
-                columns,
-                {"xi_deg": "half the forward arc", "alpha_deg": "each coast", "eta_deg": "middle of the forward arc"},
-                "angle (deg)",
-            )
-            sheet.thrust_arcs(columns)
-            sheet.eccentricity_path(columns)
-        elif "thrust_share" in columns:
-            for angle in ("pitch", "yaw"):
-                labels = {
-                    name: f"anomaly {name.split('_')[2]}\N{DEGREE SIGN}" for name in columns if name.startswith(angle)
-                }
-                # At a circular end there is no perigee to count the anomaly from.
-                sheet.lines({name: values[1:-1] for name, values in columns.items()}, labels, f"{angle} (deg)")
-            sheet.curves(columns, ["thrust_share"])
-        else:
-            sheet.curves(columns, [name for name in ("yaw_deg", "apogee_altitude_km", "raan_deg") if name in columns])
-        rows = self._flown.sampled(
-            np.linspace(0, self._flown.row[0], int(min(max(self.revolutions * 40, 2000), 60_000)))
-        )[0]
-        sheet.space(rows[:, 1:4], self._request.full.body.radius_km, "as flown")
+        spent = "mass_kg" if self.propellant_kg else "delta_v_km_s"
+        sheet.curves(columns, ["a_km", "e", "i_deg", "perigee_altitude_km", spent])
+        pitch, yaw = np.where(is_thrusting, np.degrees(readings[:-1, 1:3].T), np.nan)
+        flown = {"t_s": times_s[:-1], "pitch_deg": pitch, "yaw_deg": yaw}
+        drawing.steering(sheet, columns, flown if self.revolutions < FEWEST_REVOLUTIONS else None)
         return sheet
 
 
 class TransferCurve(Result):
     """The result of `transfer_curve`: the least propellant against the time of flight."""
+
+    _rows = summaries.curve
 
     def __init__(self, transfers: list[Transfer], notes: list[str], method: str) -> None:
         # A method that gains nothing by waiting gives the same transfer for every duration.

@@ -1,5 +1,7 @@
 """Find a low-thrust transfer by the method asked for."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -51,7 +53,17 @@ def transfer(
     seed: int = 0,
     revolutions: float | None = None,
 ) -> Transfer:
-    """The least time, or with `duration_days` the least propellant. The model's spacecraft has the engine."""
+    """Solve a low-thrust transfer with no guess, and return the `Transfer`. The model's spacecraft has the engine.
+
+    Args:
+        target: A `Target`, or its keys.
+        method: "optimal", "exact", "coplanar", "coplanar_analytic", "constant_yaw" or "optimal_yaw".
+        duration_days: Spend the least propellant in this time. If left out, the time is least.
+        shadow: "cylinder" or "conical", within which the engine is off.
+        min_perigee_altitude_km: The path keeps above it.
+        restarts: How many random starts to try, from `seed`.
+        revolutions: For "exact": how many to make. If left out, the best count is found.
+    """
     keys = {key: value for key, value in locals().items() if key not in ("orbit", "model")}
     return run(*resolved_for(orbit, model), TransferTable(**keys))
 
@@ -62,13 +74,19 @@ def transfer_curve(
     target: Target | Mapping[str, Any],
     *,
     durations_days: Sequence[float] | None = None,
+    method: str = "optimal",
+    shadow: str | bool = "none",
+    min_perigee_altitude_km: float = _FLOOR_KM,
+    restarts: int = 16,
+    seed: int = 0,
     **options: Any,
 ) -> TransferCurve:
     """The least propellant for several durations; from the least time to three times it if none are given.
 
     The options are those of `transfer`.
     """
-    return run_curve(*resolved_for(orbit, model), TransferTable(target=target, **options), durations_days)
+    keys = {key: value for key, value in locals().items() if key not in ("orbit", "model", "durations_days", "options")}
+    return run_curve(*resolved_for(orbit, model), TransferTable(**keys, **options), durations_days)
 
 
 def _frame(orbit: Orbit, resolved: ResolvedModel, settings: TransferTable) -> str:

@@ -47,7 +47,7 @@ class Problem:
         deepest_level: int,
         angle_rate: Kernel | None = None,
     ) -> None:
-        """`angle_rate` has the first inputs of `rates` and no parameters. It is near a multiple of the variable's rate."""
+        """`angle_rate` takes the first inputs of `rates`, and gives nearly a multiple of the variable's rate."""
         self.rates, self.guard = rates, guard
         self.states, self.guards = len(rates.kernel.outputs), len(guards)
         self.switches = sum(item.action == columns.SWITCH for item in guards)

@@ -1,5 +1,7 @@
 """`compare`, and the three answers that it can give."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field

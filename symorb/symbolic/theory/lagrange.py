@@ -1,5 +1,7 @@
 """Lagrange's planetary equations, from the brackets of a set of elements."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Sequence
 

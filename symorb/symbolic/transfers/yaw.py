@@ -1,5 +1,7 @@
 """Transfers that change the plane by a yaw whose sign flips twice a revolution (Khramov, section 2.4)."""
 
+from __future__ import annotations
+
 import functools
 
 import sympy

@@ -1,16 +1,25 @@
-"""A job's summary as text for people."""
+"""A job's summary as text for people, or as a table for a notebook."""
 
+import html
 import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from symorb.cli.console import printable
+from symorb.base.errors import printable
 
 Summary = dict[str, Any]
 Rows = Iterator[tuple[str, str]]
 _EVENTS_SHOWN, _BURNS_SHOWN = 20, 8
 _NOTABLE_CORRELATION = 0.9
 _STOPS = {"duration": "the duration asked", "surface": "stopped at the surface", "event": "stopped by an event"}
+_CONTROLS = {
+    "xi_deg": "half the arc of forward thrust, at the start",
+    "alpha_deg": "each of the two coasts; the rest of the revolution brakes",
+    "eta_deg": "the argument of latitude at the middle of the forward arc",
+    "jump_days": "when the first stage ends",
+    "first_yaw_deg": "the angle of the thrust out of the plane, at the start",
+    "last_yaw_deg": "the same, at the end",
+}
 
 
 def _numbers(values: Iterable[float], form: str) -> str:
@@ -150,14 +159,9 @@ def transfer(summary: Summary) -> Rows:
         f"lowest perigee {summary['min_perigee_altitude_km']:.1f} km",
     )
     yield from _elements("Arrival", summary["final"])
-    if "control" in summary:
-        yield (
-            "Control",
-            ", ".join(
-                f"{name} = {value if isinstance(value, str) else format(value, '.5g')}"
-                for name, value in summary["control"].items()
-            ),
-        )
+    for n, (name, value) in enumerate(summary.get("control", {}).items()):
+        meaning = f": {_CONTROLS[name]}" if name in _CONTROLS else ""
+        yield "Control" * (n == 0), f"{name} = {value if isinstance(value, str) else format(value, '.5g')}{meaning}"
     miss = summary["flown"]["miss"]
     yield "Flown", _spending(summary["flown"])
     if "r_km" in miss:
@@ -200,14 +204,43 @@ def sweep(summary: Summary) -> Rows:
         yield f"Member {item['member']}", item["error"]
 
 
-def laid_out(summary: Summary, rows: Rows) -> str:
+def any_result(summary: Summary) -> Rows:
+    """Each key on a line; or each item, if it is a list of tables."""
+    for key, value in summary.items():
+        items = value if isinstance(value, list) and value and isinstance(value[0], dict) else [value]
+        for n, item in enumerate(items[:_EVENTS_SHOWN] if key != "notes" and value not in ([], {}, None) else ()):
+            yield key.replace("_", " ").capitalize() * (n == 0), _in_brief(item)
+        if len(items) > _EVENTS_SHOWN:
+            yield "", f"and {len(items) - _EVENTS_SHOWN} more"
+
+
+def _in_brief(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} = {_in_brief(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return f"[{', '.join(map(_in_brief, value))}]"
+    return f"{value:.9g}" if isinstance(value, float) else str(value)
+
+
+def lines_of(summary: Summary, rows: Rows) -> list[tuple[str, str]]:
+    """A job's own rows, between the object with its forces and the notes."""
     heading = [("Object", summary["name"])] if "name" in summary else []
     if "forces" in summary:
         heading.append(("Forces", "; ".join(["central attraction", *summary["forces"]])))
-    lines = []
-    for label, value in (*heading, *rows, *(("Note", note) for note in summary.get("notes", ()))):
-        label, value = printable(label), printable(value)
-        lines += textwrap.wrap(
-            value, 116, initial_indent=f"{label:<12} ", subsequent_indent=" " * 13, break_on_hyphens=False
-        )
-    return "\n".join(line.rstrip() for line in lines)
+    lines = (*heading, *rows, *(("Note", note) for note in summary.get("notes", ())))
+    return [(printable(label), printable(value)) for label, value in lines]
+
+
+def as_text(lines: Iterable[tuple[str, str]]) -> str:
+    wrapped = (
+        textwrap.wrap(value, 116, initial_indent=f"{label:<12} ", subsequent_indent=" " * 13, break_on_hyphens=False)
+        for label, value in lines
+    )
+    return "\n".join(line.rstrip() for part in wrapped for line in part)
+
+
+def as_html(caption: str, lines: Iterable[tuple[str, str]]) -> str:
+    """The classes keep a notebook from reading a user's dollar signs as formulas."""
+    left = 'style="text-align: left; vertical-align: top"'
+    rows = (f"<tr><th {left}>{html.escape(x)}</th><td {left}>{html.escape(y)}</td></tr>" for x, y in lines)
+    return f'<table class="tex2jax_ignore mathjax_ignore"><caption {left}>{caption}</caption>{"".join(rows)}</table>'

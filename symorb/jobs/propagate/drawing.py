@@ -1,0 +1,104 @@
+"""The figure of a propagation."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from symorb.bodies import frames
+from symorb.bodies.constants import DAY_S
+from symorb.io import plots
+from symorb.io.plots import places
+from symorb.jobs.propagate.outcome import Outcome
+from symorb.jobs.results import Columns
+from symorb.jobs.start import under
+from symorb.model.elements import keplerian, period_s, time_scale_s
+from symorb.model.orbit import Orbit
+from symorb.model.resolution import ResolvedModel
+from symorb.runtime.lanes import Array
+
+_REVOLUTIONS_DRAWN = 16
+_MOST_RESOLVED = 30  # revolutions; more would fill a panel
+_WINDOWS, _POINTS_IN_A_WINDOW = 500, 48
+_SYNCHRONOUS, _LOW_TILT_DEG = 0.03, 30.0
+Sampler = Callable[[Array], Columns]
+
+
+def _mean_angle(angles_deg: Array, sizes: Array | float = 1.0) -> tuple[Array, Array]:
+    """The direction and the length of the mean of vectors, along a last axis."""
+    vector = (sizes * np.exp(1j * np.radians(angles_deg))).mean(axis=-1)
+    return np.degrees(np.angle(vector)), abs(vector)
+
+
+def _means(windows: Columns, radius_km: float) -> Columns:
+    """Over a last axis. The node and the perigee are averaged as vectors, which stay defined where they vanish."""
+    means = {name: values.mean(axis=-1) for name, values in windows.items()}
+    tilt, sign = np.sin(np.radians(windows["i_deg"])), np.where(means["i_deg"] > 90, -1, 1)
+    node = _mean_angle(windows["raan_deg"], tilt)[0]
+    perigee, e = _mean_angle(windows["argp_deg"] + sign[:, None] * windows["raan_deg"], windows["e"])
+    return means | {
+        "e": e,
+        "raan_deg": node % 360,
+        "argp_deg": (perigee - sign * node) % 360,
+        "perigee_altitude_km": np.where((windows["e"] < 1).all(axis=-1), means["a_km"] * (1 - e) - radius_km, np.nan),
+        "longitude_deg": _mean_angle(windows["longitude_deg"])[0],
+    }
+
+
+def _banded(sample: Sampler, times_s: Array, periods_s: Array, radius_km: float) -> Columns:
+    """The mean over a revolution about each time, with the least and the most."""
+    end_s, shares = times_s[-1], (np.arange(_POINTS_IN_A_WINDOW) + 0.5) / _POINTS_IN_A_WINDOW - 0.5
+    middles = np.clip(times_s, min(end_s, 0) + periods_s / 2, max(end_s, 0) - periods_s / 2)
+    points = middles[:, None] + periods_s[:, None] * shares
+    windows = {name: values.reshape(points.shape) for name, values in sample(points.ravel()).items()}
+    columns = _means(windows, radius_km)
+    for name, values in windows.items():
+        reaches = values - columns[name][:, None]
+        if name in ("raan_deg", "argp_deg", "longitude_deg"):  # one that goes all the way round has no band
+            reaches = (reaches + 180) % 360 - 180
+            reaches[np.ptp(reaches, axis=-1) > 300] = np.nan
+        columns |= {f"least_{name}": columns[name] + reaches.min(-1), f"most_{name}": columns[name] + reaches.max(-1)}
+    return columns
+
+
+def drawn(initial: Orbit, resolved: ResolvedModel, outcome: Outcome, frame: str, with_dates: bool) -> plots.Sheet:
+    body, end_s, has_mass = initial.body, outcome.final[0], len(outcome.final) > 7
+    if frames.frame_name(frame) in ("gcrf", *frames.TURNING):  # the ICRF's pole means nothing on another body
+        frame = "ecliptic" if body.name == "sun" else "equator" if body.orientation == "iau" else "icrf"
+
+    def sample(times_s: Array) -> Columns:
+        rows = outcome.rows(times_s)
+        elements = keplerian(frames.in_frame(frame, resolved.centre, initial.epoch, rows)[:, 1:7], body)
+        elements["argp_deg"] = np.where(elements["e"] > 1e-10, elements["argp_deg"], 0.0)
+        longitudes = {"longitude_deg": np.degrees(under(resolved, rows)[:, 1])}
+        return {"t_s": rows[:, 0], **elements, **longitudes} | ({"mass_kg": rows[:, 7]} if has_mass else {})
+
+    survey = sample(np.linspace(0, end_s, _WINDOWS))
+    periods_s = period_s(np.where(survey["e"] < 1, survey["a_km"], np.inf), body.mu_km3_s2)
+    if is_long := abs(end_s) * np.mean(1 / periods_s) > _MOST_RESOLVED:
+        columns = _banded(sample, survey["t_s"], np.minimum(periods_s, abs(end_s) / 10), body.radius_km)
+    else:
+        columns = sample(np.linspace(0, end_s, 4000))
+    axes_name = frames.inertial_name(body.name) if frame == "icrf" else {"equator": "equatorial"}.get(frame, frame)
+    about = "" if body.name in ("earth", None) else f" about {str(body.name).title()}"
+    title = f"{initial.name or 'Orbit'}{about}: {'mean' if is_long else 'osculating'} elements in {axes_name} axes"
+    epoch = initial.epoch if with_dates else None
+    sheet = plots.Sheet(f"{title}, from {str(initial.epoch)[:19]} UTC", 9 + 3 * has_mass, span_s=end_s, epoch=epoch)
+    panels = sheet.curves(columns, plots.ELEMENTS)
+    if is_long:
+        plots.legend_above(panels[0])
+
+    one_s = time_scale_s(initial.elements()["a_km"], initial.r_km, body.mu_km3_s2)
+    shown_s = math.copysign(min(abs(end_s), _REVOLUTIONS_DRAWN * one_s), end_s)
+    part = "" if shown_s == end_s else f", first {abs(shown_s) / DAY_S:.3g} days"
+    path = outcome.rows(np.linspace(0, shown_s, 4000))
+    latitude, longitude, _ = np.degrees(under(resolved, path).T)
+    is_synchronous = abs(one_s * abs(body.rotation_rad_s) / math.tau - 1) < _SYNCHRONOUS
+    if is_synchronous and abs(latitude).max() < _LOW_TILT_DEG:
+        sheet.curve(columns, "longitude_deg", width=2)
+    else:
+        places.ground_track(sheet, longitude, latitude, f"ground track{part}", body.name == "earth")
+    places.in_space(sheet, path[:, 1:4], body.radius_km).set_title(frames.inertial_name(body.name) + part)
+    if has_mass:
+        sheet.curve(survey if is_long else columns, "mass_kg", width=3)
+    return sheet
