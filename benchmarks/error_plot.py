@@ -21,4 +21,4 @@ def main() -> None:
         axes.axhline(case.answer["allowed_error_m"], color="grey", linestyle=":")
         axes.set(title=case.name, xlabel="time, ms", ylabel="final error, m")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    figure.savefig(ROOT / "docs" / "error_against_time.png", dpi=90)
+    figure.savefig(ROOT / "docs" / "images" / "error_against_time.png", dpi=90)

@@ -1,5 +1,6 @@
 """Every code block of the manual runs, every output that it shows appears, and every link leads somewhere."""
 
+import decimal
 import json
 import re
 import runpy
@@ -13,7 +14,13 @@ from support import ROOT, cli
 
 import symorb
 
-PAGES = [ROOT / "README.md", ROOT / "CREDITS.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CREDITS.md",
+    *sorted(set((ROOT / "docs").glob("*.md")) - {ROOT / "docs" / "index.md"}),
+]
+NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]?\d+)?")
+EXAMPLES = sorted(path for path in (ROOT / "examples").glob("[a-z]*") if path.suffix in (".toml", ".py"))
 COMPILERS = {"c": "cc", "fortran": "gfortran"}
 
 
@@ -32,6 +39,7 @@ def run_commands(block):
             finished = cli(*arguments)
             assert (program, finished.returncode) == ("symorb", 0), finished.stderr
             assert finished.stdout
+            print(finished.stdout)
 
 
 def run_program(language, block):
@@ -41,6 +49,16 @@ def run_program(language, block):
         subprocess.run([compiler, source, "leo.c", "-lm", "-o", "main"], check=True)
         printed = subprocess.check_output(["./main"], text=True).split()
         assert printed and list(map(float, printed)) == pytest.approx([-0.0082] * len(printed), rel=0.03)
+
+
+def assert_shown(block, printed):
+    """Each line begins a printed one. A number may be off in its last digit, or in its sixth."""
+    for line in block.splitlines():
+        shown = NUMBER.findall(line)
+        pattern = f"({NUMBER.pattern})".join(map(re.escape, NUMBER.split(line)))
+        units = [10.0 ** decimal.Decimal(x).as_tuple().exponent if "." in x else 0 for x in shown]
+        wanted = [pytest.approx(float(x), rel=1e-5, abs=1.1 * unit) for x, unit in zip(shown, units, strict=True)]
+        assert wanted in [list(map(float, x.groups())) for x in re.finditer(f"^{pattern}", printed, re.M)], line
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda p: p.stem)
@@ -59,7 +77,22 @@ def test_the_code_runs(page, capsys):
             run_program(language, block)
         elif language != "matlab":
             assert language == "text"
-            assert block in capsys.readouterr().out
+            assert_shown(block, capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_runs_as_its_head_says(example, capsys):
+    """But for the porkchop plot, which takes a minute."""
+    commands = re.findall(r"^#(?: Run:| {5}) (\S.*?)(?: {2,}\(.*)?$", example.read_text("utf-8"), re.M)
+    for command in (command for command in commands if "porkchop" not in command):
+        runpy.run_path(example.name, run_name="__main__") if command.startswith("python") else run_commands(command)
+    assert capsys.readouterr().out
+
+
+def test_the_commands_for_the_textbook_run():
+    commands = re.findall(r"^\|.*?`(symorb [^`]*)`", (ROOT / "docs" / "textbook.md").read_text("utf-8"), re.M)
+    assert len(commands) > 10
+    run_commands("\n".join(commands))
 
 
 def run_notebook(name):

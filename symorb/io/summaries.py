@@ -48,7 +48,10 @@ def _state(label: str, summary: Summary) -> Rows:
 
 
 def propagate(summary: Summary) -> Rows:
-    yield "Duration", f"{summary['duration_days']:.9g} days ({_STOPS[summary['stop_reason']]})"
+    yield (
+        "Duration",
+        f"{summary['duration_days']:.9g} day{'s' * (summary['duration_days'] != 1)} ({_STOPS[summary['stop_reason']]})",
+    )
     yield from _state("Final epoch", summary)
     if "mean" in summary:
         yield from _elements("Mean", summary["mean"])

@@ -77,7 +77,8 @@ class Formulas(Mapping[Symbol, Expr]):
         kept: dict[Symbol, Expr] = {}
         for symbol, formula in self.abbreviations.items():
             if symbol not in chosen:
-                (chosen if (value := replaced(formula)).is_number else kept)[symbol] = value
+                value = replaced(formula)
+                (chosen if value.is_number else kept)[symbol] = value
         result = copy.copy(self)
         Formulas.__init__(result, {x: replaced(formula) for x, formula in self.abbreviated.items()}, kept, self.notes)
         result.parameters = {x: value for x, value in self.parameters.items() if x not in chosen}

@@ -12,6 +12,7 @@ from symorb.io.plots import places
 from symorb.jobs.propagate.outcome import Outcome
 from symorb.jobs.results import Columns
 from symorb.jobs.start import under
+from symorb.model.body import title_of
 from symorb.model.elements import keplerian, period_s, time_scale_s
 from symorb.model.orbit import Orbit
 from symorb.model.resolution import ResolvedModel
@@ -80,7 +81,7 @@ def drawn(initial: Orbit, resolved: ResolvedModel, outcome: Outcome, frame: str,
     else:
         columns = sample(np.linspace(0, end_s, 4000))
     axes_name = frames.inertial_name(body.name) if frame == "icrf" else {"equator": "equatorial"}.get(frame, frame)
-    about = "" if body.name in ("earth", None) else f" about {str(body.name).title()}"
+    about = "" if body.name in ("earth", None) else f" about {title_of(body)}"
     title = f"{initial.name or 'Orbit'}{about}: {'mean' if is_long else 'osculating'} elements in {axes_name} axes"
     epoch = initial.epoch if with_dates else None
     sheet = plots.Sheet(f"{title}, from {str(initial.epoch)[:19]} UTC", 9 + 3 * has_mass, span_s=end_s, epoch=epoch)
