@@ -22,7 +22,9 @@ _MADE_BY_FUNCTIONS = ("Orbit", "Epoch", "Scenario", "Comparison", "Extremals", "
 
 def _formula(translator: Any, node: nodes.Element) -> None:
     is_block = isinstance(node, nodes.math_block)
-    translator.body.append(convert(node.astext(), display="block" if is_block else "inline"))
+    spaced = re.sub(r"(\\cos|\\sin)(?= ?\\?[a-z])", r"\\,\1\\,", node.astext())  # the converter runs them together
+    mathml = convert(spaced, display="block" if is_block else "inline")
+    translator.body.append(f'<div style="padding: 0.4em 0">{mathml}</div>' if is_block else mathml)
     raise nodes.SkipNode
 
 
@@ -30,6 +32,11 @@ def _without_inner_arguments(_: Any, what: str, name: str, item: Any, *rest: Any
     """Results and orbits are made by functions, not by calling their classes."""
     is_made_for_you = inspect.isclass(item) and (hasattr(item, "summary") or item.__name__ in _MADE_BY_FUNCTIONS)
     return ("", None) if is_made_for_you else None
+
+
+def _is_skipped(_: Any, what: str, name: str, item: Any, is_skipped: bool, options: Any) -> bool:
+    """A class's docstring describes its keys and plain attributes."""
+    return is_skipped or not (inspect.isclass(item) or inspect.isroutine(item) or isinstance(item, property))
 
 
 def _with_the_readme(_: Any, page: str, text: list[str]) -> None:
@@ -42,5 +49,6 @@ def _with_the_readme(_: Any, page: str, text: list[str]) -> None:
 
 def setup(app: Any) -> None:
     app.add_html_math_renderer("mathml", (_formula, None), (_formula, None))
+    app.connect("autodoc-skip-member", _is_skipped)
     app.connect("source-read", _with_the_readme)
     app.connect("autodoc-process-signature", _without_inner_arguments)

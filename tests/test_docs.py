@@ -14,11 +14,8 @@ from support import ROOT, cli
 
 import symorb
 
-PAGES = [
-    ROOT / "README.md",
-    ROOT / "CREDITS.md",
-    *sorted(set((ROOT / "docs").glob("*.md")) - {ROOT / "docs" / "index.md"}),
-]
+PAGES = [ROOT / "README.md", ROOT / "CREDITS.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [page for page in PAGES if page.name not in ("index.md", "credits.md")]  # those only lay out the site
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]?\d+)?")
 EXAMPLES = sorted(path for path in (ROOT / "examples").glob("[a-z]*") if path.suffix in (".toml", ".py"))
 COMPILERS = {"c": "cc", "fortran": "gfortran"}

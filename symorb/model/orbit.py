@@ -45,7 +45,10 @@ class Origin:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Orbit:
-    """A state at an epoch. Make one with a `from_` method. It is about the centre of `body`, in ICRF axes."""
+    """A state at an epoch. Make one with a `from_` method. It is about the centre of `body`, in ICRF axes.
+
+    It also has its `epoch`, its `name`, whether it is of `mean` elements, and any `covariance`, in km and km/s.
+    """
 
     _state: Array
     epoch: Epoch

@@ -23,7 +23,11 @@ _PLAIN, _MAXIMISED = sympy.Dummy("H"), sympy.Dummy("H_max")
 
 @dataclass(frozen=True, repr=False)
 class Extremals:
-    """What the maximum principle gives. The Hamiltonian is the costates times the rates, less the cost."""
+    """What the maximum principle gives. The Hamiltonian is the costates times the rates, less the cost.
+
+    It has the `costates` by state, the best `control` and its `switching` functions, and as systems the
+    `state_equations` and the `costate_equations`.
+    """
 
     costates: dict[Symbol, Symbol]
     control: Formulas

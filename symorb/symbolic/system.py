@@ -108,7 +108,11 @@ class _UnknownName(InputError, KeyError):
 
 
 class System(Formulas):
-    """Differential equations: the rate of each variable with respect to `independent`."""
+    """Differential equations: the rate of each variable with respect to `independent`.
+
+    `system["omega"]` is a rate written out in full. `abbreviated` has the rates as they print, in terms of
+    `abbreviations`. `parameters` are the model's numbers by symbol, and `notes` say what was assumed.
+    """
 
     def __init__(
         self,

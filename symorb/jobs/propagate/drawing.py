@@ -46,13 +46,16 @@ def _means(windows: Columns, radius_km: float) -> Columns:
     }
 
 
-def _banded(sample: Sampler, times_s: Array, periods_s: Array, radius_km: float) -> Columns:
-    """The mean over a revolution about each time, with the least and the most."""
-    end_s, shares = times_s[-1], (np.arange(_POINTS_IN_A_WINDOW) + 0.5) / _POINTS_IN_A_WINDOW - 0.5
-    middles = np.clip(times_s, min(end_s, 0) + periods_s / 2, max(end_s, 0) - periods_s / 2)
-    points = middles[:, None] + periods_s[:, None] * shares
+def _banded(sample: Sampler, survey: Columns, periods_s: Array, radius_km: float, is_mean: bool) -> Columns:
+    """The mean over a revolution about each time of the survey, with the least and the most.
+
+    If the survey `is_mean` already, its run is in mean elements, whose every point is dear.
+    """
+    times_s, count = survey["t_s"], _POINTS_IN_A_WINDOW // (4 if is_mean else 1)
+    middles = np.clip(times_s, min(times_s[-1], 0) + periods_s / 2, max(times_s[-1], 0) - periods_s / 2)
+    points = middles[:, None] + periods_s[:, None] * ((np.arange(count) + 0.5) / count - 0.5)
     windows = {name: values.reshape(points.shape) for name, values in sample(points.ravel()).items()}
-    columns = _means(windows, radius_km)
+    columns = _means(windows, radius_km) | {name: survey[name] for name in plots.ELEMENTS if is_mean}
     for name, values in windows.items():
         reaches = values - columns[name][:, None]
         if name in ("raan_deg", "argp_deg", "longitude_deg"):  # one that goes all the way round has no band
@@ -67,17 +70,17 @@ def drawn(initial: Orbit, resolved: ResolvedModel, outcome: Outcome, frame: str,
     if frames.frame_name(frame) in ("gcrf", *frames.TURNING):  # the ICRF's pole means nothing on another body
         frame = "ecliptic" if body.name == "sun" else "equator" if body.orientation == "iau" else "icrf"
 
-    def sample(times_s: Array) -> Columns:
-        rows = outcome.rows(times_s)
+    def sample(times_s: Array, mean: bool = False) -> Columns:
+        rows = outcome.rows(times_s, mean)
         elements = keplerian(frames.in_frame(frame, resolved.centre, initial.epoch, rows)[:, 1:7], body)
         elements["argp_deg"] = np.where(elements["e"] > 1e-10, elements["argp_deg"], 0.0)
         longitudes = {"longitude_deg": np.degrees(under(resolved, rows)[:, 1])}
         return {"t_s": rows[:, 0], **elements, **longitudes} | ({"mass_kg": rows[:, 7]} if has_mass else {})
 
-    survey = sample(np.linspace(0, end_s, _WINDOWS))
+    survey = sample(np.linspace(0, end_s, _WINDOWS), is_averaged := outcome.mean is not None)
     periods_s = period_s(np.where(survey["e"] < 1, survey["a_km"], np.inf), body.mu_km3_s2)
     if is_long := abs(end_s) * np.mean(1 / periods_s) > _MOST_RESOLVED:
-        columns = _banded(sample, survey["t_s"], np.minimum(periods_s, abs(end_s) / 10), body.radius_km)
+        columns = _banded(sample, survey, np.minimum(periods_s, abs(end_s) / 10), body.radius_km, is_averaged)
     else:
         columns = sample(np.linspace(0, end_s, 4000))
     axes_name = frames.inertial_name(body.name) if frame == "icrf" else {"equator": "equatorial"}.get(frame, frame)

@@ -25,7 +25,11 @@ _LONGEST_SHOWN = 600  # characters
 
 @dataclass(frozen=True)
 class Comparison:
-    """True only if the formulas are equal. If they differ, `point` is a place where they do, with `values` there."""
+    """True only if the formulas are equal. If they differ, `point` is a place where they do, with `values` there.
+
+    `equal` is `proved`, or holds to so many `digits`, under the `assumptions`. `difference` is the first less the
+    second.
+    """
 
     equal: bool
     proved: bool
