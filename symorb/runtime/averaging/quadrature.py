@@ -14,20 +14,22 @@ from symorb.runtime.lanes import NODES, Array
 _MOST_PANELS = 4000
 # Halves would hide an integrand's symmetry, and a jump at a round fraction.
 _SPLIT = 0.46
+_FIRST_ENDS, _POINTS_AT_ONCE = np.array([0.0, _SPLIT, 1.0]), 16
 _FIRST_STRETCHES, _MOST_STRETCHES = 16, 20_000  # of the search for the zeros of the switches
 _NARROWEST_DIP, _NARROWEST_ROOT = 1e-11, 1e-15
 
 
-def _at_fractions(kernel: BoundKernel, point: Array, fractions: Array) -> Array:
-    """Outputs shaped [stretch, node, output]."""
-    values = kernel(np.column_stack([np.tile(point, (fractions.size, 1)), fractions.ravel()]))
-    return values.reshape(*fractions.shape, -1)
+def _at_fractions(kernel: BoundKernel, points: Array, fractions: Array) -> Array:
+    """Outputs shaped [stretch, node, output], for one point or for one with each stretch."""
+    inputs = np.empty((*fractions.shape, points.shape[-1] + 1))
+    inputs[..., :-1], inputs[..., -1] = points[..., None, :], fractions
+    return kernel(inputs.reshape(fractions.size, -1)).reshape(*fractions.shape, -1)
 
 
 def zeros_of(switches: BoundKernel, point: Array) -> Array:
     """The fractions at which any output changes sign, in order.
 
-    The search refinements in wherever samples cross zero, or bend enough to hide a pair of crossings between them.
+    The search zooms in wherever samples cross zero, or bend enough to hide a pair of crossings between them.
     """
     starts, widths = np.arange(_FIRST_STRETCHES) / _FIRST_STRETCHES, np.full(_FIRST_STRETCHES, 1 / _FIRST_STRETCHES)
     while len(starts) and widths.max() > _NARROWEST_ROOT:
@@ -49,32 +51,39 @@ def zeros_of(switches: BoundKernel, point: Array) -> Array:
     return starts[np.diff(starts, prepend=-1.0) > (_NARROWEST_DIP if len(starts) > _MOST_STRETCHES else 0.0)]
 
 
-def mean_over_fraction(integrands: BoundKernel, point: Array, tolerance: float, cuts: Array) -> tuple[Array, bool]:
-    """The mean of each output as the last input goes from 0 to 1, relative to the mean of its size.
+def means_over_fraction(
+    integrands: BoundKernel, points: Array, tolerance: float, ends: list[Array]
+) -> tuple[Array, Array]:
+    """For each point, the mean of each output as the last input goes from 0 to 1, relative to the mean of its size.
 
-    Panels end at the `cuts`. Also whether all have converged; one that has not is NaN.
+    A point's first panels lie between its `ends`. Also whether all its means have converged; one that has not is NaN.
     """
 
-    def on_panels(starts: Array, widths: Array) -> tuple[Array, Array]:
-        values = _at_fractions(integrands, point, starts[:, None] + widths[:, None] * RULE[FRACTIONS])
-        weights = (widths[:, None] * RULE[WEIGHTS])[..., None]
-        return (values * weights).sum(axis=1), (abs(values) * weights).sum(axis=1)
+    def on_panels(owners: Array, starts: Array, widths: Array) -> tuple[Array, Array]:
+        values = _at_fractions(integrands, points[owners], starts[:, None] + widths[:, None] * RULE[FRACTIONS])
+        return tuple(widths[:, None] * np.einsum("pno,n->po", x, RULE[WEIGHTS]) for x in (values, abs(values)))
 
-    ends = np.unique(np.concatenate([[0.0, _SPLIT, 1.0], cuts]))
-    is_wide = np.diff(ends) > 4 * _NARROWEST_ROOT
-    starts, widths = ends[:-1][is_wide], np.diff(ends)[is_wide]
-    coarse, _ = on_panels(starts, widths)
-    total, size, used = np.zeros(coarse.shape[1]), np.zeros(coarse.shape[1]), -4 * len(cuts)
-    while True:
+    def by_point(owners: Array, values: Array) -> Array:
+        np.add.at(sums := np.zeros((len(points), values.shape[1])), owners, values)
+        return sums
+
+    counts = np.array([len(own) - 1 for own in ends])
+    starts, stops = (np.concatenate([own[part] for own in ends]) for part in (slice(-1), slice(1, None)))
+    is_wide = stops - starts > 4 * _NARROWEST_ROOT
+    owners, starts, widths = (x[is_wide] for x in (np.arange(len(points)).repeat(counts), starts, stops - starts))
+    coarse, used = on_panels(owners, starts, widths)[0], 8 - 4 * counts
+    total, size, has_failed = np.zeros((3, len(points), coarse.shape[1]))
+    while count := len(owners):
         starts, widths = np.append(starts, starts + _SPLIT * widths), np.append(_SPLIT * widths, (1 - _SPLIT) * widths)
-        (fine, sizes), used = on_panels(starts, widths), used + len(starts)
-        size = np.maximum(size, sizes.sum(axis=0))
-        is_rough = abs(sum(np.split(fine, 2)) - coarse) > tolerance * size
-        is_open = np.tile(is_rough.any(axis=1), 2) & (used < _MOST_PANELS)
-        total += fine[~is_open].sum(axis=0)
-        if not is_open.any():
-            return np.where(is_rough.any(axis=0), np.nan, total), not is_rough.any()
-        starts, widths, coarse = starts[is_open], widths[is_open], fine[is_open]
+        fine, sizes = on_panels(both := np.append(owners, owners), starts, widths)
+        size, used = np.maximum(size, by_point(both, sizes)), used + np.bincount(both, minlength=len(points))
+        is_rough = abs(fine[:count] + fine[count:] - coarse) > tolerance * size[owners]
+        is_open = is_rough.any(axis=1) & (used[owners] < _MOST_PANELS)
+        has_failed += by_point(owners[~is_open], is_rough[~is_open])
+        is_open = np.append(is_open, is_open)
+        total += by_point(both[~is_open], fine[~is_open])
+        owners, starts, widths, coarse = both[is_open], starts[is_open], widths[is_open], fine[is_open]
+    return np.where(has_failed, np.nan, total), ~has_failed.any(axis=1)
 
 
 class WithIntegrals:
@@ -97,14 +106,14 @@ class WithIntegrals:
     def __call__(self, points: Array) -> Array:
         if self._integrands is None or not len(points):
             return self._main(points)
-        means, has_converged = [], []
-        for point in points:
-            cuts = np.empty(0) if self._switches is None else zeros_of(self._switches, point)
-            with np.errstate(invalid="ignore"):
-                mean, is_done = mean_over_fraction(self._integrands, point, self._tolerance, cuts)
-            means.append(mean)
-            has_converged.append(is_done)
+        if len(points) > _POINTS_AT_ONCE:
+            return np.vstack([self(points[n : n + _POINTS_AT_ONCE]) for n in range(0, len(points), _POINTS_AT_ONCE)])
+        ends = [
+            _FIRST_ENDS if not self._switches else np.union1d(_FIRST_ENDS, zeros_of(self._switches, x)) for x in points
+        ]
+        with np.errstate(invalid="ignore"):
+            means, has_converged = means_over_fraction(self._integrands, points, self._tolerance, ends)
         results = self._main(np.hstack([points, means]))
-        if np.isnan(results[~np.array(has_converged)]).any():  # else it was in a branch that is not taken
+        if np.isnan(results[~has_converged]).any():  # else it was in a branch that is not taken
             raise SolverError("an average does not converge: its integrand is singular or too rough")
         return results
