@@ -87,6 +87,8 @@ class Model:
         else:
             chosen, theirs = with_private_names(element_set(elements))
             system = perturbed.element_equations(term, chosen)
+        if term != resolved.simplified_term(has_pole_on_z=False):
+            system.notes += ('the pole is on z here; a flight has the true one, unless orientation = "uniform"',)
         show_in_users_symbols([system], resolved.numbers, theirs)
         return system.with_independent(independent)
 

@@ -54,6 +54,7 @@ class Step(NamedTuple, Generic[Trial]):
     correction: Array
     size: float  # in what is worth a further step
     cost: Callable[[Array, Trial], float]
+    may_be_noise: bool = False  # whether the model's own errors could account for it
 
 
 def minimised(
@@ -69,9 +70,9 @@ def minimised(
         if step.size < 1:
             return unknowns, trial, True
         if (better := _downhill(evaluate, step_from, unknowns, trial, step)) is None:
-            return unknowns, trial, step.size < 10  # the model's own noise hides the rest
+            return unknowns, trial, step.size < 10 or step.may_be_noise  # the model's own noise hides the rest
         unknowns, trial = better
-    return unknowns, trial, step_from(unknowns, trial).size < 1
+    return unknowns, trial, (step := step_from(unknowns, trial)).size < 1 or step.may_be_noise
 
 
 def _downhill(

@@ -57,12 +57,14 @@ class Formulas(Mapping[Symbol, Expr]):
     def __len__(self) -> int:
         return len(self.abbreviated)
 
-    def subs(self, values: Mapping[Any, Any] | None = None, /, **by_name: Any) -> Self:
-        """A copy with numbers or expressions for symbols, given by symbol or by name, in km, s, kg and radians.
+    def subs(self, values: Any = None, value: Any = None, /, **by_name: Any) -> Self:
+        """A copy with numbers or expressions for symbols, in km, s, kg and radians.
 
-        With no values it takes `parameters`, the model's own numbers. A variable is replaced only on the right.
+        Give them by name; or as in sympy: a dict, pairs, or one symbol and its value. With none it takes `parameters`,
+        the model's own numbers. A variable is replaced only on the right.
         """
-        given = {str(key): as_expression(value) for key, value in {**(values or {}), **by_name}.items()}
+        pairs = dict(values or {}) if value is None else {values: value}
+        given = {str(key): as_expression(item) for key, item in {**pairs, **by_name}.items()}
         known = {symbol.name: symbol for symbol in (*self.parameters, *self.free_symbols)}
         if strangers := [name for name in given if name not in known]:
             raise InputError(unknown("symbol", strangers[0], sorted(known)))
@@ -72,7 +74,8 @@ class Formulas(Mapping[Symbol, Expr]):
 
         def replaced(formula: Expr) -> Expr:  # the variable of an integral is not free
             is_bound = formula.has(sympy.Integral)
-            return as_expression(formula.subs(chosen, simultaneous=True) if is_bound else formula.xreplace(chosen))
+            formula = as_expression(formula.subs(chosen, simultaneous=True) if is_bound else formula.xreplace(chosen))
+            return formula.evalf() if formula.is_number and formula.has(sympy.Float) and not is_bound else formula
 
         kept: dict[Symbol, Expr] = {}
         for symbol, formula in self.abbreviations.items():

@@ -287,3 +287,22 @@ def test_too_few_element_sets_leave_the_drag_to_b_star(fall, tmp_path):
     notes = " ".join(symorb.Scenario.from_file(path, {"lifetime.horizon_years": 0.02}).lifetime().notes)
     assert "comes from B*" in notes
     assert "do not tell the drag: a fit needs 4 sound element sets" in notes
+
+
+def test_a_faint_force_is_found_beside_a_parameter_that_nearly_mimics_it():
+    """Lense and Thirring's, in millimetres of noise: the fit must not stop where it only takes its own errors to be."""
+
+    def dragging(k):
+        parts = ("3*z*(y*vz - z*vy)/r**2 + vy", "3*z*(z*vx - x*vz)/r**2 - vx", "3*z*(x*vy - y*vx)/r**2")
+        push = forces.Custom(xyz=[f"2*K/r**3*({part})" for part in parts], parameters={"K": k})
+        return symorb.Model([forces.Zonal(j=[1.08263e-3]), push])
+
+    start = symorb.Orbit.from_elements(a_km=12270, e=0.0045, i_deg=109.84)
+    seen, noise = symorb.propagate(start, dragging(4.35e-3), duration_days=10).table(), np.random.default_rng(0)
+    for axis in ("x_km", "y_km", "z_km"):
+        seen[axis] += noise.normal(0, 1e-6, len(seen[axis]))
+    result = symorb.fit(seen, dragging(0.0), parameters=["K", "J2"])
+    assert result.rms_m == pytest.approx(3**0.5 * 1e-3, rel=0.03)
+    assert result.parameters["K"]["sigma"] < 6e-4 and result.parameters["K"]["value"] == pytest.approx(
+        4.35e-3, abs=1e-3
+    )

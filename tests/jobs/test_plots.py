@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import J2, ROOT, model, orbit
+from support import J2, MU, ROOT, model, orbit
 
 import symorb
 from symorb import forces
@@ -76,3 +76,11 @@ def test_the_path_of_a_transfer_is_large_and_tells_thrust_from_coast():
     share = result.burn_arcs()["duration_s"].sum() / 86400 / result.duration_days
     assert (thrust, coast) == pytest.approx((share, 1 - share), abs=0.03)
     assert "xi_deg = 52.187: half the arc of forward thrust" in str(result)
+
+
+def test_a_change_too_small_to_see_is_written_out():
+    pushed = model(forces.Custom(stw=[0, "1e-14", 0]))
+    figure = symorb.propagate(orbit(7000), pushed, duration_days=10).plot()
+    (note,) = panel(figure, "semi-major").texts
+    assert float(note.get_text().split()[-1]) == pytest.approx(2e-14 * 864000 * (7000**3 / MU) ** 0.5, rel=0.02)
+    assert not panel(figure, "inclination").texts

@@ -85,3 +85,21 @@ def test_epochs_add_timedeltas():
 def test_text_given_to_a_class_gets_the_way_to_make_one(kind, remedy):
     with pytest.raises(InputError, match=remedy):
         kind("2026-01-01")
+
+
+def test_a_printed_formula_compares_equal_and_sympys_forms_of_subs_work():
+    rates = symorb.Model([forces.Custom(stw=["-push", 0, 0], parameters={"push": 1e-9})]).averaged("classical")
+    push, eta, a, n = sympy.symbols("push eta a n")
+    assert "eta = sqrt(1 - e**2)" in symorb.compare(-push * eta / (a * n), rates["omega"]).assumptions
+    assert symorb.compare(-push * eta / (a * n), rates["omega"]) and not symorb.compare(-push / (a * n), rates["omega"])
+    assert rates.subs().subs(a, 8000).subs([("e", 0.6)])["omega"].is_Float
+
+
+def test_printed_equations_say_where_their_pole_is_if_a_flight_has_another():
+    assert "the pole is on z" in str(symorb.Model([forces.Zonal(j=[J2])]).equations("cartesian"))
+    assert "pole" not in str(model(forces.Zonal(j=[J2])).equations("cartesian"))
+
+
+def test_a_height_given_for_a_size_is_refused():
+    with pytest.raises(InputError, match="add the radius"):
+        symorb.textbook.node_drift_deg_day(a_km=200, i_deg=50)

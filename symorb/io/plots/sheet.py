@@ -20,6 +20,7 @@ _MOST_DAYS_ON_AN_AXIS = 1000
 # The least that an axis spans, so that rounding noise is no feature: by the end of a name, and as a share of the level.
 _LEAST_SPANS = {"km": 0.1, "deg": 0.01, "share": 1.0, "e": 1e-5}
 _LEAST_SHARE = 1e-5
+_NOISE_SHARE = 1e-5  # of that span
 
 
 def line(axes: Axes, across: Array, up: Array, wraps: bool = False, **options: Any) -> None:
@@ -36,6 +37,8 @@ def keep_flat(axes: Axes, values: Array, least_span: float = 0.0) -> None:
         half = max(least_span, _LEAST_SHARE * abs(level)) / 2
         if np.ptp(finite) < 2 * half:
             half *= 1 if np.ptp(finite) > half / 10 else 200  # a constant gets short numbers
+            if np.ptp(finite) > _NOISE_SHARE * max(least_span, _LEAST_SHARE * abs(level)):  # small, but real
+                axes.text(0.98, 0.96, f"varies by {np.ptp(finite):.3g}", transform=axes.transAxes, ha="right", va="top")
             axes.set_ylim(max(level - half, -half / 20) if finite.min() >= 0 else level - half, level + half)
 
 

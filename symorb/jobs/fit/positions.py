@@ -47,7 +47,8 @@ class PositionFit:
         self._arc = Arc(resolved, pieces, settings.tolerance or DEFAULT_TOLERANCE)
         self._mu, self._distances = resolved.values["mu"], np.linalg.norm(observations.states[:, :3], axis=1)
         self._s_per_rad = math.sqrt(float(np.median(self._distances)) ** 3 / self._mu)
-        precision = self._arc.tolerance * 10 * max(np.ptp(self._times_s) / (math.tau * self._s_per_rad), 1.0)
+        # Inside a step the error is ten tolerances; along the track it grows by under a tenth in a revolution.
+        precision = self._arc.tolerance * (10 + 0.1 * np.ptp(self._times_s) / (math.tau * self._s_per_rad))
         prior = StatePrior(known[0], scaling_of(known[1])) if known and known[1] is not None else None
         self._weighing = Weighing(observations, pieces, settings.outlier_sigmas, precision, prior)
         self._parts = Stretches(self._arc, self._times_s, self._s_per_rad)

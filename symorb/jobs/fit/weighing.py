@@ -16,6 +16,7 @@ from symorb.runtime.lanes import Array
 from symorb.solvers import least_squares
 
 _ENOUGH_SIGMAS = 0.05  # a correction below this ends the fit
+_ROUGHEST = 100  # times the least noise: what switches and tables can make of the integrator's errors
 _MOST_ROUNDS = 8  # of rejection
 
 
@@ -132,7 +133,7 @@ class Weighing:
 
         move = math.sqrt(float(((weighed.design[weighed.is_kept] @ found.correction) ** 2).mean()))
         size = min(found.size / (1.0 if is_cautious else _ENOUGH_SIGMAS), move / weighed.least_noise)
-        return least_squares.Step(found.correction, size, cost)
+        return least_squares.Step(found.correction, size, cost, move < _ROUGHEST * weighed.least_noise)
 
 
 def covariance_of(weighed: Weighed) -> Array:

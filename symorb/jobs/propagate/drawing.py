@@ -94,12 +94,14 @@ def drawn(initial: Orbit, resolved: ResolvedModel, outcome: Outcome, frame: str,
 
     one_s = time_scale_s(initial.elements()["a_km"], initial.r_km, body.mu_km3_s2)
     shown_s = math.copysign(min(abs(end_s), _REVOLUTIONS_DRAWN * one_s), end_s)
-    part = "" if shown_s == end_s else f", first {abs(shown_s) / DAY_S:.3g} days"
+    part = "" if shown_s == end_s else f", first {float(f'{abs(shown_s) / DAY_S:.3g}'):g} days"
     path = outcome.rows(np.linspace(0, shown_s, 4000))
     latitude, longitude, _ = np.degrees(under(resolved, path).T)
     is_synchronous = abs(one_s * abs(body.rotation_rad_s) / math.tau - 1) < _SYNCHRONOUS
     if is_synchronous and abs(latitude).max() < _LOW_TILT_DEG:
         sheet.curve(columns, "longitude_deg", width=2)
+    elif body.name == "sun":
+        sheet.curve(survey if is_long else columns, "apogee_altitude_km", width=2)
     else:
         places.ground_track(sheet, longitude, latitude, f"ground track{part}", body.name == "earth")
     places.in_space(sheet, path[:, 1:4], body.radius_km).set_title(frames.inertial_name(body.name) + part)

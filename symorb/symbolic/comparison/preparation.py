@@ -9,7 +9,7 @@ from sympy import Basic, Derivative, Expr, Integral, Symbol
 
 from symorb.base.errors import InputError, quoted
 from symorb.symbolic import symbols as s
-from symorb.symbolic.algebra import ordered
+from symorb.symbolic.algebra import ordered, outside_waves
 from symorb.symbolic.comparison.domain import Domain, span_of
 from symorb.symbolic.comparison.tape import Rounded
 from symorb.symbolic.ellipse import ORBITAL, explicit_in, integrand_on_ellipse, ties
@@ -120,12 +120,26 @@ def _without_capture(formula: Expr) -> Expr:
     return formula.replace(lambda node: isinstance(node, Integral), renamed)
 
 
+def _abbreviations_in(formulas: list[Expr], own: Collection[str]) -> dict[Symbol, Expr]:
+    """n and eta as the theory prints them, where one formula has them and the other only what they stand for."""
+    found = {}
+    for formula, other in (formulas, formulas[::-1]):
+        names = {x.name for x in other.free_symbols}
+        meanings = {"n": sympy.sqrt(s.mu / s.a**3)} if "mu" in names and names & {"a", "A", "p"} else {}
+        meanings |= {"eta": sympy.sqrt(1 - s.e**2)} if "e" in names else {}
+        candidates = (x for x in ordered(outside_waves(formula) & formula.free_symbols) if not x.is_integer)
+        found |= {x: meanings[x.name] for x in candidates if x.name in meanings.keys() - names - set(own)}
+    return found
+
+
 def prepared(first: object, second: object, ranges: Mapping[str, tuple[float, float]], setting: Setting) -> Problem:
     own = setting.own
     formulas = [_checked(first), _checked(second)]
+    abbreviated = {} if setting.meanings is not None else _abbreviations_in(formulas, {*own, *ranges})
+    formulas = [formula.xreplace(abbreviated) for formula in formulas]
     given = symbols_of(*formulas)
     common = _common_symbols(given, ranges, own)
-    assumptions = [
+    assumptions = [f"{x} = {value}" for x, value in abbreviated.items()] + [
         f"{x} > 0"
         for name, x in common.items()
         if x.is_positive and all(other.is_real is None for other in given if other.name == name)
