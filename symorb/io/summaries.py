@@ -26,11 +26,11 @@ def _numbers(values: Iterable[float], form: str) -> str:
     return "  ".join(format(value, form) for value in values)
 
 
-def _elements(label: str, elements: Summary) -> Rows:
+def _elements(label: str, elements: Summary, remark: str = "") -> Rows:
     def of(name: str, form: str) -> str:
         return "none" if elements[name] is None else format(elements[name], form)
 
-    yield label, f"a = {of('a_km', '.3f')} km, e = {of('e', '.7f')}, i = {of('i_deg', '.4f')} deg"
+    yield label, f"a = {of('a_km', '.3f')} km, e = {of('e', '.7f')}, i = {of('i_deg', '.4f')} deg{remark}"
     anomaly = f", true anomaly = {of('true_anomaly_deg', '.4f')} deg" if "true_anomaly_deg" in elements else ""
     yield "", f"node = {of('raan_deg', '.4f')} deg, perigee = {of('argp_deg', '.4f')} deg{anomaly}"
     apogee = "" if elements["apogee_altitude_km"] is None else f", apogee {of('apogee_altitude_km', '.3f')} km"
@@ -44,7 +44,9 @@ def _state(label: str, summary: Summary) -> Rows:
     ) or f"ICRF, about {str(centre).title()}"
     yield "Position", _numbers(summary["r_km"], ".6f") + f" km ({axes})"
     yield "Velocity", _numbers(summary["v_km_s"], ".9f") + " km/s"
-    yield from _elements("Osculating", summary["elements"])
+    yield from _elements(
+        "Osculating", summary["elements"], " (to the ICRF's equator)" * (centre not in (None, "its own"))
+    )
 
 
 def propagate(summary: Summary) -> Rows:
@@ -201,7 +203,8 @@ def sweep(summary: Summary) -> Rows:
     for n, (name, figures) in enumerate(summary["statistics"].items()):
         yield (
             "Results" * (n == 0),
-            f"{name}: median {figures['median']:.7g}, from {figures['min']:.7g} to {figures['max']:.7g}",
+            f"{name}: median {figures['median']:.7g}, from {figures['min']:.7g} to {figures['max']:.7g}"
+            + f" (of {figures['count']} members)" * (figures["count"] < summary["members"]),
         )
     for item in summary["first_failures"]:
         yield f"Member {item['member']}", item["error"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import J2, MU, ROOT, model, orbit
+from support import J2, MU, RADIUS, ROOT, model, orbit
 
 import symorb
 from symorb import forces
@@ -84,3 +84,27 @@ def test_a_change_too_small_to_see_is_written_out():
     (note,) = panel(figure, "semi-major").texts
     assert float(note.get_text().split()[-1]) == pytest.approx(2e-14 * 864000 * (7000**3 / MU) ** 0.5, rel=0.02)
     assert not panel(figure, "inclination").texts
+
+
+def test_on_a_circle_the_steering_counts_from_the_node():
+    engine, start = model(mass_kg=300, thrust_n=0.07, isp_s=1500), orbit(6728, i_deg=53, raan_deg=70, mean=True)
+    plan = symorb.transfer(start, engine, {"a_km": 6928, "e": 0, "i_deg": 53.5}).table()
+    assert plan["yaw_at_0_deg"] == pytest.approx(54, abs=2) and abs(plan["yaw_at_90_deg"]).max() < 1
+
+
+def test_an_escape_and_a_fall_show_the_height():
+    pushed = model(forces.Thrust(), mass_kg=500, thrust_n=5, isp_s=2000)
+    escape = symorb.propagate(orbit(7000, i_deg=28), pushed, duration_days=9)
+    assert escape.final.elements()["e"] > 1
+    heights = panel(escape.plot(), "height").lines[0].get_ydata()
+    assert heights[-1] == pytest.approx(np.linalg.norm(escape.final.r_km) - RADIUS)
+    air = model(forces.Drag(atmosphere="ussa1976"), mass_kg=100, drag_area_m2=1)
+    fall = symorb.propagate(orbit(6550, i_deg=50), air, duration_days=9)
+    assert "The place is at latitude" in fall.notes[-1] and panel(fall.plot(), "semi-major").get_ylim()[0] > 6300
+
+
+def test_a_sweep_says_how_many_lifetimes_outlast_the_horizon():
+    changes = {"lifetime.horizon_years": 1, "sweep.grid": {"orbit.a_km": [6678.0, 6700.0, 6878.0]}}
+    result = symorb.sweep(symorb.Scenario.from_file(ROOT / "examples" / "lifetime_sweep.toml", changes))
+    assert "1 of the members outlast the horizon" in str(result) and "(of 2 members)" in str(result)
+    assert "not shown are 1" in result.plot().get_suptitle()

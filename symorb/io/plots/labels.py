@@ -13,6 +13,8 @@ LABELS = {
     "perigee_altitude_km": "perigee altitude (km)",
     "apogee_altitude_km": "apogee altitude (km)",
     "longitude_deg": "longitude (deg east)",
+    "height_km": "height (km)",
+    "speed_km_s": "speed (km/s)",
     "mass_kg": "mass (kg)",
     "duration_days": "time of flight (days)",
     "transfer.duration_days": "time of flight (days)",

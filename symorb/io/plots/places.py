@@ -66,6 +66,7 @@ def in_space(
         axes.set(**{f"{name}lim": (-half, half), f"{name}ticks": (-tick, 0, tick)})
     axes.set(zlabel=f"z ({unit})")
     axes.set_box_aspect(reaches, zoom=0.85 if cells == 1 else 1.08)
+    axes.tick_params(pad=0)
     axes.view_init(elev=30 if cells == 1 else 45)
     return axes
 

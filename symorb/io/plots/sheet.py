@@ -66,7 +66,7 @@ class Sheet:
         self.figure = Figure(figsize=(max(4.4 * columns, 7.0), max(3.2 * rows, 4.4)), layout="constrained")
         self.figure.suptitle(textwrap.fill(literal(title), int(8 * self.figure.get_figwidth())))
         self.grid, self._is_taken = self.figure.add_gridspec(rows, columns), np.zeros((rows, columns), bool)
-        self._in_years = abs(span_s) >= _MOST_DAYS_ON_AN_AXIS * DAY_S
+        self._in_years, self._is_an_instant = abs(span_s) >= _MOST_DAYS_ON_AN_AXIS * DAY_S, abs(span_s) < 1e-3
         self._first_date = epoch and np.datetime64(str(epoch)[:16], "ms") + int(1e3 * float(str(epoch)[17:-1]))
 
     def panel(self, x_label: str, y_label: str, *, width: int = 1, height: int = 1, **options: Any) -> Axes:
@@ -89,6 +89,8 @@ class Sheet:
         if self._first_date is not None:
             axes.set_xlabel("date (UTC)")
             with_dates(axes)
+            if self._is_an_instant:
+                axes.set_xlim(*self.times([-60.0, 60.0]))
         return axes
 
     def curve(self, table: Mapping[str, Array], name: str, width: int = 1) -> Axes:
@@ -97,7 +99,8 @@ class Sheet:
         reaches = [table[key] - values for key in (f"least_{name}", f"most_{name}") if key in table]
         wraps, is_known = name in ("raan_deg", "argp_deg", "longitude_deg"), np.isfinite(values)
         if wraps and is_known.any() and np.ptp(unwrapped := np.unwrap(values[is_known], period=360)) < 360:
-            values[is_known], wraps = unwrapped, False
+            turns = np.floor(np.median(unwrapped) / 360 + (0.5 if name == "longitude_deg" else 1e-3))
+            values[is_known], wraps = unwrapped - 360 * turns, False
         elif wraps:  # at whichever of 0 and 180 degrees it crosses less often
             values = min(values, (values + 180) % 360 - 180, key=lambda x: (abs(np.diff(x)) > 170).sum())
         axes = self.timed_panel(name, width=width)

@@ -18,9 +18,16 @@ def residuals(sheet: plots.Sheet, table: Columns, names: Sequence[str], breaks_s
         axes.plot(times[~is_out], table[name][~is_out], ".", markersize=2 if len(times) > 300 else 5)
         reach = 1.3 * max(abs(table[name][~is_out]).max(), 1e-6)
         marks = np.clip(np.nan_to_num(table[name][is_out]), -0.95 * reach, 0.95 * reach)
-        axes.plot(times[is_out], marks, "x", color="tab:red", label="rejected" if is_out.any() else None)
+        is_beyond = marks != table[name][is_out]
+        for marker, is_shown, text in (
+            ("x", ~is_beyond, "rejected"),
+            ("^", is_beyond & (marks >= 0), "rejected, off the scale"),
+            ("v", is_beyond & (marks < 0), "rejected, off the scale"),
+        ):
+            if is_shown.any():
+                axes.plot(times[is_out][is_shown], marks[is_shown], marker, color="tab:red", label=text)
         for n, place in enumerate(sheet.times(breaks_s)):
             axes.axvline(place, color="tab:orange", linestyle="--", label=None if n else "manoeuvre")
         axes.set_ylim(-reach, reach)
         if name == names[0] and (is_out.any() or breaks_s):
-            plots.legend_above(axes)
+            plots.legend_above(axes, ncols=4)

@@ -23,7 +23,7 @@ from symorb.jobs.mean.mean_flight import DEFAULT_TOLERANCE, MeanFlight
 from symorb.jobs.results import Columns, DatedResult
 from symorb.jobs.start import Tolerance, initial_notes, refuse_inside, resolved_for, under
 from symorb.model.body import require_radius
-from symorb.model.elements import keplerian
+from symorb.model.elements import keplerian, period_s
 from symorb.model.model import Model
 from symorb.model.orbit import Orbit, state_of
 from symorb.model.resolution import ResolvedModel
@@ -78,9 +78,15 @@ class _Case:
         flight, end_s = self.flown()
         return end_s / DAY_S if flight.has_landed else None
 
-    def table(self, end_s: float) -> Columns:
-        flight, _ = self.flown(end_s * np.sin(np.linspace(0, math.pi / 2, 1001)[:-1]))
+    def table(self, end_s: float, is_mean_only: bool = False) -> Columns:
+        """Rows with no mean elements have osculating ones, or with `is_mean_only` are left out but for the first."""
+        times_s = end_s * np.sin(np.linspace(0, math.pi / 2, 1001)[:-1])
+        # More would show nothing, and mean elements are dear in the last revolutions.
+        least_step_s = period_s(self.resolved.body.radius_km, self.resolved.body.mu_km3_s2) / 2
+        flight, _ = self.flown(times_s[np.diff(times_s // least_step_s, prepend=-1) > 0])
         rows, mean_rows = np.vstack(flight.samples), np.vstack(flight.mean_samples)
+        is_kept = np.isfinite(mean_rows).all(axis=1) | (rows[:, 0] == 0) | (not is_mean_only)
+        rows, mean_rows = rows[is_kept], mean_rows[is_kept]
         elements = keplerian(np.where(np.isfinite(mean_rows), mean_rows, rows)[:, 1:7], self.resolved.body)
         del elements["true_anomaly_deg"]
         times_s = rows[:, 0]
@@ -131,12 +137,19 @@ class Lifetime(DatedResult):
         return _Case(self._orbit, resolved, settings, days, 1 + sign * settings.solar_spread)
 
     @functools.cached_property
+    def _extremes(self) -> list[tuple[_Case, float | None]]:
+        """The runs at the ends of the range, with their days. Less drag is spared if more outlasts the horizon."""
+        runs: list[tuple[_Case, float | None]] = []
+        for sign in (1, -1):
+            is_spared = sign < 0 and None in (self.lifetime_days, *(days for _, days in runs))
+            if not is_spared and (case := self._extreme_case(sign)):
+                runs.append((case, case.days()))
+        return runs
+
+    @functools.cached_property
     def range_days(self) -> dict[str, float | None]:
         """The shortest ("low"), the nominal and the longest ("high") lifetime."""
-        lifetimes: list[float | None] = []
-        for sign in (1, -1):
-            case = None if sign < 0 and None in (self.lifetime_days, *lifetimes) else self._extreme_case(sign)
-            lifetimes.append(case.days() if case else self.lifetime_days)
+        lifetimes = [days for _, days in self._extremes]
         # Under the Sun and the Moon more drag can mean a longer life.
         ordered = sorted([*lifetimes, self.lifetime_days], key=lambda days: math.inf if days is None else days)
         return {"low": ordered[0], "nominal": self.lifetime_days, "high": ordered[-1]}
@@ -223,15 +236,17 @@ class Lifetime(DatedResult):
             if self.lifetime_days
             else f"no {self._ending} within the horizon"
         )
-        tables = {"nominal": self.table()}
-        for name, sign in (("low", 1), ("high", -1)):
-            if self.range_days[name] != self.lifetime_days and (case := self._extreme_case(sign)):
-                tables[name] = case.table(case.flown()[1])
-        last_s, epoch = max(x["t_s"][-1] for x in tables.values()), self._orbit.epoch if with_dates else None
+        horizon_s = self._settings.horizon_years * YEAR_DAYS * DAY_S
+        runs = [(self._nominal, self.lifetime_days), *self._extremes]
+        floor_km, tables = self._settings.reentry_altitude_km, []
+        for case, days in runs:
+            table = case.table(horizon_s if days is None else days * DAY_S, is_mean_only=True)
+            tables.append(table if days is None or self._surface_of else drawing.ended(table, days * DAY_S, floor_km))
+        last_s, epoch = max(table["t_s"][-1] for table in tables), self._orbit.epoch if with_dates else None
         sheet = plots.Sheet(f"{self._orbit.name or 'Orbit'}: {ending}", 2, 1, last_s, epoch)
         sheet.figure.set_figwidth(8.5)
         sheet.grid.set_height_ratios([5, 1])
-        drawing.decay(sheet, tables, self._settings.reentry_altitude_km, DISPOSAL_RULES_YEARS)
+        drawing.decay(sheet, tables, floor_km, DISPOSAL_RULES_YEARS)
         drawing.against_rules(sheet, self.range_days, self._settings.horizon_years, DISPOSAL_RULES_YEARS)
         return sheet
 
@@ -266,7 +281,9 @@ def run(orbit: Orbit, resolved: ResolvedModel, settings: LifetimeTable) -> Lifet
     refuse_inside(resolved, state_of(orbit))
     if orbit.elements()["e"] >= 1:
         raise InputError("a lifetime needs an ellipse; to see whether this orbit meets the surface, propagate it")
-    height_km = under(resolved, np.array([[0.0, *state_of(converted(orbit, resolved, to_mean=False))]]))[0, 2]
+    height_km = under(resolved, np.array([[0.0, *state_of(orbit)]]))[0, 2]
+    if orbit.mean and height_km > settings.reentry_altitude_km - 10:  # it is the osculating one that counts
+        height_km = under(resolved, np.array([[0.0, *state_of(converted(orbit, resolved, to_mean=False))]]))[0, 2]
     if height_km <= settings.reentry_altitude_km:
         raise InputError(
             f"the orbit starts at {height_km:.1f} km, under the height of re-entry; lower reentry_altitude_km",

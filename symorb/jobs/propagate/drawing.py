@@ -22,6 +22,7 @@ _REVOLUTIONS_DRAWN = 16
 _MOST_RESOLVED = 30  # revolutions; more would fill a panel
 _WINDOWS, _POINTS_IN_A_WINDOW = 500, 48
 _SYNCHRONOUS, _LOW_TILT_DEG = 0.03, 30.0
+_STEADY = 0.05  # of the size, in a revolution
 Sampler = Callable[[Array], Columns]
 
 
@@ -34,14 +35,15 @@ def _mean_angle(angles_deg: Array, sizes: Array | float = 1.0) -> tuple[Array, A
 def _means(windows: Columns, radius_km: float) -> Columns:
     """Over a last axis. The node and the perigee are averaged as vectors, which stay defined where they vanish."""
     means = {name: values.mean(axis=-1) for name, values in windows.items()}
+    is_steady = (windows["e"] < 1).all(axis=-1) & (np.ptp(windows["a_km"], axis=-1) < _STEADY * means["a_km"])
     tilt, sign = np.sin(np.radians(windows["i_deg"])), np.where(means["i_deg"] > 90, -1, 1)
     node = _mean_angle(windows["raan_deg"], tilt)[0]
     perigee, e = _mean_angle(windows["argp_deg"] + sign[:, None] * windows["raan_deg"], windows["e"])
     return means | {
-        "e": e,
+        "e": np.where(is_steady, e, means["e"]),
         "raan_deg": node % 360,
         "argp_deg": (perigee - sign * node) % 360,
-        "perigee_altitude_km": np.where((windows["e"] < 1).all(axis=-1), means["a_km"] * (1 - e) - radius_km, np.nan),
+        "perigee_altitude_km": np.where(is_steady, means["a_km"] * (1 - e) - radius_km, means["perigee_altitude_km"]),
         "longitude_deg": _mean_angle(windows["longitude_deg"])[0],
     }
 
@@ -74,13 +76,17 @@ def drawn(initial: Orbit, resolved: ResolvedModel, outcome: Outcome, frame: str,
         rows = outcome.rows(times_s, mean)
         elements = keplerian(frames.in_frame(frame, resolved.centre, initial.epoch, rows)[:, 1:7], body)
         elements["argp_deg"] = np.where(elements["e"] > 1e-10, elements["argp_deg"], 0.0)
-        longitudes = {"longitude_deg": np.degrees(under(resolved, rows)[:, 1])}
-        return {"t_s": rows[:, 0], **elements, **longitudes} | ({"mass_kg": rows[:, 7]} if has_mass else {})
+        elements["apogee_altitude_km"][elements["e"] >= 1] = np.nan
+        _, longitude, height = under(resolved, rows).T
+        motion = {"longitude_deg": np.degrees(longitude), "height_km": height}
+        motion["speed_km_s"] = np.linalg.norm(rows[:, 4:7], axis=1)
+        return {"t_s": rows[:, 0], **elements, **motion} | ({"mass_kg": rows[:, 7]} if has_mass else {})
 
     survey = sample(np.linspace(0, end_s, _WINDOWS), is_averaged := outcome.mean is not None)
     periods_s = period_s(np.where(survey["e"] < 1, survey["a_km"], np.inf), body.mu_km3_s2)
     if is_long := abs(end_s) * np.mean(1 / periods_s) > _MOST_RESOLVED:
-        columns = _banded(sample, survey, np.minimum(periods_s, abs(end_s) / 10), body.radius_km, is_averaged)
+        windows_s = np.where(periods_s < abs(end_s) / 10, periods_s, 0.0)  # as it escapes, there is nothing to average
+        columns = _banded(sample, survey, windows_s, body.radius_km, is_averaged)
     else:
         columns = sample(np.linspace(0, end_s, 4000))
     axes_name = frames.inertial_name(body.name) if frame == "icrf" else {"equator": "equatorial"}.get(frame, frame)
@@ -88,7 +94,15 @@ def drawn(initial: Orbit, resolved: ResolvedModel, outcome: Outcome, frame: str,
     title = f"{initial.name or 'Orbit'}{about}: {'mean' if is_long else 'osculating'} elements in {axes_name} axes"
     epoch = initial.epoch if with_dates else None
     sheet = plots.Sheet(f"{title}, from {str(initial.epoch)[:19]} UTC", 9 + 3 * has_mass, span_s=end_s, epoch=epoch)
-    panels = sheet.curves(columns, plots.ELEMENTS)
+    names, is_open = list(plots.ELEMENTS), bool((survey["e"] >= 1).any())
+    if is_open:  # the axis passes through infinity
+        names[0], names[-1] = "height_km", "speed_km_s"
+    elif outcome.stop_reason == "surface":  # the elements of the final fall would dwarf all others
+        is_falling = columns.get("least_a_km", columns["a_km"]) < min(body.radius_km, 0.99 * survey["a_km"][0])
+        for name in (key for key in columns if key.removeprefix("least_").removeprefix("most_") in names):
+            columns[name] = np.where(is_falling, np.nan, columns[name])
+        names[-1] = "height_km"
+    panels = sheet.curves(columns, names)
     if is_long:
         plots.legend_above(panels[0])
 
@@ -104,7 +118,10 @@ def drawn(initial: Orbit, resolved: ResolvedModel, outcome: Outcome, frame: str,
         sheet.curve(survey if is_long else columns, "apogee_altitude_km", width=2)
     else:
         places.ground_track(sheet, longitude, latitude, f"ground track{part}", body.name == "earth")
-    places.in_space(sheet, path[:, 1:4], body.radius_km).set_title(frames.inertial_name(body.name) + part)
+    if part and (is_open or np.ptp(survey["a_km"]) > survey["a_km"].min()):  # the first days would not show it
+        path, part = outcome.rows(np.linspace(0, end_s, 20_000)), ""
+    positions = frames.in_frame(frame, resolved.centre, initial.epoch, path)[:, 1:4]
+    places.in_space(sheet, positions, body.radius_km).set_title(f"{axes_name} axes{part}")
     if has_mass:
         sheet.curve(survey if is_long else columns, "mass_kg", width=3)
     return sheet

@@ -25,7 +25,7 @@ from symorb.jobs.osculating.surfaces import other_surfaces
 from symorb.jobs.output import refuse_too_many_rows
 from symorb.jobs.propagate.outcome import Outcome
 from symorb.jobs.propagate.trajectory import Trajectory
-from symorb.jobs.start import Tolerance, refuse_inside, resolved_for
+from symorb.jobs.start import Tolerance, refuse_inside, resolved_for, under
 from symorb.model.events import Event, Watch, kind_of, watch_for
 from symorb.model.manoeuvres import Burn, Manoeuvre, burn_for
 from symorb.model.model import Model
@@ -171,6 +171,9 @@ def run(
     if outcome.stop_reason == "surface":
         surface = f"The surface{outcome.surface_of and ' of '}{outcome.surface_of}"
         outcome.notes.append(f"{surface} is reached at {orbit.epoch + outcome.final[0]}; there are no later states.")
+        if not outcome.surface_of:
+            latitude, longitude, _ = map(math.degrees, under(resolved, outcome.final[None])[0])
+            outcome.notes[-1] += f" The place is at latitude {latitude:.3f} and longitude {longitude:.3f} deg east."
     if len(outcome.final) > 7 and outcome.final[7] <= resolved.values.get("dry_mass", -math.inf) * (1 + 1e-6):
         limit = (
             "dry_mass_kg" if resolved.spacecraft.dry_mass_kg else "1 % of the first mass, as there is no dry_mass_kg"

@@ -98,6 +98,20 @@ class Sweep(Result):
     def _errors(self) -> np.ndarray:
         return self._results.get("error", np.full(len(self._members), "", object))
 
+    @property
+    def _outlasting(self) -> list[str]:
+        """A note, if lifetimes are missing for that reason."""
+        counts = {
+            name: int((~np.isfinite(self._results[name].astype(float)) & (self._errors == "")).sum())
+            for name in ("lifetime_days", "high_days")
+            if name in self._results
+        }
+        return [
+            f"{counts['lifetime_days']} of the members outlast the horizon, and {counts['high_days']} at the high end "
+            "of their range. The statistics leave those out, and so are too short; raise horizon_years."
+            for _ in range(any(counts.values()))
+        ]
+
     def _summary(self) -> dict[str, Any]:
         failed, statistics = np.flatnonzero(self._errors != ""), {}
         for name in sorted(self._results, key=self._first_seen.__getitem__):
@@ -116,6 +130,7 @@ class Sweep(Result):
             "statistics": statistics,
             "first_failures": failures,
             "notes": self._members.notes
+            + self._outlasting
             + [
                 note if count == len(self._members) == 1 else f"In {count} of the members, such as {first + 1}: {note}"
                 for first, note, count in sorted(self._notes.values())
@@ -136,7 +151,9 @@ class Sweep(Result):
             raise InputError(unknown("column", name, numeric))
         if not numeric or not np.isfinite(values := self._results[name]).any():
             raise SolverError(f"no member has a {name}, so there is nothing to plot")
-        sheet, grid = plots.Sheet(f"{self._job}: {len(values)} members", panels=1), self._members.grid
+        lack = "failed or outlast the horizon" if self._outlasting else "have no value"
+        unseen = f"; not shown are {count} that {lack}" if (count := (~np.isfinite(values)).sum()) else ""
+        sheet, grid = plots.Sheet(f"{self._job}: {len(values)} members{unseen}", panels=1), self._members.grid
         axes = {
             key: _dates(given) if key.endswith(("epoch", "start")) else _column(given)
             for key, given in grid.items()

@@ -78,6 +78,7 @@ def _eccentricity_path(sheet: plots.Sheet, table: Columns) -> None:
     axes.plot(vector.real, vector.imag)
     axes.plot(vector.real[0], vector.imag[0], "o", color="tab:green", label="start")
     axes.plot(vector.real[-1], vector.imag[-1], "s", color="tab:red", label="end")
+    axes.update_datalim([(vector.real[0] + x, vector.imag[0] + x) for x in (-1e-5, 1e-5)])  # noise is no path
     axes.set_aspect("equal", adjustable="datalim")
     axes.locator_params(nbins=4)
     plots.legend_above(axes)

@@ -185,7 +185,7 @@ class Solver:
         columns["thrust_share"] = (around["throttle"] * around["time_share"]).sum(axis=1) / around["time_share"].sum(
             axis=1
         )
-        longitudes = np.arctan2(variables[:, 2], variables[:, 1])[:, None] + np.radians(_ANOMALIES_DEG)
+        longitudes = self.shooter.chart.perigee_longitudes(variables)[:, None] + np.radians(_ANOMALIES_DEG)
         steering = self.shooter.control(extremal.stage, times_s, variables, longitudes)
         for angle in ("pitch", "yaw"):
             columns |= {

@@ -16,6 +16,7 @@ NAMES = ("a", "e", "argp", "i", "raan")  # in the order of a target's coordinate
 SPEED_FOR_EACH_STATE = np.array([0.5, 0.65, 0.65, 3.0, 3.0])  # roughly, over the orbit's own
 APSIDES = {"perigee": -1, "apogee": 1}  # the sign of e in the radius
 _LEAST_E = 1e-4
+_CIRCULAR_E = 1e-6
 
 
 def normal_of(elements: dict[str, float]) -> Array:
@@ -62,6 +63,13 @@ class Chart:
     def elements(self, states: Array) -> dict[str, Array]:
         """In km and radians, for rows of states."""
         return in_radians(keplerian(self.cartesian(states), self._body))
+
+    def perigee_longitudes(self, states: Array) -> Array:
+        """In these axes, for rows of states. On a circle the perigee is at the node of the transfer's own axes."""
+        x = self.elements(states)
+        rows = np.broadcast_arrays(x["a"], 0.0, x["i"], x["raan"], np.where(x["e"] < _CIRCULAR_E, 0.0, x["argp"]), 0.0)
+        at_perigee = converter("from_keplerian", self._body.mu_km3_s2)(np.column_stack(rows))
+        return converter("to_equinoctial", self._body.mu_km3_s2)(at_perigee @ self._axes)[:, 5]
 
 
 class TargetSet:

@@ -122,7 +122,7 @@ def _without_capture(formula: Expr) -> Expr:
 
 def _abbreviations_in(formulas: list[Expr], own: Collection[str]) -> dict[Symbol, Expr]:
     """n and eta as the theory prints them, where one formula has them and the other only what they stand for."""
-    found = {}
+    found: dict[Symbol, Expr] = {}
     for formula, other in (formulas, formulas[::-1]):
         names = {x.name for x in other.free_symbols}
         meanings = {"n": sympy.sqrt(s.mu / s.a**3)} if "mu" in names and names & {"a", "A", "p"} else {}
