@@ -79,10 +79,15 @@ def test_the_code_runs(page, capsys):
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
 def test_an_example_runs_as_its_head_says(example, capsys):
-    """But for the porkchop plot, which takes a minute."""
+    """Without the slow porkchop, and without drawing the jobs that the manual has too."""
     commands = re.findall(r"^#(?: Run:| {5}) (\S.*?)(?: {2,}\(.*)?$", example.read_text("utf-8"), re.M)
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
     for command in (command for command in commands if "porkchop" not in command):
-        runpy.run_path(example.name, run_name="__main__") if command.startswith("python") else run_commands(command)
+        if command.startswith("python"):
+            runpy.run_path(example.name, run_name="__main__")
+        else:
+            is_drawn = " ".join(command.split()[:3]) in manual
+            run_commands(re.sub(r" --plot \S+", "", command) if is_drawn else command)
     assert capsys.readouterr().out
 
 

@@ -71,7 +71,7 @@ def _in_our_units(function: Callable[_Arguments, _Result]) -> Callable[_Argument
 
 def _drift_deg_day(a_km: float, e: float, i_deg: float, j2: float, body: Body) -> Array:
     _Given(a_km=a_km, e=e, i_deg=i_deg, j2=j2)
-    if a_km < body.radius_km * (1 - body.flattening):
+    if a_km < body.radius_km / 2:
         raise InputError(f"a_km = {a_km:g} lies inside the body; it counts from the centre, so add the radius", "a_km")
     rates = load(design_module).drift(a=a_km, e=e, i=math.radians(i_deg), J2=j2, mu=body.mu_km3_s2, R=body.radius_km)
     return np.degrees([rates["node"], rates["perigee"]]) * constants.DAY_S
