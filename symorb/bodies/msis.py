@@ -1,4 +1,4 @@
-"""The NRL's models of the atmosphere, NRLMSISE-00 above 72.5 km is compiled here; the rest is pymsis's."""
+"""The NRL's models of the atmosphere. NRLMSISE-00 above 72.5 km is compiled here; the rest is pymsis's."""
 
 import numpy as np
 

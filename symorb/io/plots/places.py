@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from symorb.bodies.packed import packed_array
-from symorb.io.plots.sheet import Axes, Sheet, legend_above
+from symorb.io.plots.sheet import Axes, Sheet, legend_above, wrapping
 from symorb.runtime.lanes import Array
 
 Parts = Mapping[str, tuple[Array, str]]  # by its label: which points of a path a part has, and its colour
 
 
 def _on_a_map(axes: Axes, longitude_deg: Array, latitude_deg: Array, **options: Any) -> None:
-    cuts = np.flatnonzero(abs(np.diff(longitude_deg)) > 170) + 1
+    cuts = np.flatnonzero(wrapping(longitude_deg)) + 1
     axes.plot(np.insert(longitude_deg, cuts, np.nan), np.insert(latitude_deg, cuts, np.nan), **options)
 
 

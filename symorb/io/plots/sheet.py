@@ -23,23 +23,29 @@ _LEAST_SHARE = 1e-5
 _NOISE_SHARE = 1e-5  # of that span
 
 
+def wrapping(angles_deg: Array) -> Array:
+    """For each step from one angle to the next, whether it wraps round."""
+    return abs(np.diff(angles_deg)) > 170
+
+
 def line(axes: Axes, across: Array, up: Array, wraps: bool = False, **options: Any) -> None:
     """If `up` is an angle that `wraps` round, the line breaks there."""
-    cuts = np.flatnonzero(abs(np.diff(up)) > 170) + 1 if wraps else np.empty(0, int)
+    cuts = np.flatnonzero(wrapping(up)) + 1 if wraps else np.empty(0, int)
     marker = "o" if across[0] == across[-1] else ""  # or a run of no length would draw nothing
     axes.plot(np.insert(across, cuts, across[cuts]), np.insert(up, cuts, np.nan), marker=marker, **options)
 
 
 def keep_flat(axes: Axes, values: Array, least_span: float = 0.0) -> None:
     """Widen the axis, if these values hardly change."""
-    if len(finite := values[np.isfinite(values)]):
-        level = (finite.min() + finite.max()) / 2
-        half = max(least_span, _LEAST_SHARE * abs(level)) / 2
-        if np.ptp(finite) < 2 * half:
-            half *= 1 if np.ptp(finite) > half / 10 else 200  # a constant gets short numbers
-            if np.ptp(finite) > _NOISE_SHARE * max(least_span, _LEAST_SHARE * abs(level)):  # small, but real
-                axes.text(0.98, 0.96, f"varies by {np.ptp(finite):.3g}", transform=axes.transAxes, ha="right", va="top")
-            axes.set_ylim(max(level - half, -half / 20) if finite.min() >= 0 else level - half, level + half)
+    if not len(finite := values[np.isfinite(values)]):
+        return
+    level, change = (finite.min() + finite.max()) / 2, np.ptp(finite)
+    if change >= (span := max(least_span, _LEAST_SHARE * abs(level))):
+        return
+    if change > _NOISE_SHARE * span:  # small, but real
+        axes.text(0.98, 0.96, f"varies by {change:.3g}", transform=axes.transAxes, ha="right", va="top")
+    half = span / 2 if change > span / 20 else 100 * span  # a constant gets short numbers
+    axes.set_ylim(max(level - half, -half / 20) if finite.min() >= 0 else level - half, level + half)
 
 
 def with_dates(axes: Axes) -> None:
@@ -102,12 +108,12 @@ class Sheet:
             turns = np.floor(np.median(unwrapped) / 360 + (0.5 if name == "longitude_deg" else 1e-3))
             values[is_known], wraps = unwrapped - 360 * turns, False
         elif wraps:  # at whichever of 0 and 180 degrees it crosses less often
-            values = min(values, (values + 180) % 360 - 180, key=lambda x: (abs(np.diff(x)) > 170).sum())
+            values = min(values, (values + 180) % 360 - 180, key=lambda x: wrapping(x).sum())
         axes = self.timed_panel(name, width=width)
         line(axes, times, values, wraps, linewidth=1.2 if reaches else 0.9, label="mean")
         edges = [values + reach for reach in reaches]
         if edges:
-            is_whole = abs(np.diff(values, append=values[-1])) < 170 if wraps else None
+            is_whole = np.append(~wrapping(values), True) if wraps else None
             axes.fill_between(times, *edges, where=is_whole, alpha=0.25, linewidth=0, label="osculating")
         least = _LEAST_SPANS.get(name.rpartition("_")[2], 0.0)
         keep_flat(axes, np.concatenate([values, *edges]), least)
