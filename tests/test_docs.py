@@ -60,7 +60,7 @@ def assert_shown(block, printed):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda p: p.stem)
 def test_the_code_runs(page, capsys):
-    names = {}
+    names, producer = {}, None
     for language, block in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S):
         if language == "python":
             exec(block, names)
@@ -74,7 +74,11 @@ def test_the_code_runs(page, capsys):
             run_program(language, block)
         elif language != "matlab":
             assert language == "text"
-            assert_shown(block, capsys.readouterr().out)
+            printed = capsys.readouterr().out
+            assert_shown(block, printed)
+            if producer == "python":  # a program rounds what it shows, so that must appear as it is
+                assert [line for line in block.splitlines() if line not in printed] == []
+        producer = language
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
